@@ -18,7 +18,7 @@ from ...state.ingest.pool import Pool
 from ...state.ingest.pool import cores as _cores
 from ...state.portfolio.book import PortfolioBook
 from ...state.portfolio.inputs import DayEnd, FeedMoves, PortfolioInput, dated_move
-from ...state.records import Close, Reject
+from ...state.records import Close, Reject, Result
 from ...state.row_table import official_row
 from ...state.settings import Settings
 from ...state.settings.positions import Portfolio
@@ -32,7 +32,6 @@ if TYPE_CHECKING:  # a process of the pool starts sooner without it
 
 # Each process must import the models again, which costs about as much as this many rows.
 _ROWS_PER_PROCESS = 100_000
-_DAYS_AT_ONCE = 100  # whose rows are written together
 
 
 class Period(NamedTuple):
@@ -60,7 +59,7 @@ class _Task(NamedTuple):
     first_day: dt.date
     keep_rows: bool
     periods: Periods
-    write: Callable[[Batch], bytes] | None
+    write: Callable[[Sequence[Result]], bytes] | None
 
     @property
     def closes(self) -> int:
@@ -74,7 +73,7 @@ def run_trials(
     *,
     keep_rows: bool,
     periods: Periods,
-    write: Callable[[Batch], bytes] | None = None,
+    write: Callable[[Sequence[Result]], bytes] | None = None,
     parallel: bool = False,
     progress: OnProgress = lambda done, total: None,
 ) -> Iterator[Trial]:
@@ -201,15 +200,12 @@ def _run(task: _Task, progress: Callable[[float], None] | None = None) -> Trial:
     if not dated or dated[-1].date < task.first_day:
         status = status or "out_of_range"
     status = status or (results[-1].status if results else "failed")
-    rows: Batch = []
-    written = []
-    for start in range(0, len(results), _DAYS_AT_ONCE) if task.keep_rows or task.write else ():
-        some = [row for one in results[start : start + _DAYS_AT_ONCE] for row in exported_rows(one)]
-        rows += some if task.keep_rows else []
-        written.append(task.write(some) if task.write else b"")
+    rows = [row for result in results for row in exported_rows(result)] if task.keep_rows else []
     scores = []
     if task.periods:
         scores = summarise(book_history(task.symbol, book.settings, status, results), task.periods)
     official = ((one.date, official_row(one.rows)) for one in reversed(results))
     last = next(((date, row.flags) for date, row in official if row), (None, ""))
-    return Trial(task.symbol, status, scores, rows, rejects, last, b"".join(written))
+    return Trial(
+        task.symbol, status, scores, rows, rejects, last, task.write(results) if task.write else b""
+    )

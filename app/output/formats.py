@@ -56,24 +56,25 @@ def csv_lines(columns: Columns, batch: Tuples) -> bytes:
     lines: list[str] = []
     for start in range(0, len(batch), _BLOCK):
         by_column = zip(*batch[start : start + _BLOCK], strict=True)
-        texts = [_texts(*pair) for pair in zip(columns.values(), by_column, strict=True)]
+        texts = [column_texts(*pair) for pair in zip(columns.values(), by_column, strict=True)]
         lines += map(",".join, zip(*texts, strict=True))
     return "".join([(line or '""') + "\n" for line in lines]).encode()
 
 
-def _texts(kind: type, values: tuple[Any, ...]) -> list[str]:
-    if values == (None,) * len(values):
-        return [""] * len(values)
+def column_texts(kind: type, values: Sequence[Any]) -> list[str]:
+    """Each value as a cell of a CSV file."""
     types = set(map(type, values)) - {NoneType}
+    if not types:
+        return [""] * len(values)
     if kind is float and types == {float}:
-        return _float_texts(values)
+        return float_texts(values)
     if len(types) == 1 and types <= {str, int, bool, dt.date}:
         known = {value: _common_text(kind, value) for value in set(values)}
         return list(map(known.__getitem__, values))
     return [_text(kind, value) for value in values]
 
 
-def _float_texts(values: tuple[float | None, ...]) -> list[str]:
+def float_texts(values: Sequence[float | None]) -> list[str]:
     """JSON has the digits of repr in a fifth of the time, and differs only in its exponents."""
     whole = msgspec.json.encode(values).decode()
     texts = whole[1:-1].split(",")

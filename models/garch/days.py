@@ -38,8 +38,8 @@ def table_of(y: Floats) -> Floats:
 
 
 def in_order(row: Floats, count: int) -> Floats:
-    """The first `count` days of a row, by date."""
-    return row[:-WIDTH].reshape(-1, WIDTH).T.ravel()[:count]
+    """The first `count` days of a row, by date, as a copy."""
+    return row[:-WIDTH].reshape(-1, WIDTH).T.flatten()[:count]
 
 
 @bare_kernel

@@ -17,11 +17,11 @@ from .ascent import FINE_TOLERANCE, TOLERANCE
 from .days import ALPHA, GAMMA
 from .fallback import fit_with_arch
 from .likelihood import likelihood_of
-from .means import sample_for
 from .parameters import Distribution, Estimate, Mean, Parameters, Recursion, from_vector, to_vector
 from .peak import NO_GAIN, Peak, accept, climb
 from .region import region_of
 from .sample import LARGEST_SCALE, SMALLEST_SCALE, Sample
+from .window import laid_out
 
 _FEWEST_RETURNS = 30
 # A density can put a spike on repeated zeros. With most returns zero, the spike is the fit.
@@ -54,11 +54,11 @@ def fit(
     """Maximum likelihood, from `start` if there is one. None if no plausible fit was found."""
     if len(returns) < _FEWEST_RETURNS:
         return None
-    sample = sample_for(returns, mean)
+    sample, days = laid_out(returns, mean)
     varies = SMALLEST_SCALE < sample.scale < LARGEST_SCALE and sample.variance > 1e-10
     if not varies or sample.zero_share > _HOPELESS_ZERO_SHARE:
         return None
-    likelihood = likelihood_of(sample, recursion, distribution)
+    likelihood = likelihood_of(sample, recursion, distribution, days)
     region = region_of(recursion, distribution, mean)
     floor = _constant_variance_floor(sample, distribution)
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..compiled import Floats
 from . import recursions
-from .days import Z, in_order, table_of
-from .means import sample_for
+from .days import Z, in_order
 from .parameters import Mean, Parameters, Recursion, to_vector
+from .window import laid_out
 
 _SMALLEST_VARIANCE, _LARGEST_VARIANCE = 1e-300, 1e300
 
@@ -17,8 +17,8 @@ def standardise(
     """The standardised residuals and the next variance. An AR(1) has none for the first return."""
     if len(returns) < 2:
         raise ValueError(f"an AR(1) model needs at least 2 returns, not {len(returns)}")
-    sample = sample_for(returns, mean)
-    days, count = table_of(sample.y), sample.y.size - 1
+    sample, days = laid_out(returns, mean)
+    count = sample.y.size - 1
     run = recursions.egarch if recursion == "egarch" else recursions.gjr
     _, variance = run(to_vector(parameters, recursion, sample.scale), sample.backcast, count, days)
     z = in_order(days[Z], count)

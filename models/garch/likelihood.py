@@ -28,9 +28,13 @@ class Likelihood(NamedTuple):
     days: Floats
 
 
-def likelihood_of(sample: Sample, recursion: Recursion, distribution: Distribution) -> Likelihood:
+def likelihood_of(
+    sample: Sample, recursion: Recursion, distribution: Distribution, days: Floats | None = None
+) -> Likelihood:
+    """It works in `days`, if the sample already has a table."""
     exponential, density = recursion == "egarch", _DENSITIES[distribution]
-    return Likelihood(sample.y, sample.backcast, exponential, density, table_of(sample.y))
+    table = table_of(sample.y) if days is None else days
+    return Likelihood(sample.y, sample.backcast, exponential, density, table)
 
 
 def daily_scores(likelihood: Likelihood, theta: Floats) -> Floats:

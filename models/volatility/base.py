@@ -71,11 +71,9 @@ def bounded(variance: float, day: Day) -> tuple[float, tuple[str, ...]]:
     return (least if variance < least * least else most) ** 2, BOUNDED
 
 
-def are_well_within_bounds(sigmas: Floats, run: Run) -> bool:
-    """Whether `bounded` would surely leave each of them alone."""
-    least, most = (
-        1.001 * LEAST_SHARE_OF_RMS * run.most_rms,
-        MOST_TIMES_LARGEST * run.least_largest / 1.001,
+def are_well_within_bounds(least: float, most: float, run: Run) -> bool:
+    """Whether `bounded` would surely leave alone each volatility from `least` to `most`."""
+    return (
+        least > 1.001 * LEAST_SHARE_OF_RMS * run.most_rms
+        and most < MOST_TIMES_LARGEST * run.least_largest / 1.001
     )
-    values = sigmas.tolist()
-    return bool(least < min(values) and max(values) < most)

@@ -47,9 +47,10 @@ class Ewma(Volatility):
         self.update(run.days[0])
         state, later = self.state, run.moves[1:].tolist()
         variances = list(accumulate(later, self._next_variance, initial=state.variance))
-        sigmas = np.sqrt(variances)
-        if self.flags or not are_well_within_bounds(sigmas, run):
+        least, most = math.sqrt(min(variances)), math.sqrt(max(variances))
+        if self.flags or not are_well_within_bounds(least, most, run):
             return self.follow(run, 1)
+        sigmas = np.sqrt(variances)
         self.means, self.sigmas, self.run_flags = np.zeros(len(sigmas)), sigmas, {}
         state.variance, state.count = variances[-1], state.count + len(later)
         self.sigma = sigmas.item(-1)

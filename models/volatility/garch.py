@@ -15,7 +15,7 @@ from .base import Volatility, are_well_within_bounds, bounded
 from .ewma import DECAY, DEGREES_OF_FREEDOM, ewma_filter
 from .options import MEAN_OPTIONS, mean_of
 from .paths import summed_returns
-from .steps import Terms, next_variance, variances_after
+from .steps import Terms, fill_days, next_variance
 
 # Stands in until a first fit succeeds: the EWMA, written as a GARCH, with a moderately fat tail.
 _STAND_IN = {
@@ -75,12 +75,13 @@ class Garch(Volatility):
         refit, state = self.update(run.days[0]), self.state
         refits = {0: refit} if refit else {}
         if p := state.parameters:
-            means = p.const + p.ar * run.moves
-            variances = variances_after(*self._step(p), state.variance, run.moves[1:] - means[:-1])
-            sigmas = np.sqrt(variances)
-            if not self.flags and are_well_within_bounds(sigmas, run):
+            means, sigmas = np.empty(len(run.moves)), np.empty(len(run.moves))
+            variance, least, most = fill_days(
+                *self._step(p), p.const, p.ar, state.variance, run.moves, means, sigmas
+            )
+            if not self.flags and are_well_within_bounds(least, most, run):
                 self.means, self.sigmas, self.run_flags = means, sigmas, {}
-                state.mean, state.variance = means.item(-1), variances.item(-1)
+                state.mean, state.variance = means.item(-1), variance
                 self.mean, self.sigma = state.mean, sigmas.item(-1)
                 return refits
         return refits | self.follow(run, 1)

@@ -2,16 +2,14 @@
 
 import math
 
-import numpy as np
-
-from ..compiled import Floats, kernel
+from ..compiled import Floats, bare_kernel
 from ..garch.recursions import MEAN_ABS_NORMAL
 
 Terms = tuple[float, float, float, float]  # ω, α, γ, β
 _SMALLEST, _LARGEST = 1e-300, 1e300
 
 
-@kernel
+@bare_kernel
 def next_variance(in_logs: bool, terms: Terms, variance: float, residual: float) -> float:
     """Tomorrow's variance from today's and today's residual e. Finite and positive."""
     omega, alpha, gamma, beta = terms
@@ -27,11 +25,25 @@ def next_variance(in_logs: bool, terms: Terms, variance: float, residual: float)
     return max(variance, _SMALLEST) if variance < _LARGEST else _LARGEST
 
 
-@kernel
-def variances_after(in_logs: bool, terms: Terms, first: float, residuals: Floats) -> Floats:
-    """`first`, then the variance after each residual."""
-    variances = np.empty(len(residuals) + 1)
-    variances[0] = first
-    for t in range(len(residuals)):
-        variances[t + 1] = next_variance(in_logs, terms, variances[t], residuals[t])
-    return variances
+@bare_kernel
+def fill_days(
+    in_logs: bool,
+    terms: Terms,
+    const: float,
+    ar: float,
+    variance: float,
+    moves: Floats,
+    means: Floats,
+    sigmas: Floats,
+) -> tuple[float, float, float]:
+    """Fill the mean and the volatility after each move. `variance` is that after the first.
+
+    Returns the last variance, and the least and the most of the volatilities.
+    """
+    least, most = math.inf, 0.0
+    for t in range(len(moves)):
+        if t:
+            variance = next_variance(in_logs, terms, variance, moves[t] - means[t - 1])
+        means[t], sigmas[t] = const + ar * moves[t], math.sqrt(variance)
+        least, most = min(least, sigmas[t]), max(most, sigmas[t])
+    return variance, least, most

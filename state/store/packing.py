@@ -6,8 +6,8 @@ Packing needs no store, so the process that made the results can do it.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import chain, groupby
-from operator import iadd
+from itertools import chain, compress, groupby
+from operator import attrgetter, iadd
 from typing import Any, cast
 
 import msgspec
@@ -22,6 +22,7 @@ from ..row_table import DayRows, RowTable
 NUMBERS = (float, int, bool)
 _FURTHER_LEVEL = Column("further_level", float, "further_level", False, True)
 _OF_ROW = (*(column for column in STORED if not column.of_result), _FURTHER_LEVEL)
+_OF_RESULT = [column for column in STORED if column.of_result and column.name != "date"]
 _DEFAULTS = dict(
     zip(reversed(Row.__struct_fields__), reversed(Row.__struct_defaults__), strict=False)
 )
@@ -54,6 +55,19 @@ class Packed:
         rows = np.repeat(is_taken, self.counts)
         columns = {name: column[rows] for name, column in self.columns.items()}
         return Packed([self.results[place] for place in places], self.counts[is_taken], columns)
+
+    def whole_rows(self) -> dict[str, np.ndarray]:
+        """The columns, with those that a row takes from its result. A date is its ordinal."""
+        counts = self.counts[self.counts > 0]
+        results = list(compress(self.results, self.counts.tolist()))
+        days = np.array([result.date.toordinal() for result in results], int)
+        columns = self.columns | {"date": days.repeat(counts)}
+        for column in _OF_RESULT:
+            values = list(map(attrgetter(column.attribute), results))
+            columns[column.name] = _array(column, values).repeat(counts)
+        if (further := columns.pop("further_level", None)) is not None:
+            columns["level"] = np.where(further > 0, further, columns["level"])
+        return columns
 
 
 def pack(items: Iterable[Result | Packed]) -> Packed:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..columns import STORED
 from .migrations import sql_type
-from .packing import NUMBERS, Packed
+from .packing import Packed
 
 
 def sql_shape(kind: msgspec.inspect.Type) -> Any:
@@ -39,27 +39,13 @@ def row_columns(packed: Packed) -> tuple[Any, str]:
     counts = packed.counts[packed.counts > 0]
     results = list(compress(packed.results, packed.counts.tolist()))
     last = {result.symbol: result.date for result in sorted(results, key=attrgetter("date"))}
-    columns: dict[str, Any] = {
-        "day": np.repeat([result.date.toordinal() - 1 for result in results], counts),
-        "newest": np.repeat([result.date == last[result.symbol] for result in results], counts),
-    }
-    select = ["DATE '0001-01-01' + day::INTEGER AS date"]
+    newest = np.repeat([result.date == last[result.symbol] for result in results], counts)
+    columns = packed.whole_rows() | {"newest": newest}
+    select = ["DATE '0001-01-01' + (date - 1)::INTEGER AS date"]
     for column in STORED:
-        if column.name == "date":
-            continue
-        array = packed.columns.get(column.name)
-        if column.of_result:
-            values = list(map(attrgetter(column.attribute), results))
-            array = np.array(values, float if column.kind in NUMBERS else object)
-            if column.kind in NUMBERS:
-                array[np.isinf(array)] = np.nan
-            array = np.repeat(array, counts)
-        source = "NULL" if array is None else f'"{column.name}"'
-        select.append(f'{source}::{sql_type(column)} AS "{column.name}"')
-        if array is not None:
-            columns[column.name] = array
-    if (further := packed.columns.get("further_level")) is not None:
-        columns["level"] = np.where(further > 0, further, columns["level"])
+        if column.name != "date":
+            source = f'"{column.name}"' if column.name in columns else "NULL"
+            select.append(f'{source}::{sql_type(column)} AS "{column.name}"')
     series = {name: pd.Series(one, dtype=one.dtype, copy=False) for name, one in columns.items()}
     return pd.DataFrame(series, copy=False), ", ".join(select)
 

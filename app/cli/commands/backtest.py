@@ -1,7 +1,6 @@
 import datetime as dt
 from collections import deque
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import click
@@ -60,9 +59,10 @@ def backtest(
     from ...inputs.prices import read_prices
     from ...output.figures import suspect_moves
     from ...output.files import write_whole
-    from ...output.formats import csv_header, csv_lines
+    from ...output.formats import csv_header
     from ...output.progress import progress_bar
     from ...output.ranking import show_summary
+    from ...output.row_csv import csv_rows
     from ...output.views import exit_on_rejects
     from ...report.books import Report, ReportedBook
     from ...report.destination import check_destination
@@ -92,7 +92,7 @@ def backtest(
             Period(history_from, start, end),
             keep_rows=bool(page),
             periods=judged,
-            write=partial(csv_lines, ROWS.columns) if out else None,
+            write=csv_rows if out else None,
             parallel=True,
             progress=progress,
         )
