@@ -51,13 +51,20 @@ class Calibration(Struct):
         new_weights: Floats | None,
     ) -> None:
         """`series` is the book's return, and `returns` the same or its members'."""
-        self.days = np.append(self.days, date.toordinal())
+        self.days = np.concatenate((self.days, (float(date.toordinal()),)))
         if returns.ndim == 1:
             self.days = self.days[-YEAR:]
         elif isinstance(settings.window, int):
             self.days = self.days[-max(settings.window, YEAR) :]
         # With a short window, release 1 kept too few returns, and so chose from broken years.
         self.days = self.days[-len(series) :]
+        if (
+            new_weights is not None
+            and not np.count_nonzero(new_weights)
+            and self._has_year(returns)
+        ):
+            self._stay_flat(settings)
+            return
         losses = loss_sign(settings.side) * series[-len(self.days) :]
 
         self._choose_year(settings, losses, returns[-len(losses) :], new_weights)
@@ -74,11 +81,20 @@ class Calibration(Struct):
                 for level in (settings.level, ETL_LEVEL)
             )
 
+    def _has_year(self, returns: Floats) -> bool:
+        return self.start is not None and self.returns.size == YEAR * returns[0].size
+
+    def _stay_flat(self, settings: BookSettings) -> None:
+        """What `follow` comes to for a portfolio that holds nothing, and so never had a loss."""
+        self.var, self.scale, self.most_loss = 0.0, math.sqrt(DAYS), math.inf
+        if settings.frtb_var == "12-months" and len(self.days) >= YEAR:
+            self.earlier_year_vars, self.year_vars = self.year_vars, (0.0, 0.0)
+
     def _choose_year(
         self, settings: BookSettings, losses: Floats, returns: Floats, new_weights: Floats | None
     ) -> None:
         """`losses` and `returns` have a line for each of `days`."""
-        if self.start and self.returns.size != YEAR * returns[0].size:
+        if self.start and not self._has_year(returns):
             self.start = self.end = None
             self.var = 0.0
         first, last = max(len(losses) - YEAR, 0), len(losses)

@@ -17,7 +17,10 @@ def is_day(
 
     In money, the move of its exchange rate on a weekday counts too, so that desks add up.
     """
-    has_close = padded(~np.isnan(moves), False)
+    is_absent = np.isnan(moves)
+    if not np.count_nonzero(is_absent) and not lines.is_cash[lines.first_named(portfolio)].all():
+        return True  # the usual day: whichever lines count, they have a close
+    has_close = padded(~is_absent, False)
     counted = (state.sizes != 0) | (state.quantities != 0)
     counted &= padded(state.prices, 1.0)[lines.feed] != 0
     if portfolio.in_money:
