@@ -16,12 +16,11 @@ from contextlib import contextmanager, suppress
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     """Does nothing if the cache is full or can't be written, or if there is only one core."""
-    from ..models.compiled import awaits_caching
-    from ..models.garch.ascent import ascend
+    from ..models.garch.ahead import is_first_run
     from ..state.ingest.pool import cores
 
     process = None
-    if cores() > 1 and awaits_caching(ascend):
+    if cores() > 1 and is_first_run():
         # The same path finds the same copy of the package, and so the same cache.
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         command, quiet = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from msgspec import structs
 
+from ...models.garch.ahead import is_first_run
 from ...state.asset.inputs import History
 from ...state.asset.moves import moves_of, today_in_utc
 from ...state.books import open_book
@@ -169,7 +170,7 @@ def _in_pool(
     def jobs() -> Iterator[Callable[[object], Trial]]:
         queued = 0
         for task in tasks:
-            if not queued and task.closes:
+            if not queued and task.closes and is_first_run():
                 # Compile here, once and in view; the processes then find the kernels on disk.
                 first = task.inputs[: task.settings.book.min_history + 10]
                 _run(task._replace(inputs=first, periods={}))

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...state.errors import InputError, suggest
-from ...state.portfolio.flags import flag_of_lines
 from ...state.portfolio.history import History
 from ...state.portfolio.replays import stressed, worst_periods
-from ...state.portfolio.stress import FEWEST_DAYS, PROXY, STAND_IN, Stressed
+from ...state.portfolio.stress import FEWEST_DAYS, PROXY, STAND_IN, Stressed, borrowing_flags
 from ...state.records import loss_sign
 from ...state.settings.scenarios import Scenario
 from ...state.store import Store
@@ -196,11 +195,7 @@ class _Tester:
 
     def _total(self, outcome: Stressed) -> tuple[float, list[str]]:
         assert outcome.pnl is not None
-        flags = []
-        for flag, source in (("proxy", PROXY), ("stand_in", STAND_IN)):
-            flags += flag_of_lines(
-                flag, self._held.lines, self._is_held & (outcome.sources == source)
-            )
+        flags = borrowing_flags(self._held.lines, self._is_held, outcome.sources)
         return math.fsum(outcome.pnl.tolist()) + 0.0, flags
 
     def _by_member(self, scenario: Scenario, history: History, description: str) -> Stress:

@@ -10,11 +10,21 @@ from ...state.store.queries.firm import FirmLine
 from ...state.store.queries.oversight import StoredStress
 from ..output.amounts import currency_of, in_column
 from ..output.exceptions import MEASURES, exception_name
+from ..output.figures import members_by_flag
+from ..output.flags import meanings
 from .figures import Morning
 from .screen import NOTES, PANEL_LINES, instruments_in_words, screen_of
 from .summary import headline
 
 MARK = b'<!doctype html>\n<html lang="en" data-riskmon-morning>'
+_SCENARIO_NOTES = {
+    "no_history": "too little history",
+    "stand_in": "partly from a stand-in",
+    "carried": "a member had no close",
+    "proxy": "partly from a proxy",
+    "untouched": "shocks nothing held",
+    "not_held": "a shock is not held",
+}
 
 
 def render_page(morning: Morning) -> bytes:
@@ -56,6 +66,12 @@ def _used(share: float) -> str:
     return f"{share:.2%}" if 0.995 <= share <= 1.005 else f"{share:,.0%}"
 
 
+def _scenario_note(flags: str) -> str:
+    """The gravest of a scenario's flags, in words short enough for its line."""
+    found = members_by_flag(flags)
+    return next((words for flag, words in _SCENARIO_NOTES.items() if flag in found), "")
+
+
 def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
@@ -70,6 +86,8 @@ def _environment() -> Environment:
         "currency": lambda unit: currency_of(unit) or "",
         "used": _used,
         "exception_name": exception_name,
+        "scenario_note": _scenario_note,
+        "meanings": meanings,
     }
     environment.globals |= {
         "MEASURES": MEASURES,

@@ -5,6 +5,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from ..compiled import awaits_caching
 from .ascent import SUMMIT_SHAPE, ascend
 from .likelihood import Likelihood
 from .plausibility import examine
@@ -12,6 +13,11 @@ from .region import region_of
 
 _VECTOR, _TABLE = np.empty(1), np.empty((1, 1))
 _LIKELIHOOD = Likelihood(_VECTOR, 1.0, False, 0, _TABLE)
+
+
+def is_first_run() -> bool:
+    """Whether the kernels are yet to be compiled and kept on disk."""
+    return awaits_caching(ascend)
 
 
 def compile_search() -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...models.garch.ahead import is_first_run
 from ..asset.moves import today_in_utc
 from ..book.base import Book, Output
 from ..book.plan import Plan
@@ -91,7 +92,7 @@ class Run(Feeder):
             return
         with Pool[Fed](processes, self.past) as pool:
             # The kernels are compiled here, once and in view. The processes find them on disk.
-            for job in jobs:
+            for job in jobs if is_first_run() else ():
                 self._keep(fed := job.run(self, self.share(job.weight)))
                 if fed.rows:
                     break

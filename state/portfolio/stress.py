@@ -15,6 +15,7 @@ from msgspec import Struct
 
 from ...models.compiled import Floats
 from ..settings.scenarios import Scenario
+from .flags import flag_of_lines
 from .valuation import Lines, padded
 
 OWN, PROXY, STAND_IN = 0, 1, 2  # where a line's return comes from
@@ -140,6 +141,14 @@ class StressTest:
         returns[self._shocked] = self._shocks
         with np.errstate(divide="ignore", invalid="ignore"):
             return _valued(lines, lines.returns(np.log1p(returns), feeds), sources, values, sign)
+
+
+def borrowing_flags(lines: Lines, held: np.ndarray, sources: Floats) -> list[str]:
+    """Name the lines that are held and whose move is not their own."""
+    return [
+        *flag_of_lines("proxy", lines, held & (sources == PROXY)),
+        *flag_of_lines("stand_in", lines, held & (sources == STAND_IN)),
+    ]
 
 
 def _sources(lines: Lines, has_history: np.ndarray) -> Floats:

@@ -14,7 +14,7 @@ from ..oversight import Measure, StressLoss, VarChange
 from ..records import Row, loss_sign
 from ..settings import BookSettings
 from .flags import flag_of, flag_of_lines
-from .stress import PROXY, STAND_IN, Memory, Replay, StressTest
+from .stress import STAND_IN, Memory, Replay, StressTest, borrowing_flags
 from .valuation import Lines
 
 
@@ -80,8 +80,7 @@ class Scenarios:
             if pnl is None:
                 flags = flag_of("no_history", lacking) or ["no_history"]
             else:
-                flags = flag_of_lines("proxy", self._lines, held & (sources == PROXY))
-                flags += flag_of_lines("stand_in", self._lines, held & (sources == STAND_IN))
+                flags = borrowing_flags(self._lines, held, sources)
                 if isinstance(memory, Replay):
                     is_still = held & (sources != STAND_IN) & (memory.closes == 0)
                     flags += flag_of_lines("carried", self._lines, is_still)

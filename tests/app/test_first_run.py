@@ -6,7 +6,7 @@ import pytest
 
 from riskmon.app import first_run
 from riskmon.models import compiled
-from riskmon.models.garch import fit
+from riskmon.models.garch import ahead, fit
 from riskmon.models.garch.ascent import ascend
 from riskmon.models.garch.plausibility import examine
 from riskmon.state.ingest import pool
@@ -24,7 +24,7 @@ def test_the_kernels_compiled_ahead_are_those_that_a_fit_uses():
 @pytest.mark.parametrize(("cores", "empty", "starts"), [(2, True, 1), (1, True, 0), (2, False, 0)])
 def test_a_second_process_needs_an_empty_cache_and_a_core(cores, empty, starts, monkeypatch):
     monkeypatch.setattr(pool, "cores", lambda: cores)
-    monkeypatch.setattr(compiled, "awaits_caching", lambda _: empty)
+    monkeypatch.setattr(ahead, "awaits_caching", lambda _: empty)
     monkeypatch.setattr(subprocess, "Popen", start := Mock())
     with pytest.raises(KeyboardInterrupt), first_run.compiling_ahead():
         raise KeyboardInterrupt
@@ -33,7 +33,7 @@ def test_a_second_process_needs_an_empty_cache_and_a_core(cores, empty, starts, 
 
 def test_a_second_process_that_cannot_start_is_done_without(monkeypatch, tmp_path):
     monkeypatch.setattr(pool, "cores", lambda: 2)
-    monkeypatch.setattr(compiled, "awaits_caching", lambda _: True)
+    monkeypatch.setattr(ahead, "awaits_caching", lambda _: True)
     monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
     with first_run.compiling_ahead():
         pass

@@ -1,6 +1,7 @@
 """Several cores store what one does, and a process that dies harms nothing."""
 
 import datetime as dt
+from itertools import cycle
 
 import pytest
 from msgspec.structs import replace
@@ -48,6 +49,7 @@ def test_several_cores_store_what_one_does(prices, tmp_path, monkeypatch):
     change = Amendment(dt.date(2000, 5, 1), {"window": 300}, {}, {}, "change", {})
     found, started, start = [], [], pool._start
     monkeypatch.setattr(pool, "_start", lambda: started.append(start()) or started[-1])
+    monkeypatch.setattr(run, "is_first_run", cycle((True, False)).__next__)
     for count in (1, 2):
         use_cores(monkeypatch, count)
         with Store(tmp_path / f"{count}.duckdb") as store:
