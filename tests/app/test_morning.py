@@ -147,6 +147,15 @@ def test_a_store_of_instruments_has_a_report_too(db, tmp_path, page):  # noqa: F
     assert "violation" in text
 
 
+def test_a_scenario_that_shocks_what_is_not_held_says_so(firm_db, tmp_path, page):  # noqa: F811
+    with Store(db := shutil.copy(firm_db, tmp_path)) as store:
+        store.query("UPDATE stresses SET flags = ?", [f"not_held;not_held:{MARKUP}"])
+    Monitor(db).morning(tmp_path / "morning.html")
+    page.goto((tmp_path / "morning.html").as_uri())
+    title = page.get_by_text("a shock is not held").first.get_attribute("title")
+    assert title == f"it also shocks {MARKUP}, which is not held"
+
+
 def test_only_a_morning_report_is_overwritten(firm_db, tmp_path):
     monitor = Monitor(firm_db)
     with zipfile.ZipFile(tmp_path / "positions.xlsx", "w") as archive:

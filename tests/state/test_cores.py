@@ -72,6 +72,7 @@ def test_a_run_whose_process_dies_can_be_repeated(prices, tmp_path, monkeypatch)
         with monkeypatch.context() as patch:
             use_cores(patch, 2)
             patch.setattr(run, "_RESULTS_PER_COMMIT", 1)
+            patch.setattr(run, "is_first_run", lambda: True)  # so one book is stored before
             patch.setattr(pool, "_START", "raise SystemExit(9)")
             with pytest.raises(RiskmonError, match=r"status 9.*Run the command again"):
                 ingest(cut, prices, SETTINGS, source="test")

@@ -11,6 +11,7 @@ from scipy import stats
 from riskmon.app import backtest
 from riskmon.models.basel import desk_passes, frtb_multiplier
 from riskmon.state.asset.book import AssetBook
+from riskmon.state.book.calibration import Calibration
 from riskmon.state.books import restore
 from riskmon.state.errors import InputError
 from riskmon.state.settings import BookSettings
@@ -162,3 +163,19 @@ def test_a_window_under_a_year_has_the_same_stress_year(window):
     found, wanted = (stress(run_portfolio(traded, closes, book)) for book in (short, long))
     assert found == wanted
     assert found[-1][0] > 0
+
+
+@pytest.mark.parametrize("frtb_var", ["official", "12-months"])
+def test_a_flat_day_is_like_one_whose_holdings_never_moved(frtb_var):
+    """Only the first takes the short cut."""
+    settings = replace(NORMAL, frtb_var=frtb_var)
+    members = np.column_stack([RETURNS[:400], np.zeros(400)])
+    flat, still = Calibration(), Calibration()
+    for stress, last_weights in ((flat, [0.0, 0.0]), (still, [0.0, -1.0])):
+        for day in range(1, 401):
+            weights = np.array([1.0, 0.0] if day < 390 else last_weights)
+            date = dt.date(2006, 1, 1) + dt.timedelta(day)
+            stress.follow(date, settings, members[:day] @ weights, members[:day], weights)
+            assert (stress.var > 0) == (250 <= day < 390)
+    for name in Calibration.__struct_fields__:
+        assert np.array_equal(getattr(flat, name), getattr(still, name)), name
