@@ -9,6 +9,7 @@ BENCHMARKS = [
     "tails",
     "engine",
     "history",
+    "universe",
     "portfolio",
     "startup",
     "compiling",
