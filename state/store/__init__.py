@@ -28,6 +28,10 @@ from .plans import read_plans
 from .prices import whole_history
 from .writer import Writer
 
+# It fails unless all three tables are there. Listing the tables takes ten times as long.
+_VERSION = """SELECT schema_version FROM main.meta
+              WHERE NOT EXISTS (FROM main.books LIMIT 0) AND NOT EXISTS (FROM main.rows LIMIT 0)"""
+
 
 class Store:
     """One process owns the file. Its threads may read at any time, and write one at a time."""
@@ -142,14 +146,16 @@ class Store:
 
     def _bring_up_to_date(self, read_only: bool) -> None:
         """Make the tables of a new store, or migrate an older one."""
-        tables = {name for (name,) in self.query("SHOW TABLES")}
-        if not tables and not read_only:
+        try:
+            ((version,),) = self.query(_VERSION)
+        except (duckdb.CatalogException, duckdb.BinderException):
+            if read_only or self.query("SHOW TABLES"):
+                raise InputError(
+                    f"{self.path}: this is not a riskmon store. Give --db another path."
+                ) from None
             with self.transaction() as writer:
                 migrations.create(writer.execute)
             return
-        if not {"meta", "books", "rows"} <= tables:
-            raise InputError(f"{self.path}: this is not a riskmon store. Give --db another path.")
-        ((version,),) = self.query("SELECT schema_version FROM meta")
         if not steps_due(version, migrations.MIGRATIONS, f"{self.path}: the store"):
             return
         if read_only:

@@ -162,3 +162,16 @@ def test_a_corrupt_store_is_not_said_to_be_in_use_whatever_its_path(tmp_path, fo
 def test_a_store_that_this_process_holds_is_in_use(store):
     with pytest.raises(StoreLockedError):
         Store(store.path, read_only=True)
+
+
+@pytest.mark.parametrize("read_only", [False, True])
+@pytest.mark.parametrize(
+    "tables", ["other (a INT)", "meta (a INT)", "meta AS SELECT 3 AS schema_version"]
+)
+def test_another_programs_file_is_refused_and_left_alone(tmp_path, tables, read_only):
+    with duckdb.connect(path := tmp_path / "theirs.duckdb") as theirs:
+        theirs.execute(f"CREATE TABLE {tables}")
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="not a riskmon store"):
+        Store(path, read_only=read_only)
+    assert path.read_bytes() == before
