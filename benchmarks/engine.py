@@ -86,20 +86,24 @@ def warm(history: list[Close]) -> AssetBook:
     return book
 
 
-def with_more_books() -> None:
+def with_more_books(turns: int = 5) -> None:
+    """The two sizes take turns, so that a change in the machine's pace hits both."""
     history = closes(2604)
     saved = read_snapshot(warm(history[:2600]).save(), AssetSnapshot)
-    costs = []
-    for count in (500, 5000):
-        snapshots = [write_snapshot(structs.replace(saved, symbol=f"S{n}")) for n in range(count)]
-        books = list(map(restore, snapshots))
+    snapshots = [write_snapshot(structs.replace(saved, symbol=f"S{n}")) for n in range(5000)]
+
+    def cost(count: int) -> float:
+        books = list(map(restore, snapshots[:count]))
         began = time.perf_counter()
         for close, book in product(history[2600:2602], books):
             book.apply([close], "benchmark")
             book.save()
-        costs.append((time.perf_counter() - began) / (2 * count))
-    print(f"A close and its snapshot: {costs[0] * 1e3:.2f} ms with 500 books,", end=" ")
-    print(f"{costs[1] * 1e3:.2f} ms with 5,000: {costs[1] / costs[0]:.2f} times (target 1.3)")
+        return (time.perf_counter() - began) / (2 * count)
+
+    costs = np.mean([(cost(500), cost(5000), cost(500)) for _ in range(turns)], axis=0)
+    few, many = (costs[0] + costs[2]) / 2, costs[1]
+    print(f"A close and its snapshot: {few * 1e3:.2f} ms with 500 books,", end=" ")
+    print(f"{many * 1e3:.2f} ms with 5,000: {many / few:.2f} times (target 1.3)")
 
     tracemalloc.start()
     books = list(map(restore, snapshots[:100]))

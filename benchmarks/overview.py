@@ -10,6 +10,7 @@ every read made afresh. `python -m benchmarks.overview INSTRUMENTS PORTFOLIOS` s
 """
 
 import datetime as dt
+import gc
 import shutil
 import statistics
 import subprocess
@@ -137,6 +138,7 @@ def seconds(job: Callable[[], object]) -> float:
 
 
 def main(books: int = BOOKS, portfolios: int = PORTFOLIOS) -> None:
+    gc.set_threshold(50_000)  # as in every command, and so in `serve`
     originals = histories()
     with tempfile.TemporaryDirectory() as folder:
         make_firm(db := Path(folder, "risk.duckdb"), portfolios)

@@ -1,6 +1,7 @@
 """The chance of reaching a Basel zone, given the days on which old violations leave the window."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,14 +19,12 @@ def reach_chances(
     a binomial, and the distribution of that binomial is carried forward over the paths that have
     not yet reached the barrier.
     """
-    leaving = np.zeros((len(ages), days + 2), np.int64)
-    for book, own in enumerate(ages):
-        for age in own:
-            leaving[book, min(BACKTEST_DAYS - age, days + 1)] += 1
-    old = leaving.sum(axis=1, keepdims=True) - leaving.cumsum(axis=1)
-
     # Books run along the last axis, as NumPy is slow over a short one.
-    room = (barrier - old).T.copy()
+    counts = np.fromiter(map(len, ages), np.int64, len(ages))
+    left_on = BACKTEST_DAYS - np.fromiter(chain.from_iterable(ages), np.int64)
+    leaving = np.zeros((days + 2, len(ages)), np.int64)
+    np.add.at(leaving, (np.minimum(left_on, days + 1), np.arange(len(ages)).repeat(counts)), 1)
+    room = barrier - counts + leaving.cumsum(axis=0)
     new = np.arange(barrier + 1)[:, None]
     safe = np.zeros((barrier + 1, len(ages)))
     safe[0] = 1
