@@ -38,7 +38,7 @@ from riskmon.stream import metrics
 
 BOOKS, PORTFOLIOS, ORIGINALS, STORED_DAYS, BATCH = 5000, 200, 10, 20, 500
 POLL_SECONDS = 2
-TURNS, POLLS_A_TURN, SPARE_DAYS = 2, 6, 20
+TURNS, POLLS_A_TURN, SPARE_DAYS = 4, 6, 20
 DESK_TABLES = (
     *("books", "portfolios", "rows", "latest_rows", "events", "components"),
     *("member_pnl", "var_changes", "stresses", "limits"),
@@ -156,6 +156,7 @@ def main(books: int = BOOKS, portfolios: int = PORTFOLIOS) -> None:
 def reads_and_writes(db: Path, originals: list[list[Result]], books: int) -> None:
     today = dt.date.today()
     with Store(db) as store:
+        store.checkpoint_seldom()  # as `serve` does
         reads: dict[str, Callable[[], bytes]] = {
             "/metrics": lambda: metrics.render(store),
             "firm": lambda: msgspec.json.encode(firm_view(store)),

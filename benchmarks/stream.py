@@ -10,7 +10,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import duckdb
@@ -38,32 +38,39 @@ _DIGEST = "SELECT count(*), sum(hash(symbol, date, model, next_var, capital_char
 
 
 def end_of_day(address: str, folder: Path, books: int) -> None:
-    """The evening before the timed one restores the books from their snapshots.
+    """The releases take turns, so that a change in the machine's pace hits both.
 
-    With daily refits a repeated close does that instead, which spares a round of refits.
+    The evening before the timed ones restores the books from their snapshots. With daily refits a
+    repeated close does that instead, which spares a round of refits.
     """
     print(f"End of day for {books:,} warm books")
-    for name, refits in (("default", DEFAULT), ("daily", DAILY)):
-        seconds, saved = [], []
-        for release in releases():
-            site = Site(release, address, folder, refits)
-            site.plant(books)
-            with site.monitor():
+    for name, refits, evenings in (("default", DEFAULT, 5), ("daily", DAILY, 3)):
+        sites = [Site(release, address, folder, refits) for release in releases()]
+        ahead = WARM_STOCKS if refits else books  # those that have had evening 1
+        with ExitStack() as running:
+            for site in sites:
+                site.plant(books)
+                running.enter_context(site.monitor())
                 if refits:
                     site.publish(evening(books, 0))
-                site.seconds(evening(WARM_STOCKS if refits else books, 1))
+                site.seconds(evening(ahead, 1))
                 site.await_commit()
-                timed = evening(books, 1)[WARM_STOCKS:] if refits else evening(books, 2)
-                timed += evening(WARM_STOCKS, 2) if refits else []
-                began = time.monotonic()
-                seconds.append(site.seconds(timed))
-                site.await_commit()
-                saved.append(time.monotonic() - began)
-        old, new = seconds
-        print(f"  {name} refits: {new:.1f} s, release 1 {old:.1f} s:", end=" ")
+            times = []
+            for number in range(1, evenings + 1):
+                prices = evening(books, number)[ahead:] + evening(ahead, number + 1)
+                times.append([_evening(site, prices) for site in sites])
+        (old, old_saved), (new, new_saved) = np.mean(times, axis=0)
+        print(f"  {name} refits, mean of {evenings}: {new:.1f} s, release 1 {old:.1f} s:", end=" ")
         print(f"{old / new:.2f} times as fast (target 2)")
-        old, new = saved
-        print(f"    until every book is saved too: {new:.1f} s, release 1 {old:.1f} s")
+        print(f"    until every book is saved too: {new_saved:.1f} s, release 1 {old_saved:.1f} s")
+
+
+def _evening(site: Site, prices: list[wire.Price]) -> tuple[float, float]:
+    """The seconds until the last row is stored, and until the last book is saved."""
+    began = time.monotonic()
+    stored = site.seconds(prices)
+    site.await_commit()
+    return stored, time.monotonic() - began
 
 
 def changelog(address: str, folder: Path, books: int) -> None:
@@ -117,11 +124,15 @@ def lone_delays(site: Site, prices: list[wire.Price]) -> list[float]:
 
 
 def backfill(address: str, folder: Path, symbols: int) -> None:
-    """The stocks are published day by day, and the rows must be those of `ingest`."""
+    """The stocks are published day by day, and the rows must be those of `ingest`.
+
+    Today's code runs before release 1 and again after it.
+    """
     table, seconds = stocks(symbols), []
     warm_up = table[:300].assign(symbol="warm")  # loads the kernels
     prices = day_by_day(table)
-    for release in releases():
+    former, today = releases()
+    for release in (today, former, today):
         site = Site(release, address, folder)
         with site.monitor():
             site.seconds(day_by_day(warm_up))
@@ -132,7 +143,7 @@ def backfill(address: str, folder: Path, symbols: int) -> None:
     ) as db:
         if site.query(f"{_DIGEST} WHERE symbol = '{first}'") != db.execute(_DIGEST).fetchall():
             raise SystemExit(f"The rows of {first} through Kafka differ from those of ingest.")
-    old, new = seconds
+    old, new = seconds[1], statistics.fmean(seconds[::2])
     print(f"Backfill of {len(prices):,} closes of {symbols} stocks")
     print(f"  {new:.1f} s, {len(prices) / new:,.0f} a second; release 1 {old:.1f} s:", end=" ")
     print(f"{old / new:.2f} times as fast (target 4)")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from ...state.store import Store
 
 _LARGE = 500_000  # bytes; a smaller answer costs too little to slow a write
-_REST = 8  # times as long as the reading took
+_REST = 16  # times as long as the reading took
 _OLDEST = 10.0  # seconds
 
 
