@@ -23,6 +23,7 @@ from riskmon.models.diagnostics import volatility
 from riskmon.models.diagnostics.garch_errors import coefficients
 from riskmon.models.diagnostics.volatility import GarchModel, fit_garch
 from riskmon.models.garch import Parameters, estimator
+from riskmon.models.garch.days import table_of
 from riskmon.models.garch.fallback import arch_model_of
 from riskmon.models.garch.means import sample_for
 from tests.models.garch import plain
@@ -116,10 +117,9 @@ def test_the_dem_gbp_benchmark(monkeypatch):
 
     # The benchmark starts the variance at the mean square of all the errors.
     sample = sample_for(returns, "constant")
-    for module in (estimator, volatility):
-        monkeypatch.setattr(
-            module, "sample_for", lambda *_: sample._replace(backcast=sample.variance)
-        )
+    sample = sample._replace(backcast=sample.variance)
+    monkeypatch.setattr(estimator, "laid_out", lambda *_: (sample, table_of(sample.y)))
+    monkeypatch.setattr(volatility, "sample_for", lambda *_: sample)
     same_start = figures(returns, "garch", "normal", "constant")
     assert (abs(same_start[:, 0] - published[:, 0]) < 0.005 * published[:, 1]).all()
     assert same_start[:, 1:] == pytest.approx(published[:, 1:], rel=0.002)
