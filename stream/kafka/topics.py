@@ -167,6 +167,8 @@ class Cluster:
         for role in roles:
             if refusal := self._create_one(role, partitions):
                 found = self._own_topics()
+                if role in found:  # an administrator has just made it
+                    continue
                 absent = [one for one in CONFIGS if one not in found]
                 commands = [
                     *provisioning.topic_commands(self._kafka, absent, partitions),

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from riskmon.state.errors import RiskmonError
 from riskmon.state.settings import KafkaSettings
-from riskmon.stream.kafka.topics import ensure_topics
+from riskmon.stream.kafka.topics import Cluster, ensure_topics
 from scripts.broker import Broker, MissingToolError, free_port, jars, tool
 from tests.app.running import riskmon
 from tests.portfolios import SIZES, histories, portfolio
@@ -95,6 +95,19 @@ def test_topics_are_made_with_the_settings_that_the_cluster_allows(
     assert int(configs.get("segment.bytes", {}).get("value", 0)) == (segment or 0)
 
 
+def test_a_topic_that_appears_while_its_creation_is_refused_is_used(cluster, monkeypatch):
+    kafka = KafkaSettings(cluster.address, "meanwhile", 1)
+    made, describe, unseen = ensure_topics(kafka), Cluster._own_topics, iter(["changelog"])
+
+    def late(self):
+        hidden = next(unseen, None)
+        return {role: topic for role, topic in describe(self).items() if role != hidden}
+
+    monkeypatch.setattr(Cluster, "_own_topics", late)
+    monkeypatch.setattr(Cluster, "_create_one", lambda *_: "TopicAuthorizationFailedError")
+    assert ensure_topics(kafka) == made
+
+
 def test_the_printed_topics_and_rights_are_needed_and_are_enough(cluster, pipeline):
     feed, administrator = f"md.{pipeline.kafka.topic_prefix}", pipeline.administrator
     pipeline.configure(f'{pipeline.login}[feed]\ntopic = "{feed}"\n')
@@ -115,9 +128,10 @@ def test_the_printed_topics_and_rights_are_needed_and_are_enough(cluster, pipeli
     carry_out(administrator, [line for line in rights if "--group" not in line])
     with pytest.raises(RiskmonError, match="did not let riskmon create") as caught:
         pipeline.until(lambda: ensure_topics(pipeline.kafka))
-    carry_out(
-        administrator, [line for line in str(caught.value).splitlines() if "--create" in line]
-    )
+    creations = [line for line in str(caught.value).splitlines() if "--create" in line]
+    carry_out(administrator, creations)
+    names = {line.split("--topic ")[1].split()[0] for line in creations}
+    pipeline.until(lambda: names <= administrator.list_topics(timeout=30).topics.keys())
     assert "GroupAuthorizationFailed" in pipeline.expect_failure(pipeline.start("worker"))
     carry_out(administrator, [line for line in rights if "--group" in line])
 
