@@ -67,14 +67,14 @@ def column_texts(kind: type, values: Sequence[Any]) -> list[str]:
     if not types:
         return [""] * len(values)
     if kind is float and types == {float}:
-        return float_texts(values)
+        return _float_texts(values)
     if len(types) == 1 and types <= {str, int, bool, dt.date}:
         known = {value: _common_text(kind, value) for value in set(values)}
         return list(map(known.__getitem__, values))
     return [_text(kind, value) for value in values]
 
 
-def float_texts(values: Sequence[float | None]) -> list[str]:
+def _float_texts(values: Sequence[float | None]) -> list[str]:
     """JSON has the digits of repr in a fifth of the time, and differs only in its exponents."""
     whole = msgspec.json.encode(values).decode()
     texts = whole[1:-1].split(",")

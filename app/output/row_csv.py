@@ -8,7 +8,7 @@ import numpy as np
 from ...state.columns import ROW_COLUMNS
 from ...state.records import Result
 from ...state.store.packing import pack
-from .formats import column_texts, float_texts
+from .formats import column_texts
 
 _DAYS_AT_ONCE = 200  # whose cells fit in the processor's cache
 
@@ -47,4 +47,4 @@ def _texts(kind: type, cells: np.ndarray) -> list[str]:
     values = np.nan_to_num(cells).astype(kind).tolist()
     for place in np.flatnonzero(np.isnan(cells)).tolist():
         values[place] = None
-    return float_texts(values) if kind is float else column_texts(kind, values)
+    return column_texts(kind, values)

@@ -85,7 +85,7 @@ class Calibration(Struct):
         return self.start is not None and self.returns.size == YEAR * returns[0].size
 
     def _stay_flat(self, settings: BookSettings) -> None:
-        """What `follow` comes to for a portfolio that holds nothing, and so never had a loss."""
+        """What `follow` comes to for a portfolio that holds nothing: its past losses are zero."""
         self.var, self.scale, self.most_loss = 0.0, math.sqrt(DAYS), math.inf
         if settings.frtb_var == "12-months" and len(self.days) >= YEAR:
             self.earlier_year_vars, self.year_vars = self.year_vars, (0.0, 0.0)

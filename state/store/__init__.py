@@ -28,7 +28,7 @@ from .plans import read_plans
 from .prices import whole_history
 from .writer import Writer
 
-# It fails unless all three tables are there. Listing the tables takes ten times as long.
+# It fails unless all three tables are there. Listing the tables takes several times as long.
 _VERSION = """SELECT schema_version FROM main.meta
               WHERE NOT EXISTS (FROM main.books LIMIT 0) AND NOT EXISTS (FROM main.rows LIMIT 0)"""
 

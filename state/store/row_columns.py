@@ -36,10 +36,9 @@ def row_columns(packed: Packed) -> tuple[Any, str]:
     """
     import pandas as pd  # reading a store does without it
 
-    counts = packed.counts[packed.counts > 0]
-    results = list(compress(packed.results, packed.counts.tolist()))
-    last = {result.symbol: result.date for result in sorted(results, key=attrgetter("date"))}
-    newest = np.repeat([result.date == last[result.symbol] for result in results], counts)
+    with_rows = sorted(compress(packed.results, packed.counts.tolist()), key=attrgetter("date"))
+    last = {result.symbol: result.date for result in with_rows}
+    newest = np.repeat([one.date == last.get(one.symbol) for one in packed.results], packed.counts)
     columns = packed.whole_rows() | {"newest": newest}
     select = ["DATE '0001-01-01' + (date - 1)::INTEGER AS date"]
     for column in STORED:

@@ -18,8 +18,8 @@ def in_a_new_thread(*arguments):
 
 
 def test_a_fit_is_the_same_after_any_other():
-    for model in [*plain.MODELS, *reversed(plain.MODELS)]:
-        for mean in ("zero", "ar", "ar"):
+    for mean in ("zero", "ar", "ar"):
+        for model in [*plain.MODELS, *reversed(plain.MODELS)]:
             assert fit(RETURNS, *model, None, mean) == in_a_new_thread(RETURNS, *model, None, mean)
 
 
