@@ -42,10 +42,10 @@ def _compile_meanwhile() -> None:
     """Kernels that are needed after the GARCH search, which this process would else sit out."""
     import numpy as np
 
-    from ..models.garch.ahead import compile_checks
+    from ..models.garch.ahead import compiled_examine
     from ..models.pareto import fit_pareto
 
-    compile_checks()
+    compiled_examine()
     fit_pareto(np.arange(1.0, 100.0))
 
 
@@ -53,9 +53,9 @@ def compile_later_kernels() -> None:
     """The GARCH search, then those of the other default models, then those of a portfolio."""
     import numpy as np
 
-    from ..models.garch.ahead import compile_search
+    from ..models.garch.ahead import compiled_ascend
 
-    compile_search()
+    compiled_ascend()
 
     from ..models.portfolio.standalone import standalone_var
     from ..state.asset.book import AssetBook

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from .compiled import Floats
 from .distributions import Risk, normal_risk
@@ -107,7 +108,7 @@ class Forecasts(NamedTuple):
 NO_FORECASTS = Forecasts(np.empty(0), np.empty(0), {})
 
 
-class Refit(NamedTuple):
+class Refit(Struct, frozen=True, gc=False):
     """How an estimation ended, and the parameters in force after it."""
 
     outcome: str

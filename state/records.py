@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType, field
 
@@ -45,7 +45,7 @@ class Close(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
         return self.high is not None or self.low is not None
 
 
-class Move(NamedTuple):
+class Move(Struct, frozen=True, gc=False):
     """`value` is the return, or the change in money. A first or held close has none."""
 
     value: float | None

@@ -1,5 +1,11 @@
-"""The search's kernels, compiled before a fit asks for them."""
+"""The search's kernels, compiled for the one set of types that a fit gives them.
 
+Their machine code is called directly, as Numba takes microseconds to find the type of a named
+tuple. Nothing then checks the arguments: every array must be one of C-ordered doubles.
+"""
+
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
@@ -20,16 +26,19 @@ def is_first_run() -> bool:
     return awaits_caching(ascend)
 
 
-def compile_search() -> None:
-    """Compile the ascent, which is the largest kernel by far."""
+@cache
+def compiled_ascend() -> Callable[..., tuple[int, int, float, float, float]]:
+    """The ascent, which is the largest kernel by far."""
     known = np.empty((1, *SUMMIT_SHAPE))
-    _compile_for(ascend, _LIKELIHOOD, region_of("garch", "t"), _TABLE, known, 1.0, 1.0)
+    return _compiled_for(ascend, _LIKELIHOOD, region_of("garch", "t"), _TABLE, known, 1.0, 1.0)
 
 
-def compile_checks() -> None:
-    """Compile what follows an ascent."""
-    _compile_for(examine, _LIKELIHOOD, _VECTOR, 1.0)
+@cache
+def compiled_examine() -> Callable[..., tuple[bool, float, float]]:
+    """The check that follows an ascent."""
+    return _compiled_for(examine, _LIKELIHOOD, _VECTOR, 1.0)
 
 
-def _compile_for(kernel: Any, *arguments: object) -> None:
-    kernel.compile(tuple(map(numba.typeof, arguments)))
+def _compiled_for(kernel: Any, *arguments: object) -> Callable[..., Any]:
+    entry: Callable[..., Any] = kernel.compile(tuple(map(numba.typeof, arguments)))
+    return entry

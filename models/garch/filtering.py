@@ -1,10 +1,13 @@
 """Running a model whose parameters are known."""
 
+import math
+
 import numpy as np
 
 from ..compiled import Floats
 from . import recursions
 from .days import Z, in_order
+from .elementary import total
 from .parameters import Mean, Parameters, Recursion, to_vector
 from .window import laid_out
 
@@ -22,7 +25,7 @@ def standardise(
     run = recursions.egarch if recursion == "egarch" else recursions.gjr
     _, variance = run(to_vector(parameters, recursion, sample.scale), sample.backcast, count, days)
     z = in_order(days[Z], count)
-    if not np.isfinite(z).all():
+    if not math.isfinite(total(z)):
         z = np.nan_to_num(z)
     return z, _bounded(variance * sample.scale**2)
 

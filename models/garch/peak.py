@@ -1,21 +1,11 @@
 """From one starting point to a local maximum that is converged and plausible."""
 
-from typing import NamedTuple
-
 import numpy as np
+from msgspec import Struct
 
 from ..compiled import Floats
-from .ascent import (
-    CONVERGED,
-    HEIGHT,
-    OUTDONE,
-    REFUSED,
-    STALLED,
-    SUMMIT_SHAPE,
-    THETA,
-    TOLERANCE,
-    ascend,
-)
+from .ahead import compiled_ascend, compiled_examine
+from .ascent import CONVERGED, HEIGHT, OUTDONE, REFUSED, STALLED, SUMMIT_SHAPE, THETA, TOLERANCE
 from .days import AR, CONST, SIZE
 from .likelihood import Likelihood, evaluate
 from .plausibility import examine
@@ -27,7 +17,7 @@ _FRESH_STEPS = 6  # after more, the corrected information matrix may have drifte
 _NO_SUMMITS = np.empty((0, *SUMMIT_SHAPE))
 
 
-class Peak(NamedTuple):
+class Peak(Struct, frozen=True, gc=False):
     """`rise` is the log-likelihood gained since the start; `examine` gives the next two.
 
     `summit` is what the last ascent left behind, which lets later ones tell that they near it.
@@ -58,8 +48,8 @@ def climb(
     """
     summits = np.array([peak.summit for peak in known]) if known else _NO_SUMMITS
     summit, rise = np.zeros(SUMMIT_SHAPE), 0.0
-    summit[THETA] = start
-    theta = summit[THETA]
+    ascend, theta = compiled_ascend(), summit[THETA]
+    theta[:] = start
     for _ in range(_MOST_ROUNDS):
         end, steps, before, value, variance = ascend(
             likelihood, region, summit, summits, handover, tolerance
@@ -77,7 +67,7 @@ def climb(
             return known[0]
         if end == REFUSED:
             return None
-        sane, movement, largest = examine(likelihood, theta, variance)
+        sane, movement, largest = compiled_examine()(likelihood, theta, variance)
         if not sane:
             return None
         rise += value - before

@@ -23,10 +23,25 @@ from .days import (
     WEIGHT,
     Z,
 )
-from .lanes import WIDTH, Lanes, at_least, chain, fma, load, reverse, spread, sqrt, store, total
+from .lanes import (
+    WIDTH,
+    Lanes,
+    at_least,
+    chain,
+    fma,
+    load,
+    reverse,
+    scratch,
+    spread,
+    sqrt,
+    store,
+    total,
+)
 from .recursions import links
 
 _LARGE_SCORE = 2.0
+_PAIRS = SIZE * SIZE
+_BLOCK = 256  # columns whose scores fit in the nearest cache
 
 
 @inner_kernel
@@ -41,14 +56,19 @@ def sum_scores(
         effect, memory = fma(carry, effect, _by_log_variance(days, t) * slope), memory * carry
     effect = reverse(chain(0.0, reverse(effect), reverse(memory)))
 
+    # One loop would need more registers than there are. The row OMEGA carries `effect` across.
     const = ar = omega = alpha = gamma = beta = spread(0.0)
     for t in range(last, -1, -WIDTH):
-        carry, by_e, by_alpha, by_gamma, slope = links(exponential, theta, days, t)
-        d_e = fma(effect, by_e, load(days, D_Z, t) * load(days, INVERSE_SIGMA, t))
-        const, ar, omega = const + d_e, fma(d_e, load(days, LAG, t), ar), omega + effect
-        alpha, gamma = fma(effect, by_alpha, alpha), fma(effect, by_gamma, gamma)
-        beta = fma(effect, load(days, STATE, t), beta)
+        carry, _, _, _, slope = links(exponential, theta, days, t)
+        store(days, OMEGA, t, effect)
+        omega, beta = omega + effect, fma(effect, load(days, STATE, t), beta)
         effect = fma(carry, effect, _by_log_variance(days, t) * slope)
+    for t in range(last, -1, -WIDTH):
+        _, by_e, by_alpha, by_gamma, _ = links(exponential, theta, days, t)
+        later = load(days, OMEGA, t)
+        d_e = fma(later, by_e, load(days, D_Z, t) * load(days, INVERSE_SIGMA, t))
+        const, ar = const + d_e, fma(d_e, load(days, LAG, t), ar)
+        alpha, gamma = fma(later, by_alpha, alpha), fma(later, by_gamma, gamma)
 
     opening = total(effect * chain(1.0, 0.0, 0.0))  # of the window's first state
     shock = 0.0 if exponential else backcast
@@ -100,17 +120,27 @@ def fill_scores(
 @inner_kernel
 def outer_product(days: Floats, free: Floats, information: Floats) -> None:
     """Of the daily scores of the `free` parameters. Four sums at once keep the processor busy."""
+    end, sums = days.shape[1] - WIDTH, scratch(_PAIRS, WIDTH)
+    for pair in range(_PAIRS):
+        store(sums, pair, 0, spread(0.0))
+    for first in range(0, end, _BLOCK):
+        for i in range(SIZE):
+            for j in range(0, i + 1 if free[i] else 0, 4):
+                pair = i * SIZE + j
+                a, b = load(sums, pair, 0), load(sums, pair + 1, 0)
+                c, d = load(sums, pair + 2, 0), load(sums, pair + 3, 0)
+                for t in range(first, min(first + _BLOCK, end), WIDTH):
+                    x = load(days, i, t)
+                    a, b = fma(x, load(days, j, t), a), fma(x, load(days, j + 1, t), b)
+                    c, d = fma(x, load(days, j + 2, t), c), fma(x, load(days, j + 3, t), d)
+                store(sums, pair, 0, a)
+                store(sums, pair + 1, 0, b)
+                store(sums, pair + 2, 0, c)
+                store(sums, pair + 3, 0, d)
     for i in range(SIZE):
-        for j in range(0, i + 1, 4):
-            a = b = c = d = spread(0.0)
-            for t in range(0, days.shape[1] - WIDTH if free[i] else 0, WIDTH):
-                x = load(days, i, t)
-                a, b = fma(x, load(days, j, t), a), fma(x, load(days, j + 1, t), b)
-                c, d = fma(x, load(days, j + 2, t), c), fma(x, load(days, j + 3, t), d)
-            information[i, j], information[i, j + 1] = total(a), total(b)
-            information[i, j + 2], information[i, j + 3] = total(c), total(d)
         for j in range(i + 1):
-            information[i, j] = information[j, i] = information[i, j] if free[j] else 0.0
+            product = total(load(sums, i * SIZE + j, 0)) if free[j] else 0.0
+            information[i, j] = information[j, i] = product
         # At α = 0 only a combination of ω and β is identified: keep the matrix invertible.
         information[i, i] += 1e-10 * information[i, i] + 1e-8
 

@@ -2,10 +2,10 @@
 
 from abc import abstractmethod
 from itertools import chain
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from ..compiled import Floats
 from ..distributions import Risk
@@ -19,7 +19,7 @@ class State(Struct, array_like=True):
     flags: tuple[str, ...] = ()
 
 
-class _Leg(NamedTuple):
+class _Leg(Struct, frozen=True, gc=False):
     """What the forecasts of some days are made from."""
 
     means: Floats
@@ -81,7 +81,7 @@ class Tail(Model):
 
     def predict_run(self, run: Run, refits: dict[int, Refit]) -> Forecasts:
         """Of the legs that it has followed."""
-        means, sigmas, leg_flags, spells = zip(*self._legs, strict=True)
+        means, sigmas, leg_flags, spells = zip(*map(structs.astuple, self._legs), strict=True)
         quantiles, tail_means, days = zip(*chain.from_iterable(spells), strict=True)
         mean_loss, sigma = self.target.sign * np.concatenate(means), np.concatenate(sigmas)
         flags = {

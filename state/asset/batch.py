@@ -3,22 +3,22 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from msgspec import structs
+from msgspec import Struct, structs
 
 from ...models import basel
 from ...models.compiled import Floats
 from ...models.part import Flags, Forecasts
-from ..book.engine import Engine, Step
+from ..book.engine import Engine, Step, as_fits
 from ..events import Event
 from ..records import Fit, Move, Row
 from ..row_table import Cells, DayRows, RowTable, rows_of, texts
 from .days import Days, Series
 
 
-class Pending(NamedTuple):
+class Pending(Struct, frozen=True, gc=False):
     """A day that has a return, and that the models have yet to see."""
 
     date: dt.date
@@ -44,7 +44,7 @@ def forecast_batch(engine: Engine[Any], pending: Sequence[Pending]) -> list[Step
     fits: list[tuple[Fit, ...]] = [()] * len(days)
     for start, run in days.runs():
         for at, refits in engine.roster.update_run(run).items():
-            fits[start + at] = tuple(Fit(name, *refit) for name, refit in refits.items())
+            fits[start + at] = as_fits(refits)
         runs.append((start, [model.forecasts for model in watched]))
     engine.roster.forget_run()
     forecasts = [_joined([(start, own[at]) for start, own in runs]) for at in range(len(watched))]

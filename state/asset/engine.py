@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec import structs
 
 from ..book.engine import Engine, Step
 from ..records import Close, Move
@@ -66,7 +67,7 @@ class AssetEngine(Engine[Close]):
         return Pending(entry.date, move, flags, span)
 
     def _alone(self, day: Pending) -> Step:
-        date, move, flags, span = day
+        date, move, flags, span = structs.astuple(day)
         if move.value is None:
             is_over = "worthless" in move.flags
             return Step("held" if move.held else "worthless" if is_over else "warming_up", move)
@@ -76,4 +77,4 @@ class AssetEngine(Engine[Close]):
         if flags == move.flags:
             return self.forecast(date, move, self.returns, self._is_constant)[0]
         step, _ = self.forecast(date, Move(move.value, flags), self.returns, self._is_constant)
-        return step._replace(move=move)
+        return structs.replace(step, move=move)

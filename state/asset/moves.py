@@ -20,6 +20,8 @@ UNCHANGED_CLOSES = 5
 DAYS_AHEAD = 1  # of the date in UTC, which is as far as any time zone is
 WEEKDAYS_ONLY = 20  # closes in a row, after which one on a weekend is flagged
 _SUSPECTS_NAMED, _USUAL_SQUARE = 3, 0.02**2
+_HELD_MOVE, _SUSPECT_MOVE = math.log(HELD_BEYOND), math.log(SUSPECT_BEYOND)
+_EVERYTHING = {"returns": -1, "percent-returns": -100}  # lost
 _FIRST_YEAR = 1600
 _LARGEST = 1e30  # squares of moves must stay finite
 _MEMORY = 250  # moves in the mean square that makes one suspect
@@ -51,8 +53,10 @@ def fault(close: Close, values: Values, today: dt.date | None) -> tuple[str, str
             "A negative price has no return. If it is real, measure this symbol in price "
             'differences: set values = "differences" in its [symbols.NAME] table.'
         )
-    if price <= {"returns": -1, "percent-returns": -100}.get(values, -math.inf):
+    if values in _EVERYTHING and price <= _EVERYTHING[values]:
         return "bad_price", f"A return of {price:g} loses more than everything. Check --values."
+    if close.factor is None and close.readjusted is None:
+        return None
     for factor in (close.factor, (values == "prices" and close.readjusted) or None):
         if factor is not None and not 1 / _LARGEST < factor < _LARGEST:
             return "bad_factor", "A factor must be above zero: 2 for a 2-for-1 split."
@@ -125,21 +129,21 @@ class Baseline(Struct, array_like=True):
 
     def _value(self, price: float, values: Values) -> float | None:
         match values:
+            case "prices":
+                return None if self.price is None else math.log(price / self.price)
+            case "differences":
+                return None if self.price is None else price - self.price
             case "returns":
                 return math.log1p(price)
             case "percent-returns":
                 return math.log1p(price / 100)
-            case "log-returns" | "pnl":
-                return price
-        if self.price is None:
-            return None
-        return price - self.price if values == "differences" else math.log(price / self.price)
+        return price
 
     def _holds(self, value: float, close: Close) -> bool:
         price = close.price * (close.factor or 1)
-        if self.earlier and abs(math.log(price / self.earlier)) < math.log(SUSPECT_BEYOND):
+        if self.earlier and abs(math.log(price / self.earlier)) < _SUSPECT_MOVE:
             return False  # back from a bad tick that was just too small to hold
-        if abs(value) > math.log(HELD_BEYOND):
+        if abs(value) > _HELD_MOVE:
             return True
         # A new level stays held when it drifts to within 20 times the old one.
         drifted = self.earlier and self.held and abs(math.log(price / self.held)) < abs(value)
@@ -149,7 +153,7 @@ class Baseline(Struct, array_like=True):
         outlying = self.count >= 20 and value * value > SUSPECT_DEVIATIONS**2 * self.mean_square
         if relative:
             outlying = outlying and abs(value) > SUSPECT_AT_LEAST
-            outlying = outlying or abs(value) > math.log(SUSPECT_BEYOND)
+            outlying = outlying or abs(value) > _SUSPECT_MOVE
         self.unchanged = self.unchanged + 1 if value == 0 else 0
         self.count = min(self.count + 1, _MEMORY)
         if not outlying or close.confirmed or not self.mean_square:

@@ -258,18 +258,12 @@ class Book(ABC, Generic[Input]):
         """The next result in the book's sequence."""
         self.sequence += 1
         settings = settings or self.settings
-        return Result(
+        result = Result(
             symbol=self.symbol,
             date=date,
             sequence=self.sequence,
             status=step.status,
             close=close.price if close else None,
-            factor=close.factor if close else None,
-            confirmed=close.confirmed if close else False,
-            readjusted=close.readjusted if close else None,
-            high=UNSET if close is None or close.high is None else close.high,
-            low=UNSET if close is None or close.low is None else close.low,
-            add_range=True if close and close.add_range and step.status == "late" else UNSET,
             day_return=step.move.value,
             flags=";".join(step.move.flags),
             level=settings.level,
@@ -279,10 +273,23 @@ class Book(ABC, Generic[Input]):
             rows=step.rows,
             fits=step.fits,
             events=step.events,
-            since=step.since,
-            components=step.components,
-            oversight=step.oversight,
         )
+        # Most results have no other field, and a call with over 15 keywords is slow.
+        if close and close != Close(close.date, close.price):
+            result = replace(
+                result,
+                factor=close.factor,
+                confirmed=close.confirmed,
+                readjusted=close.readjusted,
+                high=UNSET if close.high is None else close.high,
+                low=UNSET if close.low is None else close.low,
+                add_range=True if close.add_range and step.status == "late" else UNSET,
+            )
+        if step.since or step.components or step.oversight:
+            result = replace(
+                result, since=step.since, components=step.components, oversight=step.oversight
+            )
+        return result
 
     def _reject(
         self, date: dt.date, source: str, cause: str, message: str, payload: str = ""

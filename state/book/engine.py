@@ -4,7 +4,7 @@ import datetime as dt
 import math
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -14,7 +14,7 @@ from ...models import basel
 from ...models.compiled import Floats
 from ...models.horizon import root_of_time
 from ...models.moments import rms_and_largest
-from ...models.part import Day, Forecast, Model, capped
+from ...models.part import Day, Forecast, Model, Refit, capped
 from ...models.roster import name_at
 from ..events import Event, EventKind
 from ..oversight import Oversight
@@ -35,7 +35,7 @@ Entry = TypeVar("Entry", bound=Dated)
 _SPARE_DAYS = 32
 
 
-class Step(NamedTuple):
+class Step(Struct, frozen=True, gc=False):
     status: Status
     move: Move = Move(None)
     rows: Sequence[Row] = ()
@@ -44,6 +44,10 @@ class Step(NamedTuple):
     since: dt.date | None = None  # a portfolio's day before; None if this date is no day of it
     components: Components | None = None
     oversight: Oversight | UnsetType = UNSET
+
+
+def as_fits(refits: Mapping[str, Refit]) -> tuple[Fit, ...]:
+    return tuple([Fit(part, one.outcome, one.parameters) for part, one in refits.items()])
 
 
 class Weighting(NamedTuple):
@@ -219,7 +223,7 @@ class Engine(ABC, Generic[Entry]):
         afresh = not self.counters.forecasting or weighting.refit
         refits = (True, True) if afresh else self.refits_due(self.counters.count)
         day = self._day(series, move, weighting, *refits)
-        return day, tuple(Fit(name, *refit) for name, refit in self.roster.update(day).items())
+        return day, as_fits(self.roster.update(day))
 
     def trial(self, series: Floats, move: Move, weighting: Weighting) -> Forecast:
         """The official forecast that the day would give with no refit. Nothing is changed."""

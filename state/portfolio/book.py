@@ -367,7 +367,9 @@ class PortfolioBook(Book[PortfolioInput]):
             if step.since and (day.date >= since or day.date > last_day):
                 output.results.append(self._result(day.date, step, settings=settings))
         if self.last_day < last_day:
-            output.results.append(self._result(last_day, WITHDRAWN._replace(since=self.last_day)))
+            output.results.append(
+                self._result(last_day, structs.replace(WITHDRAWN, since=self.last_day))
+            )
         return True
 
     def _beyond_tape(

@@ -163,7 +163,7 @@ class PortfolioEngine(Engine[Session]):
             step = self._overseen(step, date, before, made, values, trials)
         else:
             state.watch.own_var = state.watch.published_var = None
-        return step._replace(since=since)
+        return structs.replace(step, since=since)
 
     def _before_start(self, date: dt.date, history: Floats) -> Step:
         """What `step` comes to while nothing has ever been held: the history grows by a day."""
@@ -173,7 +173,7 @@ class PortfolioEngine(Engine[Session]):
         money = Money(0.0, self.portfolio.currency, 0.0, None)
         flat = Weighting(state.weights, money, changed=True, is_flat=True)
         step, _ = self.forecast(date, Move(0.0), np.zeros(len(self.returns)), True, flat)
-        return step._replace(since=since)
+        return structs.replace(step, since=since)
 
     def _weighed(self, values: Floats) -> tuple[float, Floats]:
         """The gross value of lines, and their weights."""
@@ -260,7 +260,7 @@ class PortfolioEngine(Engine[Session]):
             limits=watch.limits.uses,
             unit=unit,
         )
-        return step._replace(oversight=oversight, events=(*step.events, *events))
+        return structs.replace(step, oversight=oversight, events=(*step.events, *events))
 
     def _forecast(self, date: dt.date, move: Move, weighting: Weighting) -> Step:
         state, lines = self.inputs, self._lines
@@ -274,8 +274,8 @@ class PortfolioEngine(Engine[Session]):
         # Beyond `memory`, what is kept depends on the checkpoints.
         day = day._replace(members=day.members[-self.memory :])
         row = next(row for row in step.rows if row.official)
-        return step._replace(
-            components=components_of(self.roster.models[row.model], day, row, lines)
+        return structs.replace(
+            step, components=components_of(self.roster.models[row.model], day, row, lines)
         )
 
     def _state(self) -> Inputs:
