@@ -17,7 +17,7 @@ from contextlib import contextmanager, suppress
 def compiling_ahead() -> Iterator[None]:
     """Does nothing if the cache is full or can't be written, or if there is only one core."""
     from ..models.garch.ahead import is_first_run
-    from ..state.ingest.pool import cores
+    from ..state.pool import cores
 
     process = None
     if cores() > 1 and is_first_run():

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from riskmon.models.compiled import Floats
 from riskmon.models.garch import Distribution, Recursion, fit
 from riskmon.models.garch.fallback import arch_model_of
-from riskmon.state.ingest.pool import cores
+from riskmon.state.pool import cores
 
 from .prices import percent_returns
 from .refit import MODELS, WINDOW

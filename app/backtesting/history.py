@@ -1,8 +1,10 @@
 """A book's rows as the arrays that backtests take."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import count, repeat
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,7 +39,8 @@ def book_history(
     days = results[with_rows[0] : with_rows[-1] + 1] if with_rows else []
     columns = columns_of(day.rows for day in days)
     day_of_row = np.repeat(np.arange(len(days)), [len(day.rows) for day in days]).astype(int)
-    models = columns.get("model", np.empty(0, object))
+    numbers: defaultdict[str, int] = defaultdict(count().__next__)
+    models = np.fromiter(map(numbers.__getitem__, columns.get("model", ())), int)
 
     def figures(own: np.ndarray, name: str) -> Floats:
         daily = np.full(len(days), np.nan)
@@ -50,7 +53,7 @@ def book_history(
         return track_record(
             symbol,
             {day.date: day.day_return for day in days},
-            {name: partial(figures, np.flatnonzero(models == name)) for name in names},
+            {name: partial(figures, np.flatnonzero(models == numbers[name])) for name in names},
             level=level,
             side=settings.side,
             official=settings.official_model,
@@ -94,7 +97,7 @@ def column(rows: Iterable[Row | StoredRow | None], attribute: str) -> Floats:
 
 
 def _zone_numbers(zones: Iterable[Any]) -> Floats:
-    return np.array(list(map(_ZONE_NUMBERS.get, zones)), dtype=float)
+    return np.fromiter(map(_ZONE_NUMBERS.get, zones, repeat(np.nan)), float)
 
 
 def _horizon(models: Mapping[str, Figures], sign: float) -> Horizon | None:

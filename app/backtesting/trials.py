@@ -15,8 +15,8 @@ from ...state.books import open_book
 from ...state.columns import exported_rows
 from ...state.errors import InputError, suggest
 from ...state.ingest import OnProgress, closes_by_symbol
-from ...state.ingest.pool import Pool
-from ...state.ingest.pool import cores as _cores
+from ...state.pool import Pool
+from ...state.pool import cores as _cores
 from ...state.portfolio.book import PortfolioBook
 from ...state.portfolio.inputs import DayEnd, FeedMoves, PortfolioInput, dated_move
 from ...state.records import Close, Reject, Result

@@ -11,7 +11,7 @@ from .outcome import Floats
 
 SIZE = 0.10
 LEAST_DAYS = 50
-_DRAWS = 1_000
+_DRAWS, _DRAWS_AT_ONCE = 1_000, 50
 
 
 def confidence_p_values(losses: Floats) -> Floats | None:
@@ -36,7 +36,8 @@ def _eliminate(losses: Floats) -> Floats:
     days, models = losses.shape
     means = losses.mean(axis=0)
     gaps = means[:, None] - means
-    drawn = np.array([counts.astype(float) @ losses for counts in _resamples(days)]) / days
+    groups = np.split(_resamples(days), _DRAWS // _DRAWS_AT_ONCE)
+    drawn = np.concatenate([counts.astype(float) @ losses for counts in groups]) / days
     errors = drawn[:, :, None] - drawn[:, None, :] - gaps
     scale = np.sqrt((errors**2).mean(axis=0) + np.eye(models))
     gaps, errors = gaps / scale, errors / scale

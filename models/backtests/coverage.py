@@ -1,5 +1,6 @@
 """Is the number of violations right?"""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ def kupiec(sample: Sample) -> Outcome:
 
 
 def kupiec_exact(sample: Sample) -> Outcome:
-    ratios = coverage_ratio(np.arange(sample.days + 1), sample.days, sample.p)
+    ratios = _ratios_by_count(sample.days, sample.p)
     ratio = ratios[sample.count]
     return outcome(ratio, count_chances(sample.days, sample.p)[ratios >= ratio - TIE].sum())
 
@@ -43,11 +44,17 @@ def coverage_ratio(count: Any, days: Any, p: float) -> Any:
     return np.maximum(2 * (best_likelihood(count, days) - supposed), 0)
 
 
+@lru_cache(maxsize=4)
+def _ratios_by_count(days: int, p: float) -> Floats:
+    return np.asarray(coverage_ratio(np.arange(days + 1), days, p))
+
+
 def best_likelihood(count: Any, days: Any) -> Any:
     """The Bernoulli log likelihood at the observed rate."""
     return xlogy(count, count) + xlogy(days - count, days - count) - xlogy(days, days)
 
 
+@lru_cache(maxsize=4)
 def count_chances(days: int, p: float) -> Floats:
     counts = np.arange(days + 1)
     logs = log_choose(days, counts) + xlogy(counts, p) + xlog1py(days - counts, -p)

@@ -1,6 +1,7 @@
 """Could a violation have been foreseen from earlier ones, or from the VaR itself?"""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -11,6 +12,7 @@ from .markov import markov_ratios
 from .outcome import Floats, Ints, Outcome, Sample, too_few
 
 LAGS = 4
+_RIDGE = 1e-9  # drops a column of zeros, as with no violation or a constant VaR
 
 
 def dynamic_quantile(sample: Sample) -> Outcome:
@@ -19,10 +21,9 @@ def dynamic_quantile(sample: Sample) -> Outcome:
     if days < 5 * LAGS:
         return Outcome(undefined=f"needs {5 * LAGS} days")
     var = _standardised(sample.var[LAGS:])
-    hits = sample.hits[None]
-    statistic = _explained(hits, _lag_products(hits, days), var, p)[0]
-    null = _explained(nulls.independent(days, p), _null_products(days, p), var, p)
-    return nulls.against(statistic, null)
+    own = _on_lags(np.append(sample.hits, days)[None], days, p)
+    statistic = _explained(own, var, p)[0]
+    return nulls.against(statistic, _explained(_null_on_lags(days, p), var, p))
 
 
 def caviar(sample: Sample) -> Outcome:
@@ -57,36 +58,51 @@ def _standardised(values: Floats) -> Floats:
     return np.asarray((values - values.mean()) / values.std())
 
 
-def _lag_products(hits: Ints, days: int) -> Floats:
-    """Z'Z for the columns hit, its lags and 1, with a last row and column left for the VaR."""
-    products = np.zeros((len(hits), LAGS + 3, LAGS + 3))
+class _OnLags(NamedTuple):
+    """Each history's regression without the VaR, which is all that differs between models.
+
+    Z holds the lags and 1, and y is hit - p.
+    """
+
+    hits: Ints  # of one history after another; each has at least one, if only of padding
+    starts: Ints
+    whitening: Floats  # W, with W Z'Z W' = I
+    moments: Floats  # W Z'y
+
+
+def _on_lags(hits: Ints, days: int, p: float) -> _OnLags:
+    products = np.zeros((len(hits), LAGS + 2, LAGS + 2))  # of the hit, its lags and 1
     ones = np.ones(hits.shape)
     followed = [ones, *(nulls.later(hits, lag, ones) for lag in range(1, LAGS + 1))]
     for far in range(LAGS + 1):
         inside = (hits + far >= LAGS) & (hits + far < days)
-        products[:, far, -2] = products[:, -2, far] = inside.sum(1)
+        products[:, far, -1] = products[:, -1, far] = inside.sum(1)
         for near in range(far + 1):
             products[:, far, near] = products[:, near, far] = (followed[far - near] * inside).sum(1)
-    products[:, -2, -2] = days - LAGS
-    return products
+    products[:, -1, -1] = days - LAGS
+    whitening = np.linalg.inv(np.linalg.cholesky(products[:, 1:, 1:] + _RIDGE * np.eye(LAGS + 1)))
+    moments = products[:, 1:, 0] - p * products[:, 1:, -1]
+    is_kept = (hits < days) | (np.arange(hits.shape[1]) == 0)
+    starts = is_kept.sum(1).cumsum() - is_kept.sum(1)
+    return _OnLags(hits[is_kept], starts, whitening, np.einsum("hij,hj->hi", whitening, moments))
 
 
 @lru_cache(maxsize=4)
-def _null_products(days: int, p: float) -> Floats:
-    return _lag_products(nulls.independent(days, p), days)
+def _null_on_lags(days: int, p: float) -> _OnLags:
+    return _on_lags(nulls.independent(days, p), days, p)
 
 
-def _explained(hits: Ints, lag_products: Floats, var: Floats, p: float) -> Floats:
-    products = lag_products.copy()
+def _explained(fixed: _OnLags, var: Floats, p: float) -> Floats:
+    """What the lags explain, and what the VaR adds to them. It has mean zero."""
+    hits, starts, whitening, moments = fixed
     padded = np.pad(var, (LAGS, LAGS + 1))
-    for lag in range(LAGS + 1):
-        products[:, lag, -1] = products[:, -1, lag] = padded[lag:].take(hits, mode="clip").sum(1)
-    products[:, -1, -1] = var @ var
-    moments = products[:, 1:, 0] - p * products[:, 1:, -2]
-    # The ridge drops a column of zeros, as with no violation or a constant VaR.
-    gram = products[:, 1:, 1:] + 1e-9 * np.eye(LAGS + 2)
-    slopes = np.linalg.solve(gram, moments[..., None])[..., 0]
-    return np.asarray((moments * slopes).sum(1) / (p * (1 - p)))
+    on_hits, *on_lags = (
+        np.add.reduceat(padded[lag:].take(hits, mode="clip"), starts) for lag in range(LAGS + 1)
+    )
+    shared = np.einsum("hij,jh->hi", whitening[:, :, :-1], on_lags)
+    covariance = on_hits - (shared * moments).sum(1)
+    variance = np.maximum(var @ var - (shared * shared).sum(1), 0) + _RIDGE
+    return np.asarray(((moments * moments).sum(1) + covariance**2 / variance) / (p * (1 - p)))
 
 
 def _logit_likelihood(design: Floats, hit: Floats) -> float:

@@ -11,6 +11,7 @@ from ..book.base import Book, Output
 from ..book.plan import Plan
 from ..book.tape import ShareDone
 from ..events import Alert
+from ..pool import Pool, cores
 from ..portfolio.book import PortfolioBook
 from ..portfolio.join import Join
 from ..records import Event, Reject, Result
@@ -21,7 +22,6 @@ from ..store.queries import Selection
 from ..store.queries.changes import RESTATED, Restatement
 from .feeding import Fed, Feeder, Job
 from .past import Past
-from .pool import Pool, cores
 
 # A transaction ends between books once it holds this much, which bounds memory and lost work.
 # DuckDB rewrites four neighbouring groups of up to 122,880 rows if they would fit in three. A

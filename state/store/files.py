@@ -9,6 +9,7 @@ from typing import Any
 import duckdb
 
 from ..errors import InputError, RiskmonError, StoreLockedError
+from ..pool import usable_cores
 
 _MEMORY = "1GB"  # DuckDB would cache up to most of the machine's; beyond this it uses the disk
 # Only the start of DuckDB's message counts, as the rest quotes the path.
@@ -16,11 +17,6 @@ _IN_USE = (
     "IO Error: Could not set lock on file",
     "Connection Error: Can't open a connection to same database file",
 )
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def create_file(path: Path) -> None:

@@ -9,7 +9,7 @@ from riskmon.models import compiled
 from riskmon.models.garch import ahead, fit
 from riskmon.models.garch.ascent import ascend
 from riskmon.models.garch.plausibility import examine
-from riskmon.state.ingest import pool
+from riskmon.state import pool
 from tests.support import sample_returns
 
 

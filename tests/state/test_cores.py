@@ -7,10 +7,11 @@ import pytest
 from msgspec.structs import replace
 
 from riskmon.app.inputs.samples import sample_prices
+from riskmon.state import pool
 from riskmon.state.asset.book import AssetSnapshot
 from riskmon.state.book.snapshot import read_snapshot, write_snapshot
 from riskmon.state.errors import RiskmonError
-from riskmon.state.ingest import amending, ingest, pool, run
+from riskmon.state.ingest import amending, ingest, run
 from riskmon.state.settings import BookSettings, Settings
 from riskmon.state.settings.timeline import Amendment
 from riskmon.state.store import Store
@@ -89,3 +90,16 @@ def test_a_small_run_starts_no_process(prices, tmp_path, monkeypatch):
 def test_the_error_of_a_job_is_raised_in_the_caller():
     with pool.Pool(1) as one, pytest.raises(TypeError, match="_Host"):
         list(one.map([len]))
+
+
+@pytest.mark.parametrize(("cores", "most", "ahead"), [(3, 4, 3), (3, 2, 2), (1, 4, 0), (3, 1, 0)])
+def test_processes_started_ahead_are_used_or_ended(cores, most, ahead, monkeypatch):
+    started, start = [], pool._start
+    monkeypatch.setattr(pool, "_start", lambda: started.append(start()) or started[-1])
+    monkeypatch.setattr(pool, "cores", lambda: cores)
+    with pool.starting_ahead(most):
+        assert len(started) == ahead
+        with pool.Pool(1) as one:
+            assert list(one.map([bool])) == [True]
+    assert len(started) == max(ahead, 1)
+    assert all(process.returncode is not None for process in started)

@@ -10,6 +10,7 @@ from ....state.settings import Settings
 from ....state.settings.cash import with_cash_settled
 from ...config import check_models
 from ...inputs.positions.portfolios import check_currencies
+from ..ahead import start_processes_for
 from ..options import FILE, book_options, date_option, desk_options, file_options
 from ..remarks import show_remark, show_warnings
 from .judging import judging_options
@@ -49,6 +50,7 @@ def backtest(
       riskmon backtest SPX.csv --period crisis=2008-08-12:2009-03-09 --details
       riskmon backtest SPX.csv --report report.html
     """
+    start_processes_for(files)
     from ....state.store.queries import Batch
     from ....state.store.queries.rows import ROWS
     from ...backtesting.periods import parse_periods

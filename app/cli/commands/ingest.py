@@ -8,6 +8,7 @@ from ....state.errors import RiskmonError
 from ....state.settings import Settings
 from ...config import check_models
 from ...inputs.positions.portfolios import check_currencies
+from ..ahead import start_processes_for
 from ..options import (
     add_ranges_option,
     alert_options,
@@ -52,6 +53,8 @@ def ingest(
     Example:
       riskmon ingest prices.csv --db risk.duckdb
     """
+    if not db.exists():  # or few of the closes may be new
+        start_processes_for(files)
     from ....state.store.queries.books import STATUS
     from ...first_run import compiling_ahead
     from ...inputs.positions.messages import read_messages

@@ -14,23 +14,47 @@ import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from queue import SimpleQueue
 from typing import IO, Any, Generic, TypeVar
 
-from ..errors import RiskmonError
-from ..store.files import usable_cores
+from .errors import RiskmonError
 
 T = TypeVar("T")
 
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import work; work()"
+_START = (
+    f"import sys; sys.path[:] = sys.argv[1:]; import {__package__}.ingest; "
+    f"from {__name__} import work; work()"
+)
+_ahead: "list[subprocess.Popen[bytes]]" = []  # started before there was a pool to take them
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def cores() -> int:
     """How many processes can work side by side."""
     has_interpreter = sys.executable and not getattr(sys, "frozen", False)
     return usable_cores() if has_interpreter else 1
+
+
+@contextmanager
+def starting_ahead(most: int) -> Iterator[None]:
+    """Start processes for a pool that is likely to come. They import while the caller does.
+
+    It is for a command's main thread. Those that no pool has taken end with the block.
+    """
+    try:
+        if (count := min(cores(), most)) > 1:
+            _ahead.extend(_start() for _ in range(count))
+        yield
+    finally:
+        while _ahead:
+            (process := _ahead.pop()).kill()
+            _close(process)
 
 
 class Pool(ExitStack, Generic[T]):
@@ -49,7 +73,7 @@ class Pool(ExitStack, Generic[T]):
             pipes = stack.enter_context(ExitStack())  # closed once no thread uses them
             stack.callback(self._threads.shutdown, cancel_futures=True)
             for _ in range(size):
-                process = _start()
+                process = _ahead.pop() if _ahead else _start()
                 pipes.callback(_close, process)
                 stack.callback(process.kill)
                 self._idle.put(process)
