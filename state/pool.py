@@ -1,6 +1,6 @@
 """Independent jobs, run by a process for each core.
 
-The processes are plain interpreters that import this module. Unlike those of multiprocessing, they
+The processes are plain interpreters that import riskmon. Unlike those of multiprocessing, they
 never import the caller's script and are no forks, so any script or threaded server may start them.
 """
 
@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from queue import SimpleQueue
 from typing import IO, Any, Generic, TypeVar
 
@@ -23,10 +24,7 @@ from .errors import RiskmonError
 
 T = TypeVar("T")
 
-_START = (
-    f"import sys; sys.path[:] = sys.argv[1:]; import {__package__}.ingest; "
-    f"from {__name__} import work; work()"
-)
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import work; work()"
 _ahead: "list[subprocess.Popen[bytes]]" = []  # started before there was a pool to take them
 
 
@@ -113,7 +111,7 @@ def _start() -> "subprocess.Popen[bytes]":
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
-        start_new_session=True,  # Ctrl-C reaches only the parent, which ends them
+        process_group=0,  # Ctrl-C reaches only the parent, which ends them
     )
 
 
@@ -169,6 +167,9 @@ def work() -> None:
     os.dup2(2, 1)  # nothing that a library prints may pass for an answer
     if hasattr(signal, "SIGPIPE"):
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    if hasattr(os, "nice"):  # all that they make waits for the parent, which must not fall behind
+        os.nice(5)
+    import_module(".ingest", __package__)  # now, as the first job may be a while in coming
     gc.freeze()
     gc.set_threshold(50_000)
     with suppress(EOFError, OSError):

@@ -214,7 +214,11 @@ class Writer:
             self._delete(
                 "latest_rows", list({one.symbol for one in compress(results, packed.counts)})
             )
-            self.execute(f"INSERT INTO rows {stamped} FROM ({rows})")
+            # To keep the order, DuckDB would copy what each of its threads has appended.
+            self.execute(f"""
+                SET SESSION preserve_insertion_order = false;
+                INSERT INTO rows {stamped} FROM ({rows});
+                RESET SESSION preserve_insertion_order""")
             self.execute(f"INSERT INTO latest_rows {stamped} FROM ({rows} WHERE newest)")
         if "fits" not in absent:
             self.execute(f"INSERT INTO fits BY NAME {_NEW_FITS}")
