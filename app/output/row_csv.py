@@ -2,8 +2,11 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
 
 import numpy as np
+from msgspec import Raw, json
 
 from ...state.columns import ROW_COLUMNS
 from ...state.records import Result
@@ -11,6 +14,7 @@ from ...state.store.packing import pack
 from .formats import column_texts
 
 _DAYS_AT_ONCE = 200  # whose cells fit in the processor's cache
+_encode = json.Encoder().encode
 
 
 def csv_rows(results: Sequence[Result]) -> bytes:
@@ -27,24 +31,29 @@ def _lines(days: Sequence[Result]) -> bytes:
     ranks = {name: rank for rank, name in enumerate(sorted(set(models)))}
     order = np.lexsort((np.fromiter(map(ranks.__getitem__, models), int), day_of_row))
     cells["date"] = np.array([day.date.isoformat() for day in days], object)[day_of_row]
-    texts: list[list[str]] = []
-    blanks = 0  # empty columns in a row, which are joined as one
-    for name, kind in ROW_COLUMNS.items():
-        if name not in cells:
-            blanks += 1
-            continue
-        texts += [["," * (blanks - 1)] * len(order)] if blanks else []
-        texts.append(_texts(kind, cells[name][order]))
-        blanks = 0
-    end = "," * blanks + "\n"
-    return (end.join(map(",".join, zip(*texts, strict=True))) + end).encode()
+    columns: list[list[Any]] = []
+    for is_filled, names in groupby(ROW_COLUMNS, cells.__contains__):
+        if is_filled:
+            columns += (_fields(ROW_COLUMNS[name], cells[name][order]) for name in names)
+        else:  # empty columns in a row go as one
+            columns.append([Raw("," * (len(list(names)) - 1))] * len(order))
+    # A JSON array without its brackets is a line of CSV, and is quicker to make.
+    return b"\n".join([_encode(line)[1:-1] for line in zip(*columns, strict=True)]) + b"\n"
 
 
-def _texts(kind: type, cells: np.ndarray) -> list[str]:
-    """A packed number is a double, with NaN for none, and a packed date is already text."""
+def _fields(kind: type, cells: np.ndarray) -> list[Any]:
+    """The values that JSON spells as the CSV file does, and the text of the others.
+
+    A packed number is a double, with NaN for none, and a packed date is already text.
+    """
     if kind in (str, dt.date):
-        return column_texts(str, cells.tolist())
-    values = np.nan_to_num(cells).astype(kind).tolist()
-    for place in np.flatnonzero(np.isnan(cells)).tolist():
-        values[place] = None
-    return column_texts(kind, values)
+        values = cells.tolist()
+        distinct = list(set(values))
+        known = dict(zip(distinct, map(Raw, column_texts(str, distinct)), strict=True))
+        return list(map(known.__getitem__, values))
+    is_missing, sizes = np.isnan(cells), np.abs(cells)
+    fields: list[Any] = np.where(is_missing, 0, cells).astype(kind).tolist()
+    has_exponent = (sizes > 0) & (sizes < 1e-4) | (sizes >= 1e16)
+    for place in np.flatnonzero(is_missing | has_exponent).tolist():
+        fields[place] = Raw("" if is_missing[place] else repr(fields[place]))
+    return fields
