@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from msgspec import Struct, defstruct
 
 from .records import Row
 
@@ -17,6 +18,8 @@ Cells = Mapping[str, np.ndarray]
 """One model's columns, by the names of Row's fields. It has at least those without a default."""
 
 _REQUIRED = Row.__struct_fields__[: -len(Row.__struct_defaults__)]
+# It is encoded as a Row that has only these fields is, and takes a third of the memory and time.
+_ShortRow = defstruct("_ShortRow", _REQUIRED, gc=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +36,15 @@ class RowTable:
 
     @cached_property
     def days(self) -> list[tuple[Row, ...]]:
+        return self._by_day(Row)
+
+    @cached_property
+    def days_to_encode(self) -> list[tuple[Struct, ...]]:
+        return self._by_day(_ShortRow)
+
+    def _by_day(self, short: type[Any]) -> list[tuple[Any, ...]]:
         by_model = (
-            self.official if at == self.official_at else rows_of(cells)
+            self.official if at == self.official_at else rows_of(cells, short=short)
             for at, cells in enumerate(self.models)
         )
         return list(zip(*by_model, strict=True))
@@ -50,6 +60,9 @@ class DayRows(Sequence[Row]):
 
     def whole(self) -> tuple[Row, ...]:
         return self.table.days[self.day]
+
+    def to_encode(self) -> tuple[Struct, ...]:
+        return self.table.days_to_encode[self.day]
 
     def __len__(self) -> int:
         return len(self.table.models)
@@ -80,12 +93,14 @@ def official_row(rows: Sequence[Row]) -> Row | None:
     return None
 
 
-def rows_of(cells: Cells, days: slice | np.ndarray = slice(None)) -> list[Row]:
-    """One model's rows, on all its days or on some."""
+def rows_of(
+    cells: Cells, days: slice | np.ndarray = slice(None), short: type[Any] = Row
+) -> list[Row]:
+    """One model's rows, on all its days or on some. `short` makes those with no further field."""
     required = [cells[name][days].tolist() for name in _REQUIRED]
     further = {name: cells[name][days].tolist() for name in cells.keys() - _REQUIRED}
     if not further:
-        return list(map(Row, *required))
+        return list(map(short, *required))
     return [
         Row(*own, **{name: values[at] for name, values in further.items()})
         for at, own in enumerate(zip(*required, strict=True))

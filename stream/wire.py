@@ -140,7 +140,7 @@ class UnusableError(Exception):
         )
 
 
-_encode = msgspec.json.Encoder(enc_hook=DayRows.whole).encode
+_encode = msgspec.json.Encoder(enc_hook=DayRows.to_encode).encode
 _is_official = attrgetter("official")
 
 
