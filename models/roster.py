@@ -88,8 +88,9 @@ class Roster:
         # A tail must refit while its volatility still has the parameters of that day.
         by_leg = [
             (part.follow if isinstance(part, Tail) else part.update_run, refits[name])
+            for kind in (Volatility, Tail)
             for name, part in self.parts.items()
-            if isinstance(part, Tail | Volatility)
+            if isinstance(part, kind)
         ]
         for first, leg in run.legs:
             for update, own in by_leg:

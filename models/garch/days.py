@@ -24,15 +24,16 @@ FACTORS = 16 * WIDTH  # columns whose daily values can be multiplied without ove
 
 def table_for(count: int) -> Floats:
     """An unset table for `count` days. Its last WIDTH columns hold only the last returns."""
-    columns = (count // WIDTH + 2) * WIDTH
+    columns = _columns_for(count)
     memory = np.empty(_ROWS * columns + WIDTH)
     first = _first_aligned(memory)
     return memory[first : first + _ROWS * columns].reshape(_ROWS, columns)
 
 
-def table_of(y: Floats) -> Floats:
-    """The table for the days after the first return."""
-    days = table_for(y.size - 1)
+def table_of(y: Floats, spare: Floats | None = None) -> Floats:
+    """The table for the days after the first return. A `spare` one is used if it fits."""
+    count = y.size - 1
+    days = table_for(count) if spare is None or spare.shape[1] != _columns_for(count) else spare
     _lay_out(y, days)
     return days
 
@@ -40,6 +41,10 @@ def table_of(y: Floats) -> Floats:
 def in_order(row: Floats, count: int) -> Floats:
     """The first `count` days of a row, by date, as a copy."""
     return row[:-WIDTH].reshape(-1, WIDTH).T.flatten()[:count]
+
+
+def _columns_for(count: int) -> int:
+    return (count // WIDTH + 2) * WIDTH
 
 
 @bare_kernel

@@ -17,7 +17,7 @@ class _Latest(threading.local):
 
     key: tuple[Mean, bytes] | None = None
     sample: Sample
-    days: Floats
+    days = np.empty((0, 0))
 
 
 _latest = _Latest()
@@ -28,7 +28,7 @@ def laid_out(returns: Floats, mean: Mean) -> tuple[Sample, Floats]:
     key = mean, np.asarray(returns, np.float64).tobytes()
     if key != _latest.key:
         sample = sample_for(returns, mean)
-        _latest.key, _latest.sample, _latest.days = key, sample, table_of(sample.y)
+        _latest.key, _latest.sample, _latest.days = key, sample, table_of(sample.y, _latest.days)
     else:
         _latest.days[STATE, :WIDTH] = 0.0  # as in a new table: EGARCH starts from what it finds
     return _latest.sample, _latest.days
