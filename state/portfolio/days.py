@@ -17,10 +17,16 @@ def is_day(
 
     In money, the move of its exchange rate on a weekday counts too, so that desks add up.
     """
-    is_absent = np.isnan(moves)
-    if not np.count_nonzero(is_absent) and not lines.is_cash[lines.first_named(portfolio)].all():
+    all_have_closes = not np.count_nonzero(np.isnan(moves))
+    if all_have_closes and not lines.is_cash[lines.first_named(portfolio)].all():
         return True  # the usual day: whichever lines count, they have a close
-    has_close = padded(~is_absent, False)
+    return _is_day_by_line(lines, portfolio, state, moves, date)
+
+
+def _is_day_by_line(
+    lines: Lines, portfolio: Portfolio, state: Accrual, moves: Floats, date: dt.date
+) -> bool:
+    has_close = padded(~np.isnan(moves), False)
     counted = (state.sizes != 0) | (state.quantities != 0)
     counted &= padded(state.prices, 1.0)[lines.feed] != 0
     if portfolio.in_money:

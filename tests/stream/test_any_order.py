@@ -137,7 +137,7 @@ class AnyOrder(RuleBasedStateMachine):
 
 TestAnyOrder = AnyOrder.TestCase
 TestAnyOrder.settings = settings(
-    max_examples=20,
+    max_examples=40,
     stateful_step_count=30,
     derandomize=True,
     deadline=None,

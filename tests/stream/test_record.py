@@ -14,7 +14,7 @@ from tests.alert_readers import assert_alerts_tell_the_truth
 from tests.dated_inputs import FIGURES, SETTINGS, Story, as_messages, ingest_step
 from tests.stream.in_memory import InMemory
 
-FIRST_SEED, SEEDS = map(int, os.environ.get("RECORD_SEEDS", "0 2").split())
+FIRST_SEED, SEEDS = map(int, os.environ.get("RECORD_SEEDS", "0 4").split())
 CURRENT = """SELECT * EXCLUDE (revision, published_at)
                       REPLACE (regexp_replace(flags, ';?restated$', '') AS flags)
              FROM rows ORDER BY symbol, date, model"""
