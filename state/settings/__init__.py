@@ -1,12 +1,12 @@
 """Typed settings. `BookSettings` holds all that can change a figure, and nothing else."""
 
 import datetime as dt
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct, structs
+from msgspec import Meta, Struct, json, structs
 
+from ..positions.records import Entry, FirstSettings, PositionList
 from ..records import Side, Unit
-from .positions import Listing, Portfolio
 from .scenarios import Scenario
 
 RELEASE_1_MODELS = (
@@ -77,6 +77,10 @@ class BookSettings(Section, frozen=True):
     def resolved(self) -> "BookSettings":
         """The same settings with nothing left implicit, so that equal meanings compare equal."""
         return structs.replace(self, official=self.official_model)
+
+    def as_plain(self) -> dict[str, Any]:
+        fields: dict[str, Any] = json.decode(json.encode(self))
+        return fields
 
     def of_rows(self) -> "BookSettings":
         """Only the settings that shape rows."""
@@ -181,31 +185,27 @@ class AlertSettings(Section, frozen=True):
 
 
 class PortfolioTable(Section, frozen=True):
-    """What the settings file says of a portfolio whose positions come some other way."""
+    """The book settings of one `[portfolios.NAME]`."""
 
     book: BookSettings
     where: str = ""  # the file and table, for messages
-    currency: str | None = None
-    parent: str | None = None
-    fx: str | None = None  # into its parent's currency
 
 
 class Settings(Section, frozen=True):
     """Everything, after flags, variables and the file are merged."""
 
     book: BookSettings = BookSettings()
-    symbols: dict[str, BookSettings] = {}
-    portfolios: dict[str, Portfolio] = {}  # each also has its book's settings in `symbols`
+    symbols: dict[str, BookSettings] = {}  # of assets
     calendars: dict[str, str] = {}  # by symbol
     alerts: AlertSettings = AlertSettings()
     files: FileSettings = FileSettings()
     kafka: KafkaSettings = KafkaSettings()
     http: HttpSettings = HttpSettings()
     feed: FeedSettings = FeedSettings()
-    # For a portfolio that has no table of its own, and for a member that a message adds.
-    portfolio_book: BookSettings = BookSettings(models=DEFAULT_PORTFOLIO_MODELS)
-    listings: dict[str, Listing] = {}
-    tables: dict[str, PortfolioTable] = {}  # of those that are not in `portfolios`
+    portfolio_book: BookSettings = BookSettings(models=DEFAULT_PORTFOLIO_MODELS)  # with no table
+    tables: dict[str, PortfolioTable] = {}
+    # For the ledger: the files of positions and instruments, and what the tables say of either.
+    entries: tuple[Entry, ...] = ()
 
     @property
     def speaks_of_books(self) -> bool:
@@ -214,12 +214,25 @@ class Settings(Section, frozen=True):
         books = (self.book, self.portfolio_book)
         return books != (usual.book, usual.portfolio_book) or bool(self.symbols or self.tables)
 
+    @property
+    def listed_portfolios(self) -> set[str]:
+        """Those that `entries` have a list of positions for."""
+        lists = (one.record for one in self.entries if isinstance(one.record, PositionList))
+        return {one.portfolio for one in lists}
+
     def for_symbol(self, symbol: str) -> BookSettings:
         return self.symbols.get(symbol, self.book)
 
-    def table_of(self, portfolio: str) -> PortfolioTable:
-        """For a portfolio that is not in `portfolios`."""
-        return self.tables.get(portfolio) or PortfolioTable(self.portfolio_book)
+    def for_portfolio(self, name: str) -> BookSettings:
+        return self.tables[name].book if name in self.tables else self.portfolio_book
+
+    def first_settings(self) -> list[Entry]:
+        """What portfolios start under, for the ledger: each table's, and the usual ones."""
+        tables = {"": PortfolioTable(self.portfolio_book, "the settings"), **self.tables}
+        return [
+            Entry(FirstSettings(name, table.book.resolved().as_plain()), table.where)
+            for name, table in tables.items()
+        ]
 
 
 def _shown(value: object) -> str:
