@@ -4,10 +4,9 @@ The fields of the settings structs decide which keys and variables exist.
 """
 
 import datetime as dt
-import math
 import os
 import tomllib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin
@@ -16,6 +15,7 @@ import msgspec
 from msgspec import inspect, structs
 
 from ..state.errors import InputError, suggest
+from ..state.positions.records import Parent, PositionList
 from ..state.settings import (
     DEFAULT_PORTFOLIO_MODELS,
     OVERSIGHT_KEYS,
@@ -25,11 +25,16 @@ from ..state.settings import (
     Section,
     Settings,
 )
-from ..state.settings.cash import as_cash
 from ..state.settings.secrets import SECRETS, sources
-from .inputs.positions import portfolios as positions
-from .inputs.positions.portfolios import LISTING_KEYS, PositionLine
-from .inputs.positions.stated import Listings, state
+from .inputs.positions.sources import (
+    PROFILE_KEYS,
+    SIZE_KEYS,
+    SettingsTable,
+    Sources,
+    latest_terms,
+    read_sources,
+)
+from .inputs.positions.terms import TERM_KEYS, located
 from .inputs.remarks import Tell, say_nothing
 
 Layer = dict[str, Any]
@@ -53,13 +58,14 @@ _TABLES: dict[str, type] = {
     for name, kind in _fields(Settings).items()
     if kind is not BookSettings and kind in Section.__subclasses__()
 }
-_POSITIONS: dict[str, Any] = {"positions": str, "portfolio_models": tuple[str, ...]}
-_MULTIPLIER: dict[str, Any] = {"multiplier": Annotated[float, msgspec.Meta(gt=0)]}
-_OF_ROWS = {key: kind for key, kind in _BOOK.items() if key not in OVERSIGHT_KEYS}
-_SYMBOL = _OF_ROWS | dict.fromkeys(LISTING_KEYS, str) | _MULTIPLIER
-_KINDS = {"weights": "weight", "amounts": "amount", "quantities": "quantity"}
-_OF_PORTFOLIO = ("currency", "parent", "fx")
-_PORTFOLIO = _BOOK | dict.fromkeys(_KINDS, dict[str, float]) | dict.fromkeys(_OF_PORTFOLIO, str)
+_FILES = ("positions", "instruments")  # as a keyword, each may be a DataFrame
+_POSITIONS: dict[str, Any] = dict.fromkeys(_FILES, str) | {"portfolio_models": tuple[str, ...]}
+_TERMS: dict[str, Any] = dict.fromkeys(TERM_KEYS, str) | {
+    "multiplier": Annotated[float, msgspec.Meta(gt=0)],
+    "expiry": dt.date,
+}
+_SYMBOL = {key: kind for key, kind in _BOOK.items() if key not in OVERSIGHT_KEYS} | _TERMS
+_PORTFOLIO = _BOOK | dict.fromkeys(SIZE_KEYS, dict[str, float]) | dict.fromkeys(PROFILE_KEYS, str)
 
 
 def _flat_key(table: str, key: str) -> str:
@@ -85,9 +91,8 @@ def load_settings(
     tell: Tell = say_nothing,
 ) -> Settings:
     """Merge the three sources. A flag or variable also beats a symbol's own table in the file."""
-    given = _variables() | _checked({**flags, "positions": None}, _FLAT, spell)
-    if flags.get("positions") is not None:  # it may be a DataFrame
-        given["positions"] = flags["positions"]
+    given = _variables() | _checked({**flags, **dict.fromkeys(_FILES)}, _FLAT, spell)
+    given |= {key: flags[key] for key in _FILES if flags.get(key) is not None}
     path = config or os.environ.get(_PREFIX + "CONFIG")
     file, folder = (_read(Path(path)), Path(path).parent) if path else ({}, Path())
 
@@ -107,65 +112,34 @@ def load_settings(
         stated |= {key: given[flat] for key in fields if (flat := _flat_key(name, key)) in given}
         tables[name] = section(**stated)
 
-    def named(group: str, fields: Mapping[str, Any]) -> dict[str, Layer]:
-        return {
-            name: _checked(
-                _table(table, f"{path}: {group}.{name}"), fields, place(f"{group}.{name}.")
-            )
-            for name, table in _table(file.pop(group, {}), f"{path}: {group}").items()
-        }
+    def named(group: str, fields: Mapping[str, Any]) -> list[SettingsTable]:
+        found = []
+        for name, table in _table(file.pop(group, {}), f"{path}: {group}").items():
+            where = f"{path}: {group}.{name}"
+            values = _checked(_table(table, where), fields, place(f"{group}.{name}."))
+            found.append(SettingsTable(name, values, where))
+        return found
 
-    overrides, portfolios = named("symbols", _SYMBOL), named("portfolios", _PORTFOLIO)
+    symbols, portfolios = named("symbols", _SYMBOL), named("portfolios", _PORTFOLIO)
     common = _checked(file, _BOOK | _POSITIONS, place(""))
     if "limits" in common:
         raise InputError(f"{path}: limits belongs under a [portfolios.NAME]. Move it there.")
-    if "positions" in common:
-        common["positions"] = folder / common["positions"]
-    symbols = {symbol: _book(common, table, given).of_rows() for symbol, table in overrides.items()}
-
-    filed = []
-    if (source := (common | given).get("positions")) is not None:
-        from .inputs.positions.lines import read_positions
-
-        filed = read_positions(source, tables["files"], tell)
-    holdings = _holdings(filed, portfolios, place("portfolios."))
-    for remark in positions.remarks_on(holdings):
-        tell(remark)
-    listings: Listings = {}
-    for symbol, table in overrides.items():
-        for key in table.keys() & LISTING_KEYS:
-            state(listings, symbol, key, str(table[key]), f"{path}: symbols.{symbol}.{key}")
-    said: Listings = {}
-    for name, table in portfolios.items():
-        for key in table.keys() & _OF_PORTFOLIO:
-            state(said, name, key, table[key], f"{path}: portfolios.{name}.{key}")
-    present = _with_ancestors(holdings, said)
-    absent = {name: said.pop(name, {}) for name in portfolios.keys() - present}
-    built = positions.build_portfolios(holdings, listings, said)
-    for name in built:
-        if name in overrides:
-            raise InputError(f"{path}: symbols.{name} is a portfolio. Use [portfolios.{name}].")
-        symbols[name] = _portfolio_book(common, portfolios.get(name, {}), given)
-    calendars = positions.checked_calendars(listings)
+    common |= {key: folder / common[key] for key in _FILES if key in common}
+    for _, values, where in portfolios:
+        if values.get("values", "prices") != "prices":
+            raise InputError(f"{where}.values describes a feed. Set it on the members.")
     settings = Settings(
         _book(common, given).of_rows(),
-        symbols,
-        built,
-        calendars,
+        {name: _book(common, values, given).of_rows() for name, values, _ in symbols},
         portfolio_book=_portfolio_book(common, {}, given),
-        listings=positions.currency_listings(listings),
         tables={
-            name: PortfolioTable(
-                _portfolio_book(common, portfolios[name], given),
-                place("portfolios.")(name),
-                **{key: stated.value for key, stated in absent[name].items()},
-            )
-            for name in sorted(absent)
+            name: PortfolioTable(_portfolio_book(common, values, given), where)
+            for name, values, where in portfolios
         },
         **tables,
     )
-    positions.check_units(settings, holdings)
-    return settings
+    positions, instruments = map((common | given).get, _FILES)
+    return _with_entries(settings, Sources(positions, instruments, symbols, portfolios), tell)
 
 
 def load_file_settings(keywords: Mapping[str, Any]) -> FileSettings:
@@ -178,60 +152,51 @@ def check_models(settings: Settings) -> None:
     from ..state.settings.roster import build_roster
 
     build_roster(settings.book)
-    for book in (settings.portfolio_book, *settings.symbols.values()):
+    for symbol, book in settings.symbols.items():
+        with located(f"symbols.{symbol}"):
+            build_roster(book)
+    for book in (settings.portfolio_book, *(table.book for table in settings.tables.values())):
         for name, scenario in book.scenarios.items():
             if any(settings.for_symbol(symbol).unit == "money" for symbol in scenario.shocks):
                 raise InputError(
                     f"scenarios.{name} shocks a book that is measured in money, and so has no "
                     "return. Shock a book of prices or returns."
                 )
-    for table in settings.tables.values():
+    for where, book, size in _portfolio_books(settings):
         try:
-            build_roster(table.book, 2)
+            build_roster(book, size)
         except InputError as error:
-            raise InputError(f"{table.where}: {error}") from None
-    for symbol, book in settings.symbols.items():
-        portfolio = settings.portfolios.get(symbol)
-        try:
-            build_roster(book, len(portfolio.lines) if portfolio else 0)
-        except InputError as error:
-            if not portfolio:
-                raise InputError(f"symbols.{symbol}: {error}") from None
             cause = str(error).replace("--models", "--portfolio-models")
-            raise InputError(f"Portfolio {symbol!r}: {cause}") from None
+            raise InputError(f"{where}: {cause}") from None
 
 
-def _holdings(
-    lines: Sequence[PositionLine], tables: Mapping[str, Layer], spell: KeyNamer
-) -> list[PositionLine]:
-    """Add the lines of the [portfolios.NAME] tables to those of the positions file."""
-    holdings = list(lines)
-    filed = {one.portfolio: one.where for one in reversed(holdings)}
-    for name, table in tables.items():
-        kinds = [kind for kind in _KINDS if table.get(kind)]
-        if kinds and name in filed:
-            raise InputError(f"{spell(name)} also has positions at {filed[name]}. Keep one list.")
-        if table.get("values", "prices") != "prices":
-            raise InputError(f"{spell(name)}.values describes a feed. Set it on the members.")
-        for kind in kinds:
-            for symbol, size in table[kind].items():
-                where = spell(f"{name}.{kind}.{symbol}")
-                if not math.isfinite(size):
-                    raise InputError(f"{where} can't be {size}. Give a number.")
-                cash = as_cash(symbol, None)
-                listing = {"currency": cash[1]} if cash and cash[1] else {}
-                holdings.append(
-                    PositionLine(where, name, symbol, size, _KINDS[kind], dt.date.min, listing)
-                )
-    return holdings
+def _portfolio_books(settings: Settings) -> Iterator[tuple[str, BookSettings, int]]:
+    """Each portfolio's place, settings and most members at once, taken as 2 if it has no list."""
+    sizes: dict[str, int] = {}
+    for entry in settings.entries:
+        if isinstance(listed := entry.record, PositionList):
+            sizes[listed.portfolio] = max(sizes.get(listed.portfolio, 1), len(listed.lines))
+    for name, size in sizes.items():
+        yield f"Portfolio {name!r}", settings.for_portfolio(name), size
+    for name, table in settings.tables.items():
+        if name not in sizes:
+            yield table.where, table.book, 2
+    # A run of assets alone may have settings that the default models of portfolios can't take.
+    if settings.portfolio_book.models != DEFAULT_PORTFOLIO_MODELS:
+        yield "portfolio_models", settings.portfolio_book, 2
 
 
-def _with_ancestors(holdings: Sequence[PositionLine], said: Listings) -> set[str]:
-    """The portfolios that have lines, and all those above them."""
-    names = {name for one in holdings for name in (one.portfolio, one.parent) if name}
-    while above := {said[n]["parent"].value for n in names if "parent" in said.get(n, ())} - names:
-        names |= above
-    return names
+def _with_entries(settings: Settings, sources: Sources, tell: Tell) -> Settings:
+    entries = read_sources(sources, settings, tell)
+    terms = latest_terms(entries)
+    calendars = {symbol: one.calendar for symbol, one in terms.items() if one.calendar}
+    settings = structs.replace(settings, entries=tuple(entries), calendars=calendars)
+    portfolios = settings.listed_portfolios | settings.tables.keys()
+    portfolios |= {one.record.parent or "" for one in entries if isinstance(one.record, Parent)}
+    for name, _, where in sources.symbols:
+        if name in portfolios:
+            raise InputError(f"{where} is a portfolio. Use [portfolios.{name}].")
+    return settings
 
 
 def _portfolio_book(common: Layer, table: Layer, given: Layer) -> BookSettings:

@@ -40,9 +40,16 @@ def book_options(command: Command) -> Command:
             callback=_remember,
         ),
         _setting("--positions", "FILE", "Portfolios, in weights, amounts or quantities."),
+        instruments_option,
         position_options,
         _setting("--portfolio-models", "A,B", "Their models.  [default: see `riskmon models`]"),
     )
+
+
+def instruments_option(command: Command) -> Command:
+    text = "Terms by symbol, such as kind, currency and multiplier."
+    option = _setting("--instruments", "FILE", text)
+    return _once(command, "instruments", lambda command: _with_settings(command, option))
 
 
 def limits_option(command: Command) -> Command:

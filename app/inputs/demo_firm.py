@@ -2,21 +2,38 @@
 
 import datetime as dt
 
-from ...state.portfolio.messages import PortfolioMessage
-from ...state.settings import DEFAULT_PORTFOLIO_MODELS, BookSettings, Limits, Settings
-from ...state.settings.positions import Allocation, Portfolio
+from ...state.positions.records import (
+    Entry,
+    Input,
+    InstrumentTerms,
+    Line,
+    Parent,
+    PositionList,
+    Profile,
+    Terms,
+    Trade,
+)
+from ...state.settings import (
+    DEFAULT_PORTFOLIO_MODELS,
+    BookSettings,
+    Limits,
+    PortfolioTable,
+    Settings,
+)
 from ...state.settings.scenarios import Scenario
-from .positions.portfolios import PositionLine, build_portfolios
 
+_WHERE = "the demo"
 _ASSETS = BookSettings(regulatory=True)
 _OPENED = dt.date(2017, 10, 2)
-# Desk, symbol, quantity and multiplier. An oil future is for 1,000 barrels.
-_POSITIONS = (
-    ("DESK", "SP500", 2400, None),
-    ("DESK", "NASDAQ", -300, None),
-    ("ENERGY", "WTI", 40, 1000),
-    ("ENERGY", "SP500", -200, None),
-)
+_INSTRUMENTS = {
+    "NASDAQ": Terms(currency="USD"),
+    "SP500": Terms(currency="USD"),
+    "WTI": Terms(kind="future", currency="USD", multiplier=1000.0),  # barrels
+}
+_QUANTITIES = {
+    "DESK": {"NASDAQ": -300.0, "SP500": 2400.0},
+    "ENERGY": {"SP500": -200.0, "WTI": 40.0},
+}
 _TRADES = (
     ("ENERGY", dt.date(2018, 3, 1), "WTI", 10),
     ("DESK", dt.date(2018, 6, 1), "NASDAQ", -50),
@@ -31,34 +48,32 @@ _SCENARIOS = {
     "autumn-2008": Scenario(replay="2008-09-12:2008-10-10"),
     "oil-crash": Scenario(shocks={"WTI": "-30%"}, others="correlated"),
 }
-_RELEASE_1_DESK = (Allocation(dt.date.min, {"NASDAQ": -2e6, "SP500": 6e6, "WTI": 2e6}),)
 
 
 def demo_settings(with_firm: bool = True) -> Settings:
     """Return the defaults with regulatory capital, and the firm with its limits and scenarios."""
     if not with_firm:
         return Settings(_ASSETS)
-    lines = []
-    for desk, symbol, quantity, multiplier in _POSITIONS:
-        listing = {"currency": "USD"} | ({"multiplier": str(multiplier)} if multiplier else {})
-        size = float(quantity)
-        lines.append(PositionLine("demo", desk, symbol, size, "quantity", _OPENED, listing, "FIRM"))
+    records: list[Input] = [InstrumentTerms(*pair) for pair in _INSTRUMENTS.items()]
+    records += (Profile(name, "USD") for name in _LIMITS)
+    for desk, held in _QUANTITIES.items():
+        lines = tuple(Line(symbol, size, "quantity") for symbol, size in held.items())
+        records += (PositionList(desk, _OPENED, lines), Parent(desk, _OPENED, "FIRM"))
     books = {
         name: BookSettings(
             models=DEFAULT_PORTFOLIO_MODELS, regulatory=True, limits=limits, scenarios=_SCENARIOS
         )
         for name, limits in _LIMITS.items()
     }
-    return Settings(_ASSETS, books, build_portfolios(lines, {}, {}))
+    return Settings(
+        _ASSETS,
+        tables={name: PortfolioTable(book, _WHERE) for name, book in books.items()},
+        entries=tuple(Entry(record, _WHERE) for record in records),
+    )
 
 
-def demo_trades() -> list[PortfolioMessage]:
+def demo_trades() -> list[Entry]:
     return [
-        PortfolioMessage(desk, date, id=f"T{number}", symbol=symbol, quantity=float(quantity))
+        Entry(Trade(desk, f"T{number}", date, symbol, float(quantity)), _WHERE)
         for number, (desk, date, symbol, quantity) in enumerate(_TRADES, 1)
     ]
-
-
-def is_desk_of_release_1(portfolio: Portfolio) -> bool:
-    """Whether this is the demo's only portfolio as release 1 made it, in constant amounts."""
-    return portfolio.allocations == _RELEASE_1_DESK

@@ -1,1 +1,1 @@
-"""Positions, trades and actual P&L, from tables to portfolios and messages."""
+"""Positions, trades, actual P&L and instruments, from tables to entries of the ledger."""

@@ -1,4 +1,4 @@
-"""Which column of positions, trades or P&L plays which role. Each list of titles is best first."""
+"""Which column of a table plays which role. Each list of titles is best first."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,16 +29,17 @@ _SYMBOL = (
     *titles.SYMBOLS[:-1],
     *keys_of("identifier securityid holding holdings member constituent investment fund"),
 )
-_DESCRIBING = {
+_TERMS = {
     "currency": (
         *keys_of("marketcurrency localcurrency pricecurrency currencyprimary marktwährung"),
         *titles.CURRENCIES,
     ),
     "fx": ("fx",),
     "multiplier": keys_of("multiplier mult contractsize contractmultiplier pointvalue"),
-    "proxy": ("proxy",),
-    "side": keys_of("side longshort ls buysell bs direction action transactiontype tradetype"),
+    **{term: (term,) for term in ("proxy", "kind", "chain", "underlying")},
+    "expiry": keys_of("expiry expirydate expiration expirationdate"),
 }
+_SIDE = keys_of("side longshort ls buysell bs direction action transactiontype tradetype")
 _QUANTITY = keys_of("""
     quantity qty shares sharesheld sharesparvalue sharesparvalues noofshares numberofshares units
     quantityheld netquantity netqty position pos contracts stück stückzahl anzahl nominale quantité
@@ -47,12 +48,16 @@ _QUANTITY = keys_of("""
 _DAY = keys_of("date asofdate asof businessdate cob cobdate valuationdate reportdate")
 _DAY += keys_of("datum fecha data 日期 日付")
 
+LONG = keys_of("long l buy b bought bot cover buytocover buytoopen buytoclose")
+SHORT = keys_of("short s sell sold sld ss sellshort shortsell selltoopen selltoclose")
+SIDES = frozenset((*LONG, *SHORT))
+
 
 class Layout(NamedTuple):
     """The columns of one kind of file."""
 
     noun: str
-    flag: str  # that names its columns
+    flag: str | None  # that names its columns
     roles: Mapping[str, Sequence[str]]
     required: Sequence[tuple[str, ...]]
 
@@ -85,7 +90,8 @@ POSITIONS = Layout(
             gewicht poids peso 权重"""),
         "notional": keys_of("notionalvalue notional"),
         "date": (*_DAY, *keys_of("effectivedate positiondate holdingdate holdingsdate")),
-        **_DESCRIBING,
+        **_TERMS,
+        "side": _SIDE,
         "calendar": ("calendar",),
         "parent": ("parent",),
         "class": keys_of("assetclass securitytype assettype assetcategory anlageklasse"),
@@ -103,7 +109,8 @@ TRADES = Layout(
         "symbol": _SYMBOL,
         "quantity": ("change", *_QUANTITY),
         "date": (*keys_of("tradedate executiondate datetime"), *_DAY, "timestamp", "time"),
-        **_DESCRIBING,
+        **_TERMS,
+        "side": _SIDE,
     },
     (("date",), ("id",), ("symbol",), ("quantity",)),
 )
@@ -121,8 +128,22 @@ PNL = Layout(
     },
     (("date",), ("pnl",)),
 )
+INSTRUMENTS = Layout(
+    "instruments",
+    None,
+    {
+        "symbol": _SYMBOL,
+        "date": (*_DAY, *keys_of("effectivedate validfrom from")),
+        **_TERMS,
+        "calendar": ("calendar",),
+    },
+    (("symbol",),),
+)
 # A slip in one of these titles would silently change a figure.
-_NEVER_MISSED = ("portfolio", "date", "currency", "multiplier", "proxy", "parent", "calendar")
+_NEVER_MISSED = (
+    *("portfolio", "date", "parent"),
+    *("kind", "currency", "multiplier", "proxy", "calendar", "underlying"),
+)
 
 
 def keys(title: str) -> tuple[str, ...]:
@@ -152,9 +173,10 @@ def find_columns(sheet: Sheet, layout: Layout, named: Sequence[str]) -> dict[str
         if role in layout.roles and role not in found.keys() | given.keys():
             for title in unused:
                 if role != (word := titles.key(title)) and get_close_matches(word, [role], 1, 0.87):
+                    cure = f"give {layout.flag} {role}=" if layout.flag else "choose another"
                     raise InputError(
-                        f"{sheet.header}: is {title!r} the {role}? Correct the title, or give "
-                        f"{layout.flag} {role}= if it is not."
+                        f"{sheet.header}: is {title!r} the {role}? Correct the title, or {cure} "
+                        "if it is not."
                     )
     return found
 
@@ -163,10 +185,10 @@ def require(sheet: Sheet, layout: Layout, found: Mapping[str, int]) -> None:
     for roles in layout.required:
         if not found.keys() & roles:
             why = " An id lets a trade be sent twice without harm." * (roles == ("id",))
+            naming = f", or name it with {layout.flag} {roles[0]}=TITLE" if layout.flag else ""
             raise InputError(
                 f"{sheet.header}: there is no {' or '.join(roles[:3])} column in the header "
-                f"{','.join(sheet.titles)[:100]!r}.{why} Add one, or name it with {layout.flag} "
-                f"{roles[0]}=TITLE."
+                f"{','.join(sheet.titles)[:100]!r}.{why} Add one{naming}."
             )
 
 
@@ -187,6 +209,8 @@ def _best(sheet: Sheet, role: str, words: Sequence[str], taken: Mapping[str, int
             and not re.search(r"\d", "".join(cells))
         ):
             continue  # it says long or short
+        elif role == "kind" and (said := {*map(titles.key, cells)} - {""}) and said <= SIDES:
+            continue
         if len(found) > 1 and role not in ("name", "class"):
             shown = " and ".join(repr(sheet.titles[at]) for at in found[:2])
             raise InputError(f"{sheet.header}: {shown} could each be the {role}. Keep one.")

@@ -1,23 +1,32 @@
 """A table of positions, as riskmon writes it or as a broker or a fund exports it."""
 
-import datetime as dt
 import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 
+from msgspec import structs
+
 from ....state.errors import InputError
+from ....state.positions.messages import contradiction
+from ....state.positions.records import OPENING, Unit
 from ....state.settings import FileSettings
-from ....state.settings.cash import UNNAMED_CASH, as_cash
 from ..remarks import Tell
 from ..table.numbers import is_blank
 from ..table.titles import says_percent
 from .columns import POSITIONS, require
-from .entries import Entry, Table
-from .portfolios import LISTING_KEYS, PositionLine
-from .stated import currency_code
+from .lists import PositionLine
+from .rows import Row, Table
+from .terms import may_be_cash
 
-_SIZES = ("amount", "notional", "quantity", "weight")  # best first, for a line that has several
+_UNNAMED_CASH = "(cash)"  # in the portfolio's own currency, under a name that no ticker has
+_UNITS: dict[str, Unit] = {
+    "amount": "amount",
+    "notional": "amount",
+    "quantity": "quantity",
+    "weight": "weight",
+}
+_SIZES = tuple(_UNITS)  # best first, for a line that has several
 _CASH_SYMBOL = re.compile(
     r"(?i:cash\s*(&|and)\s.*|([a-z]{3} )cash|cash balance|pending activity|us dollars?)"
     r"|[A-Z]{5}\*\*"
@@ -29,17 +38,18 @@ _NEGLIGIBLE = 0.01  # of the gross size: lines with no symbol are left out up to
 def read_positions(source: object, stated: FileSettings, tell: Tell) -> list[PositionLine]:
     table = Table(source, POSITIONS, stated.position_columns, stated)
     require(table.sheet, POSITIONS, table.columns)
-    entries = list(table.entries())
-    if not entries:
+    rows = list(table.rows())
+    if not rows:
         raise InputError(
             f"{table.sheet.source}: there are no positions under the titles. Add some."
         )
-    _check_dates(table, entries)
-    sizes = _sizes(table, entries)
-    lines = _named(table, [_line(table, entry, sizes) for entry in entries])
-    if table.is_export or any(line.symbol == UNNAMED_CASH for line in lines):
-        lines = _netted(table, entries, lines)
-    used = {next(role for role in sizes if role in entry.cells) for entry in entries}
+    _check_dates(table, rows)
+    sizes = _sizes(table, rows)
+    in_percent = "weight" in table.columns and _is_in_percent(table)
+    lines = _named(table, [_line(table, row, sizes, in_percent) for row in rows])
+    if table.is_export or any(line.terms.kind == "cash" for line in lines):
+        lines = _netted(table, rows, lines)
+    used = {next(role for role in sizes if role in row.cells) for row in rows}
     table.columns = {
         role: at for role, at in table.columns.items() if role in used or role not in _SIZES
     }
@@ -47,13 +57,13 @@ def read_positions(source: object, stated: FileSettings, tell: Tell) -> list[Pos
     return lines
 
 
-def _check_dates(table: Table, entries: Sequence[Entry]) -> None:
+def _check_dates(table: Table, rows: Sequence[Row]) -> None:
     """An export's dates may be those of purchase, and each would then sell all the other lines."""
-    days = {entry.cells.get("date") for entry in entries}
-    held = {(entry.cells.get("portfolio"), entry.cells.get("symbol")) for entry in entries}
+    days = {row.cells.get("date") for row in rows}
+    held = {(row.cells.get("portfolio"), row.cells.get("symbol")) for row in rows}
     is_named = any(one.startswith("date=") for one in table.sheet.stated.position_columns)
     books = len({portfolio for portfolio, _ in held})
-    if table.is_export and not is_named and len(days) > books and len(entries) < 1.5 * len(held):
+    if table.is_export and not is_named and len(days) > books and len(rows) < 1.5 * len(held):
         title = table.sheet.titles[table.columns["date"]]
         raise InputError(
             f"{table.sheet.header}: {title!r} has other symbols on each date, so it may say when "
@@ -62,7 +72,7 @@ def _check_dates(table: Table, entries: Sequence[Entry]) -> None:
         )
 
 
-def _sizes(table: Table, entries: Sequence[Entry]) -> Sequence[str]:
+def _sizes(table: Table, rows: Sequence[Row]) -> Sequence[str]:
     """Market values come first, unless they may each be in another currency."""
     sheet, at = table.sheet, table.columns.get("amount")
     if at is None:
@@ -75,7 +85,7 @@ def _sizes(table: Table, entries: Sequence[Entry]) -> Sequence[str]:
     }
     codes = {
         (one.cells.get("portfolio"), one.cells["currency"])
-        for one in entries
+        for one in rows
         if "currency" in one.cells
     }
     is_mixed = max(Counter(portfolio for portfolio, _ in codes).values(), default=0) > 1
@@ -92,8 +102,8 @@ def _sizes(table: Table, entries: Sequence[Entry]) -> Sequence[str]:
     )
 
 
-def _line(table: Table, entry: Entry, sizes: Sequence[str]) -> PositionLine:
-    where, line, cells = entry
+def _line(table: Table, row: Row, sizes: Sequence[str], in_percent: bool) -> PositionLine:
+    where, line, cells = row
     if "portfolio" not in cells:
         raise InputError(f"{where}: the portfolio is blank. Fill it in, or remove the line.")
     if cells.get("amount") == 0 and cells.get("notional"):  # a future has no market value
@@ -104,21 +114,18 @@ def _line(table: Table, entry: Entry, sizes: Sequence[str]) -> PositionLine:
     text, size = line.cells[table.columns[role]], cells[role]
     if role != "weight" and "%" in text:
         raise InputError(f"{where}: {text!r} is not a plain number. Write it like -1500000.")
-    if role == "weight" and "%" not in text and _is_in_percent(table):
+    if role == "weight" and "%" not in text and in_percent:
         size /= 100
-    listing = {key: str(cells[key]) for key in LISTING_KEYS if key in cells}
-    currency = currency_code(cells["currency"], where) if "currency" in cells else None
-    if _is_cash(table, entry):
-        table.remarks.append(f"{symbol or cells.get('name')!r} taken as cash")
-        symbol = f"CASH.{currency}" if currency else UNNAMED_CASH
+    terms = table.terms(row, _UNITS[role])
+    if terms.kind in (None, "cash") and _is_cash_in_words(table, row):
+        table.remarks.append(f"{symbol or cells.get('name', '')!r} taken as cash")
+        symbol = f"CASH.{terms.currency}" if terms.currency else _UNNAMED_CASH
+        terms = structs.replace(terms, kind="cash")
     elif table.is_export and symbol in ("-", "--", "null", "N/A", "n/a"):
         symbol = ""
-    if cash := as_cash(symbol, currency):
-        symbol = cash[0]
-        listing |= {"currency": cash[1]} if cash[1] else {}
-    kind, date = "amount" if role == "notional" else role, cells.get("date", dt.date.min)
+    date, calendar, parent = cells.get("date", OPENING), cells.get("calendar"), cells.get("parent")
     return PositionLine(
-        where, cells["portfolio"], symbol, size, kind, date, listing, cells.get("parent")
+        where, cells["portfolio"], symbol, size, _UNITS[role], date, terms, calendar, parent
     )
 
 
@@ -132,14 +139,15 @@ def _is_in_percent(table: Table) -> bool:
     return not (sizes and max(sizes) <= 1 and sum(sizes) < 3)
 
 
-def _is_cash(table: Table, entry: Entry) -> bool:
-    symbol, name, kind = (entry.cells.get(role, "") for role in ("symbol", "name", "class"))
+def _is_cash_in_words(table: Table, row: Row) -> bool:
+    """The symbol CASH alone does not say so, as it is also a ticker."""
+    symbol, name, group = (row.cells.get(role, "") for role in ("symbol", "name", "class"))
     if _CASH_SYMBOL.fullmatch(symbol) or (
-        _CASH_WORDS.match(kind) and not re.search("(?i)deriv", kind)
+        _CASH_WORDS.match(group) and not re.search("(?i)deriv", group)
     ):
         return True
     is_unlisted = is_blank(symbol) or (table.is_export and symbol.upper() == "CASH")
-    return is_unlisted and bool(_CASH_WORDS.search(name) or symbol.upper() == "CASH")
+    return is_unlisted and bool(_CASH_WORDS.search(name) or "kind" in row.cells)
 
 
 def _named(table: Table, lines: Sequence[PositionLine]) -> list[PositionLine]:
@@ -148,7 +156,7 @@ def _named(table: Table, lines: Sequence[PositionLine]) -> list[PositionLine]:
     if unnamed:
         gross = math.fsum(abs(line.size) for line in lines)
         share = math.fsum(abs(line.size) for line in unnamed) / gross
-        is_value = all(line.kind != "quantity" for line in lines)
+        is_value = all(line.unit != "quantity" for line in lines)
         if not (table.is_export and is_value) or share > _NEGLIGIBLE:
             raise InputError(
                 f"{unnamed[0].where}: the symbol is blank. Fill it in, or remove the line."
@@ -160,18 +168,35 @@ def _named(table: Table, lines: Sequence[PositionLine]) -> list[PositionLine]:
     return [line for line in lines if line.symbol]
 
 
-def _netted(
-    table: Table, entries: Sequence[Entry], lines: Sequence[PositionLine]
-) -> list[PositionLine]:
+def _netted(table: Table, rows: Sequence[Row], lines: Sequence[PositionLine]) -> list[PositionLine]:
     """Add up the lots of one holding."""
-    names = {entry.where: entry.cells.get("name") for entry in entries}
+    names = {row.where: row.cells.get("name") for row in rows}
     found: dict[tuple[object, ...], PositionLine] = {}
     for line in lines:
-        is_cash = bool(as_cash(line.symbol, None))
+        is_cash = may_be_cash(line.symbol, line.terms)
         name = None if is_cash else names[line.where]  # one ticker may be two companies
-        is_apart = not (is_cash or table.is_export)
-        key = (line.portfolio, line.date, line.symbol, line.kind, name, is_apart and line.where)
-        if first := found.get(key):
-            table.remarks.append("lines of one symbol added up")
-        found[key] = first._replace(size=first.size + line.size) if first else line
+        is_apart = not (table.is_export or line.terms.kind == "cash")
+        key = (line.portfolio, line.date, line.holding, line.unit, name, is_apart and line.where)
+        first = found.setdefault(key, line)
+        if first is line:
+            continue
+        if term := _difference(first, line):
+            raise InputError(
+                f"{line.where}: {line.symbol!r} has another {term} at {first.where}. Keep one."
+            )
+        table.remarks.append("lines of one symbol added up")
+        found[key] = first._replace(
+            size=first.size + line.size,
+            terms=first.terms.over(line.terms),
+            calendar=first.calendar or line.calendar,
+            parent=first.parent or line.parent,
+        )
     return list(found.values())
+
+
+def _difference(one: PositionLine, other: PositionLine) -> str | None:
+    """What two lots of one holding both state, and differently."""
+    for key in ("calendar", "parent"):
+        if len({getattr(one, key), getattr(other, key)} - {None}) > 1:
+            return key
+    return contradiction(one.terms, other.terms)

@@ -1,12 +1,17 @@
-"""What tables of positions, trades and P&L share: totals, sides, portfolios and multipliers."""
+"""What tables of positions, trades, P&L and instruments share: totals, sides and terms."""
 
+import dataclasses
+import datetime as dt
 import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 from ....state.errors import InputError
+from ....state.positions.messages import FUTURE_TERMS, checked_terms, in_pounds
+from ....state.positions.records import NONE, Terms, Unit
 from ....state.settings import FileSettings
 from ..remarks import Remark, Tell
 from ..table import titles
@@ -14,12 +19,11 @@ from ..table.dates import spelling
 from ..table.grid import Cells, text_of
 from ..table.numbers import is_blank
 from ..table.sheet import Kind, Line, Sheet, is_total, read_sheet
-from .columns import Layout, find_columns, scale_of
+from .columns import INSTRUMENTS, LONG, SHORT, SIDES, Layout, find_columns, scale_of
+from .derivatives import check_linear, is_derivative_term
+from .terms import is_future, located, stated_terms
 
-_LONG = titles.keys_of("long l buy b bought bot cover buytocover buytoopen buytoclose")
-_SHORT = titles.keys_of("short s sell sold sld ss sellshort shortsell selltoopen selltoclose")
 _FIGURES = ("amount", "quantity", "weight", "notional", "multiplier", "pnl")
-_PENCE = ("GBX", "GBp", "gbx")
 _SECTIONS = {"positions": "open positions", "trades": "trades"}
 _DETAIL = ("datadiscriminator", "levelofdetail")
 _ONLY_TOTAL = re.compile(
@@ -27,7 +31,7 @@ _ONLY_TOTAL = re.compile(
 )
 
 
-class Entry(NamedTuple):
+class Row(NamedTuple):
     """A line by role, without its blank cells. Sizes have the sign of their side."""
 
     where: str
@@ -48,20 +52,28 @@ class Table:
         self._drop_lots()
         self.sheet.drop(self._is_total)
         self.remarks: list[str] = []
-        self.is_named = "portfolio" in self.columns
+        self.is_named = "portfolio" in self.columns or layout is INSTRUMENTS
+        if "kind" in layout.roles:
+            check_linear(self.sheet, self.columns, layout is INSTRUMENTS, self.is_export)
+        if self.is_export and "kind" not in self.columns:
+            self.columns = {r: at for r, at in self.columns.items() if r not in FUTURE_TERMS}
 
     @cached_property
     def is_export(self) -> bool:
         """Whether it is another system's table, with figures that riskmon has no use for."""
+        if self.layout is INSTRUMENTS:
+            return False
         sheet = self.sheet
         unused = [
-            at for at, title in enumerate(sheet.titles) if title and at not in self.columns.values()
+            at
+            for at, title in enumerate(sheet.titles)
+            if title and at not in self.columns.values() and not is_derivative_term(title)
         ]
         return any(
             re.search(r"^\W*\d", line.cells[at]) for at in unused for line in sheet.lines[:20]
         )
 
-    def entries(self) -> Iterator[Entry]:
+    def rows(self) -> Iterator[Row]:
         sheet, columns = self.sheet, self.columns
         numbers = sheet.numbers(columns[role] for role in _FIGURES if role in columns)
         read: dict[str, Sequence[Any]] = {}
@@ -71,20 +83,32 @@ class Table:
                 read[role] = [None if math.isnan(one) else one * scale for one in numbers[at]]
             elif role == "date":
                 read[role] = sheet.dates(at)
-            elif role in ("symbol", "portfolio", "id", "parent", "proxy"):
+            elif role == "expiry":
+                read[role] = self._expiries(at)
+            elif role in ("symbol", "portfolio", "id", "parent"):
                 read[role] = [name or None for name in sheet.names(at)]
+            elif role in ("proxy", "chain", "underlying"):
+                read[role] = [_other_symbol(role, name) for name in sheet.names(at)]
             else:
-                read[role] = [
-                    None if is_blank(line.cells[at]) else line.cells[at] for line in sheet.lines
-                ]
-        for row, line in enumerate(sheet.lines):
-            cells = {role: own[row] for role, own in read.items() if own[row] is not None}
-            entry = Entry(sheet.where(line), line, cells)
-            if "portfolio" not in columns:
+                texts = [line.cells[at] for line in sheet.lines]
+                blanks = {text for text in set(texts) if is_blank(text)}
+                blanks -= {NONE} if role == "fx" else set()
+                read[role] = [None if text in blanks else text for text in texts]
+        for at, line in enumerate(sheet.lines):
+            cells = {role: own[at] for role, own in read.items() if own[at] is not None}
+            row = Row(sheet.where(line), line, cells)
+            if not self.is_named:
                 cells["portfolio"] = self._portfolio(line)
-            _apply_side(entry, "side" in columns)
-            _apply_multiplier(entry)
-            yield entry
+            _apply_side(row, "side" in columns)
+            yield row
+
+    def terms(self, row: Row, unit: Unit) -> Terms:
+        """The terms on one line of positions or trades. A calendar is the instrument's own."""
+        is_described = "kind" in row.cells or not self.is_export
+        left_out = ("calendar",) if is_described else ("calendar", *FUTURE_TERMS)
+        cells = {role: cell for role, cell in row.cells.items() if role not in left_out}
+        with located(row.where):
+            return in_pounds(checked_terms(cells.get("symbol", ""), stated_terms(cells)), unit)
 
     def report(self, tell: Tell) -> None:
         """Say how the table was read, unless it has only riskmon's own titles and nothing odd."""
@@ -120,6 +144,20 @@ class Table:
         for warning in sheet.warnings:
             tell(Remark(warning, is_warning=True))
 
+    def _expiries(self, column: int) -> Sequence[dt.date | str | None]:
+        """On a position or trade, only a future's is read as a date. No other is ever used."""
+        sheet, kinds = self.sheet, self.columns.get("kind")
+        if self.layout is INSTRUMENTS:
+            return sheet.dates(column) if sheet.lines else []
+        are_futures = [kinds is not None and is_future(line.cells[kinds]) for line in sheet.lines]
+        futures = list(compress(sheet.lines, are_futures))
+        dates = iter(dataclasses.replace(sheet, lines=futures).dates(column) if futures else ())
+        texts = (line.cells[column] for line in sheet.lines)
+        return [
+            next(dates) if is_dated else None if is_blank(text) else text
+            for text, is_dated in zip(texts, are_futures, strict=True)
+        ]
+
     def _portfolio(self, line: Line) -> str:
         """Where the titles are repeated under a heading for each account, that is its name."""
         sheet = self.sheet
@@ -145,17 +183,17 @@ class Table:
             if "side" not in self.columns and at not in self.columns.values():
                 words = {titles.key(line.cells[at]) for line in self.sheet.lines} - {""}
                 is_trade = self.layout.noun == "trades"
-                is_short = words & ({*_SHORT} if is_trade else {"short"}) or words == {"l", "s"}
+                is_short = words & ({*SHORT} if is_trade else {"short"}) or words == {"l", "s"}
                 is_term = re.search("term|period|rating|reco", self.sheet.titles[at].lower())
-                if is_short and words <= {*_LONG, *_SHORT} and not is_term:
+                if is_short and words <= SIDES and not is_term:
                     self.columns["side"] = at
 
     def _drop_lots(self) -> None:
         """Interactive Brokers lists a holding's lots below its summary."""
         sheet = self.sheet
         for at, title in enumerate(sheet.titles):
-            kinds = {line.cells[at].lower() for line in sheet.lines}
-            if titles.key(title) in _DETAIL and kinds & {"summary", "order"}:
+            kinds = (line.cells[at].lower() for line in sheet.lines)
+            if titles.key(title) in _DETAIL and {"summary", "order"}.intersection(kinds):
                 sheet.drop(partial(_is_lot, at))
 
     def _is_total(self, line: Line) -> bool:
@@ -181,32 +219,28 @@ def _is_lot(column: int, line: Line) -> bool:
     return line.cells[column].lower() in ("lot", "closedlot")
 
 
-def _apply_side(entry: Entry, has_side: bool) -> None:
+def _other_symbol(role: str, name: str) -> str | None:
+    """The cell of a proxy, chain or underlying. Some words for a blank, as NA, are also tickers."""
+    if role == "proxy" and name.lower() == NONE:
+        return NONE
+    return None if is_blank(name) and not re.fullmatch("[A-Z]{2,3}", name) else name
+
+
+def _apply_side(row: Row, has_side: bool) -> None:
     """A short may be written with or without its minus."""
-    where, _, cells = entry
+    where, _, cells = row
     if "side" not in cells:
         if has_side and "id" in cells:
             raise InputError(f"{where}: the side is blank. Write buy or sell.")
         return
     side = titles.key(cells["side"])
-    if side not in (*_LONG, *_SHORT):
+    if side not in SIDES:
         raise InputError(
             f"{where}: {cells['side']!r} is not a side. Write long, short, buy or sell."
         )
     for role in cells.keys() & {"amount", "quantity", "weight", "notional"}:
-        if side in _LONG and cells[role] < 0:
+        if side in LONG and cells[role] < 0:
             raise InputError(
                 f"{where}: the side is {cells['side']!r}, but the {role} is negative. Correct one."
             )
-        cells[role] = -abs(cells[role]) if side in _SHORT else cells[role]
-
-
-def _apply_multiplier(entry: Entry) -> None:
-    """Pence are hundredths of the pounds that an exchange rate is for."""
-    where, _, cells = entry
-    if cells.get("multiplier", 1) <= 0:
-        raise InputError(
-            f"{where}: a multiplier is above zero. Make the quantity negative instead."
-        )
-    if "quantity" in cells and cells.get("currency") in _PENCE:
-        cells["multiplier"] = cells.get("multiplier", 1) / 100
+        cells[role] = -abs(cells[role]) if side in SHORT else cells[role]

@@ -1,0 +1,65 @@
+"""Instruments' own terms, merged from every place that states them."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from msgspec import structs
+
+from ....state.errors import InputError
+from ....state.positions.messages import PENCE, checked_terms, contradiction, in_pounds
+from ....state.positions.records import BLANK, Entry, InstrumentTerms, Terms
+from .terms import located
+
+
+class Statement(NamedTuple):
+    """What one line or table says of an instrument from a date. Pence are still GBX."""
+
+    symbol: str
+    date: dt.date
+    terms: Terms
+    where: str
+
+
+def instrument_entries(statements: Iterable[Statement]) -> list[Entry]:
+    """One entry for each symbol and date. Places may add to each other, but not contradict."""
+    ordered = sorted(statements, key=lambda one: (one.symbol, one.date))
+    entries = []
+    for symbol, of_symbol in groupby(ordered, key=lambda one: one.symbol):
+        earlier = BLANK
+        for date, of_date in groupby(of_symbol, key=lambda one: one.date):
+            merged = _merged(list(of_date))
+            with located(merged.where):
+                terms = _completed(symbol, merged.terms, earlier)
+            earlier = merged.terms.over(earlier)
+            if terms != BLANK:
+                entries.append(Entry(InstrumentTerms(symbol, terms, date), merged.where))
+    return entries
+
+
+def _merged(statements: Sequence[Statement]) -> Statement:
+    distinct: dict[Terms, str] = {}
+    merged = BLANK
+    for symbol, _, terms, where in statements:
+        if terms in distinct:
+            continue
+        for known, place in distinct.items():
+            if key := contradiction(terms, known):
+                here, there = (dict(one.attributes) | structs.asdict(one) for one in (terms, known))
+                raise InputError(
+                    f"{where}: the {key} of {symbol!r} is '{here[key]}' here, but '{there[key]}' "
+                    f"at {place}. Keep one."
+                )
+        distinct[terms] = where
+        merged = terms.over(merged)
+    return statements[0]._replace(terms=merged)
+
+
+def _completed(symbol: str, stated: Terms, earlier: Terms) -> Terms:
+    """Check one date's terms. A blank keeps an earlier kind, and earlier pence or multiplier."""
+    whole = stated.over(earlier)
+    terms = checked_terms(symbol, structs.replace(stated, kind=whole.kind))
+    if PENCE in (whole.currency, earlier.currency) and (stated.currency or stated.multiplier):
+        terms = structs.replace(terms, currency=whole.currency, multiplier=whole.multiplier or 1.0)
+    return in_pounds(terms)
