@@ -8,7 +8,8 @@ import pytest
 
 from riskmon.app import InputError, Monitor, backtest
 from riskmon.app.config import load_settings
-from riskmon.app.inputs.positions.messages import read_messages
+from riskmon.app.inputs.positions.trades import read_entries
+from riskmon.state.positions.records import PositionList, Terms
 from riskmon.state.settings import FileSettings
 from tests.app.running import riskmon
 from tests.app.workbooks import workbook_of
@@ -120,11 +121,15 @@ def saved(tmp_path):
     return save
 
 
+def lists_in(path, tell=lambda remark: None, **flags):
+    entries = load_settings({"positions": path, **flags}, tell=tell).entries
+    return [one.record for one in entries if isinstance(one.record, PositionList)]
+
+
 def read(path, **flags):
     remarks = []
-    found = load_settings({"positions": path, **flags}, tell=remarks.append).portfolios
-    lists = {name: one.allocations[0] for name, one in found.items()}
-    return {name: one.sizes | one.quantities for name, one in lists.items()}, remarks
+    lists = lists_in(path, remarks.append, **flags)
+    return {one.portfolio: {line.symbol: line.size for line in one.lines} for one in lists}, remarks
 
 
 @pytest.mark.parametrize("shape", EXPORTS)
@@ -144,6 +149,32 @@ def test_what_was_used_and_what_was_left_out_is_said(saved):
     assert read(saved("portfolio,symbol,weight\nP,OAK,1"))[1] == []
 
 
+def terms_in(path):
+    return {line.symbol: line.terms for line in lists_in(path)[0].lines}
+
+
+def test_only_cash_that_is_described_in_words_is_marked_as_cash(saved):
+    assert terms_in(saved(EXPORTS["schwab"][0]))["(cash)"] == Terms("cash")
+    assert terms_in(saved(EXPORTS["ishares"][0]))["CASH.USD"] == Terms("cash", "USD")
+    bank = "Ticker,Name,Price,Value\nCASH,PATHWARD FINANCIAL,50,900\nCASH,Cash at bank,1,20"
+    assert terms_in(saved(bank)) == {"CASH": Terms(), "(cash)": Terms("cash")}
+
+
+def test_a_brokers_expiry_is_passed_over_unless_the_kind_is_stated(saved):
+    text = "Symbol,Price,Value,Expiry,Underlying\nESH1,3800,190000,202103,ES\nOAK,52,520,,OAK"
+    assert terms_in(saved(text)) == {"ESH1": Terms(), "OAK": Terms()}
+    text = "Symbol,Kind,Price,Value,Expiry\nESH1,Future,3800,19000,19-Mar-2021\nCL,,60,600,202104"
+    future = Terms("future", expiry=dt.date(2021, 3, 19))
+    assert terms_in(saved(text)) == {"ESH1": future, "CL": Terms()}
+
+
+def test_a_brokers_option_draws_a_warning(saved):
+    held, remarks = read(saved("Symbol,Price,Value,Strike\nOAK,52,520,0\nOAK 50 P,2,200,50"))
+    assert held == {"held": {"OAK": 520, "OAK 50 P": 200}}
+    (warning,) = (one.text for one in remarks if one.is_warning)
+    assert "line 3: '50' in 'Strike' describes an option" in warning
+
+
 def test_columns_and_the_portfolio_can_be_named(saved):
     flags = {"portfolio": "mine", "position_columns": "quantity=Qty (Quantity)"}
     path = saved(EXPORTS["schwab"][0].replace('"--","--","--","$700', '"--","700","--","$700'))
@@ -156,6 +187,7 @@ def test_columns_and_the_portfolio_can_be_named(saved):
         ("Symbol,Date,Cost,Shares\nA,2020-01-15,5,1\nB,2020-02-17,6,1", "when they were bought"),
         ("Symbol,Price,Value\nA,5,$100\nB,6,€100", "several currencies"),
         ("Symbol,Name,Price,Value\nA,One,5,9\nA,Two,6,9", "already holds 'A'"),
+        ("Symbol,Price,Shares,Mult\nA,5,1,10\nA,5,1,50", "another multiplier at .*line 2"),
         ("Symbol,Price,Value\nA,5,100\n,6,50", "line 3: the symbol is blank"),
         ("Symbol,Value\nA,100\n\nBond,Ticker,Weight\nX,B,1", "line 4: a second table"),
         ("Symbol,Price\nA,100", "no amount or quantity or weight column"),
@@ -210,8 +242,9 @@ def test_weights_that_add_up_to_100_draw_a_warning(closes, saved):
     assert "25%" in done.stderr
 
 
-def messages(trades=None, pnl=None, **stated):
-    return read_messages(trades, pnl, FileSettings(**stated), lambda remark: None)
+def records(trades=None, pnl=None, **stated):
+    entries = read_entries(trades, pnl, FileSettings(**stated), lambda remark: None)
+    return [one.record for one in entries]
 
 
 def test_a_blotter_with_sides(saved):
@@ -221,7 +254,7 @@ Trade ID;Trade Date;Settle Date;Ticker;B/S;Qty;Price
 8;15.03.2021;17.03.2021;ELM;Buy;30;20,00"""
     found = [
         (one.portfolio, one.date.day, one.id, one.quantity)
-        for one in messages(saved(text), portfolio="A")
+        for one in records(saved(text), portfolio="A")
     ]
     assert found == [("A", 15, "7", -1200), ("A", 15, "8", 30)]
 
@@ -231,5 +264,5 @@ def test_pnl_by_line_or_with_a_column_for_each_desk(saved):
     wide = "Date,A,B,Total\n2021-03-15,-1200.5,3,-1197.5\n2021-03-16,,,\nTotal,-1200.5,3,-1197.5"
     day = dt.date(2021, 3, 15)
     for text in (long, wide):
-        found = [(one.portfolio, one.date, one.pnl) for one in messages(pnl=saved(text))]
+        found = [(one.portfolio, one.date, one.pnl) for one in records(pnl=saved(text))]
         assert found == [("A", day, -1200.5), ("B", day, 3)]

@@ -21,7 +21,7 @@ from ..table.numbers import is_blank
 from ..table.sheet import Kind, Line, Sheet, is_total, read_sheet
 from .columns import INSTRUMENTS, LONG, SHORT, SIDES, Layout, find_columns, scale_of
 from .derivatives import check_linear, is_derivative_term
-from .terms import is_future, located, stated_terms
+from .terms import TERM_KEYS, is_future, located, stated_terms
 
 _FIGURES = ("amount", "quantity", "weight", "notional", "multiplier", "pnl")
 _SECTIONS = {"positions": "open positions", "trades": "trades"}
@@ -75,6 +75,7 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         sheet, columns = self.sheet, self.columns
+        self._refuse_failed_formulas()
         numbers = sheet.numbers(columns[role] for role in _FIGURES if role in columns)
         read: dict[str, Sequence[Any]] = {}
         for role, at in columns.items():
@@ -143,6 +144,17 @@ class Table:
             )
         for warning in sheet.warnings:
             tell(Remark(warning, is_warning=True))
+
+    def _refuse_failed_formulas(self) -> None:
+        """Read as a blank, a failed look-up of a multiplier would make it 1."""
+        sheet = self.sheet
+        for at in (self.columns[role] for role in TERM_KEYS if role in self.columns):
+            for line in sheet.lines:
+                if (cell := line.cells[at]).startswith("#") and is_blank(cell):
+                    raise InputError(
+                        f"{sheet.where(line)}: {cell[:40]!r} in {sheet.titles[at]!r} is a "
+                        "spreadsheet's error. Give the value, or leave the cell empty."
+                    )
 
     def _expiries(self, column: int) -> Sequence[dt.date | str | None]:
         """On a position or trade, only a future's is read as a date. No other is ever used."""
