@@ -27,7 +27,7 @@ lint: $(READY)  ## Style, types and import direction
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@mkdir -p build/typing/riskmon
-	@for package in app models state stream; do ln -sfn ../../../$$package build/typing/riskmon/; done
+	@for package in app models state stream valuation; do ln -sfn ../../../$$package build/typing/riskmon/; done
 	cd build/typing && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p riskmon
 	$(BIN)/mypy -p grafana.source -m scripts.stack -m scripts.screenshots
 	$(BIN)/lint-imports
@@ -53,5 +53,5 @@ $(READY): pyproject.toml constraints.txt
 	@echo "Installing riskmon and its pinned dependencies into .venv (about a minute)"
 	@test -d .venv || $(PYTHON) -m venv .venv
 	@$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
-	@$(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib app models state stream || true
+	@$(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib app models state stream valuation || true
 	@touch $@

@@ -10,7 +10,7 @@ from ..models.basel import Zone
 from .oversight import MEASURE_NAMES, Measure
 
 EventKind = Literal[
-    "violation", "zone_change", "withdrawal", "rename", "limit_breach", "limit_cleared"
+    "violation", "zone_change", "withdrawal", "rename", "limit_breach", "limit_cleared", "incomplete"
 ]
 Reason = Literal["close", "restatement", "backfill"]
 
@@ -31,6 +31,7 @@ WORDING: dict[EventKind | tuple[EventKind, Reason], str] = {
     "limit_breach": "{symbol} is over its {measure} limit on {date}: {value} against {limit}.",
     "limit_cleared": "{symbol} is back within its {measure} limit on {date}: "
     "{value} against {limit}.",
+    "incomplete": "The figures of {symbol} are incomplete on {date}. {cause}",
 }
 _LIMIT_REMOVED = "{symbol} no longer has a {measure} limit on {date}, so its breach has ended."
 _FIGURES = ("loss", "var", "capital_charge")
@@ -62,13 +63,14 @@ class Event(Struct, frozen=True, gc=False):
 class Alert(Event, frozen=True, gc=False):
     """What someone is told. Its zone, count and charge are the book's when it is raised.
 
-    Those of a `withdrawal` or a `rename` exist only as alerts, and belong to no row.
+    Those of the kinds `withdrawal`, `rename` and `incomplete` exist only as alerts.
     """
 
     reason: Reason = "close"
     withdraws: str | None = None  # the id of the alert that no longer holds
     previous_symbol: str | None = None
     unit: str = "fraction"
+    cause: str | None = None  # of an incomplete day, in words
 
 
 def as_alert(event: Event, **more: Any) -> Alert:
@@ -81,6 +83,8 @@ def in_words(alert: Alert, show: Callable[[float], str]) -> str:
     fields = structs.asdict(alert)
     figures = {name: show(fields[name] or 0.0) for name in _FIGURES}
     wording = WORDING.get((alert.kind, alert.reason)) or WORDING[alert.kind]
+    if alert.kind == "incomplete":
+        return wording.format_map(fields)
     if alert.measure is None:
         return (wording + _STANDING).format_map(fields | figures)
     figures = {name: _in_unit(fields[name] or 0.0, alert.limit_unit) for name in ("value", "limit")}

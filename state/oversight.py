@@ -3,6 +3,7 @@
 Figures are in the portfolio's money, or fractions if it holds weights.
 """
 
+import datetime as dt
 from typing import Literal
 
 from msgspec import Struct
@@ -19,7 +20,7 @@ MEASURE_NAMES: dict[Measure, str] = {
 
 
 class LimitUse(Struct, frozen=True, gc=False):
-    """One limit at one close. `value` is None if no scenario gave a stress loss."""
+    """One limit at one close. `value` is None if the limit is unmeasured."""
 
     measure: Measure
     limit: float
@@ -54,3 +55,5 @@ class Oversight(Struct, frozen=True, kw_only=True, gc=False, omit_defaults=True)
     stresses: tuple[StressLoss, ...] = ()
     limits: tuple[LimitUse, ...] = ()
     unit: str  # or money, or the code of a currency
+    incomplete: str | None = None  # why, in words, if a position could not be valued
+    incomplete_since: dt.date | None = None  # the first day that lacked all of these

@@ -1,66 +1,54 @@
-"""Each member's part in a portfolio's VaR and ETL, and the correlations behind it."""
+"""The scenarios behind a portfolio's tail, and the correlations of its members."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from ..combinations.base import Combination
 from ..compiled import Floats
 from ..part import Day, Model
-from .base import PortfolioModel, Shares
+from ..tails.base import Tail
+from ..volatility.ewma import DECAY as FILTER_DECAY
+from ..volatility.ewma import ewma_filter
+from .base import PortfolioModel
 from .recursion import correlation_of
-from .standalone import standalone_var
-
-__all__ = ["Attribution", "attribute", "standalone_var"]
 
 DECAY, DAYS = 0.97, 250
 SHOWN = 20  # members in the correlation matrix, which would else grow as their square
+FEWEST_SCENARIOS = 5  # in a tail; fewer would make the shares jump from day to day
 _ROOTS = DECAY ** (np.arange(DAYS)[::-1] / 2)  # of each day's weight, the latest last
 
 
-class MemberRisks(NamedTuple):
-    """By member. `var` and `etl` are its components, which add up to the forecast."""
+def tail_weights(model: Model, day: Day) -> tuple[np.ndarray, Floats]:
+    """The days in the tail, and what each one's P&L counts for.
 
-    var: Floats
-    etl: Floats
-    standalone: Floats  # the VaR of the position held alone, whatever the model
-
-
-class Attribution(NamedTuple):
-    shares: MemberRisks
-    with_portfolio: Floats  # each member's correlation with the portfolio's return
-    places: list[int]  # of the members with the largest components
-    correlation: Floats
-
-
-def attribute(model: Model, day: Day) -> Attribution:
-    """By the model itself if it can, and else by Euler's rule on an EWMA covariance.
-
-    That gives member i the share w(i) cov(r(i), r) / var(r) of both figures.
+    If the model follows volatility, a day's loss is measured against the volatility of its time.
+    The tail is then not only the last crisis. Those days that gain are never part of it.
     """
-    var, etl, flags = model.forecast
-    recent = day.members[-DAYS:]
+    returns, (level, sign) = day.returns, model.target
+    scaled = ewma_filter(returns, FILTER_DECAY)[0] if _follows_volatility(model) else returns
+    losses = sign * scaled if (sign * scaled).max() > 0 else np.abs(scaled)
+    size = min(max((1 - level) * len(losses), FEWEST_SCENARIOS), len(losses))
+    days = np.argpartition(-losses, math.ceil(size) - 1)[: math.ceil(size)]
+    days = days[np.lexsort((days, -losses[days]))]
+    days = days[losses[days] > 0]
+    return days, np.minimum(size - np.arange(len(days)), 1) * losses[days] / returns[days]
+
+
+def _follows_volatility(model: Model) -> bool:
+    if isinstance(model, Combination):
+        return any(map(_follows_volatility, model.members))
+    return isinstance(model, Tail | PortfolioModel)
+
+
+def correlations(members: Floats, returns: Floats, sizes: Floats) -> tuple[Floats, list[int], Floats]:
+    """Each member's with the portfolio's `returns`, the places of the largest, and their matrix."""
+    recent = members[-DAYS:]
     roots = _ROOTS[-len(recent) :]
     # A row for each member, as NumPy is slow along a short axis.
-    scaled, own = np.multiply(recent.T, roots, order="C"), day.returns[-len(recent) :] * roots
-    covariances = np.einsum("it,t->i", scaled, own)
-    sizes = np.sqrt(np.einsum("it,it->i", scaled, scaled))
-    size = math.sqrt((own * own).sum())
-
-    shares = None
-    if isinstance(model, PortfolioModel) and not {"fallback", "clipped"} & set(flags):
-        shares = model.shares(day)
-    if shares is None:
-        parts = day.weights * covariances if size else np.abs(day.weights)
-        parts = parts / parts.sum()
-        shares = Shares(var * parts, etl * parts)
-    level, sign = model.target
-    risks = MemberRisks(*shares, standalone_var(day.members, sign * day.weights, level))
-
-    places = sorted((-np.abs(shares.var)).argsort(kind="stable")[:SHOWN].tolist())
-    matrix = model.correlation(day, places) if isinstance(model, PortfolioModel) else None
-    if matrix is None:
-        shown = scaled.take(places, axis=0)
-        matrix = correlation_of(shown @ shown.T)
-    spread = sizes * size
-    return Attribution(risks, covariances / np.where(spread, spread, 1), places, matrix)
+    scaled, own = np.multiply(recent.T, roots, order="C"), returns[-len(recent) :] * roots
+    spread = np.sqrt(np.einsum("it,it->i", scaled, scaled)) * math.sqrt((own * own).sum())
+    with_portfolio = np.einsum("it,t->i", scaled, own) / np.where(spread, spread, 1)
+    places = sorted((-np.abs(sizes)).argsort(kind="stable")[:SHOWN].tolist())
+    shown = scaled.take(places, axis=0)
+    return with_portfolio, places, correlation_of(shown @ shown.T)

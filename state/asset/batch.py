@@ -60,7 +60,7 @@ def forecast_batch(engine: Engine[Any], pending: Sequence[Pending]) -> list[Step
     official = _as_official(rows_of(columns[official_at]), ages)
     if capital := engine.capital:
         for at, (one, day) in enumerate(zip(pending, days, strict=True)):
-            capital.stress.follow(one.date, engine.settings, day.returns, day.returns, None)
+            capital.stress.follow(one.date, engine.settings, day.returns)
             at_975, loss = forecasts[-1].on(at), losses.item(at)
             official[at] = capital.post(official[at], one.date, loss, at_975, engine.settings)
     table = RowTable(columns, official, official_at)

@@ -25,7 +25,7 @@ class AssetEngine(Engine[Close]):
     def __init__(
         self, symbol: str, settings: BookSettings, first_day: dt.date = dt.date.min
     ) -> None:
-        super().__init__(symbol, settings, first_day, 0)
+        super().__init__(symbol, settings, first_day)
         self.inputs = Baseline()
 
     def step(self, entry: Close) -> Step:
@@ -75,6 +75,6 @@ class AssetEngine(Engine[Close]):
         if len(self.ranges) or not math.isnan(span):
             self.ranges = np.concatenate((self.ranges, (span,)))
         if flags == move.flags:
-            return self.forecast(date, move, self.returns, self._is_constant)[0]
-        step, _ = self.forecast(date, Move(move.value, flags), self.returns, self._is_constant)
+            return self.forecast(date, move, self._is_constant)
+        step = self.forecast(date, Move(move.value, flags), self._is_constant)
         return structs.replace(step, move=move)

@@ -152,6 +152,12 @@ class Told(Struct, omit_defaults=True):
                 why: Reason = "close" if any(one.measure == measure for one in events) else reason
                 alert = limits.described(structs.replace(present, reason=why), measure)
                 say(alert, f"{alert.kind}-{measure}")
+        if (since := limits.incomplete_since) and not any(
+            one.kind == "incomplete" and one.date >= since for one in self._standing()
+        ):
+            why = "close" if since == present.date and reason == "backfill" else reason
+            fields = {"previous_zone": present.zone, "cause": limits.incomplete}
+            say(structs.replace(present, kind="incomplete", reason=why, **fields), "incomplete")
         return alerts
 
     def end_replay(self, present: Alert, limits: LimitStanding = NO_LIMITS) -> list[Alert]:
@@ -187,7 +193,7 @@ class Told(Struct, omit_defaults=True):
         return [mark(result) if result.events else result for result in results]
 
     def _standing(self) -> list[Said]:
-        kinds = ("violation", "zone_change", "limit_breach", "limit_cleared")
+        kinds = ("violation", "zone_change", "limit_breach", "limit_cleared", "incomplete")
         return [one for one in self.said if one.kind in kinds and one.id not in self.withdrawn]
 
     def _note_said(self, alert: Alert) -> None:
@@ -206,7 +212,9 @@ class Told(Struct, omit_defaults=True):
         for one in standing:
             if one.date == result.date and result.status != "withdrawn":
                 holds = violated if one.kind == "violation" else zone in (None, one.zone)
-                if one.measure:
+                if one.kind == "incomplete":
+                    holds = bool(_limits_of(result).incomplete)
+                elif one.measure:
                     is_over = _limits_of(result).is_breached(one.measure) if result.rows else None
                     holds = is_over in (None, one.kind == "limit_breach")
                 (self.untrue.discard if holds else self.untrue.add)(one.id)
@@ -246,7 +254,7 @@ def standing_alert(
 
 def _limits_of(result: Result) -> LimitStanding:
     oversight = result.oversight
-    return LimitStanding(oversight.limits, oversight.unit) if oversight else NO_LIMITS
+    return LimitStanding.of(oversight) if oversight else NO_LIMITS
 
 
 def _breached(said: Iterable[Said]) -> set[Measure]:

@@ -30,8 +30,8 @@ class Calibration(Struct):
     chosen by hand.
     """
 
-    days: np.ndarray = field(default_factory=_empty)  # ordinals of the latest returns
-    returns: np.ndarray = field(default_factory=_empty)  # the stress year's, flat, by member
+    days: np.ndarray = field(default_factory=_empty)  # ordinals of an asset's latest returns
+    returns: np.ndarray = field(default_factory=_empty)  # the stress year's
     start: dt.date | None = None
     end: dt.date | None = None
     var: float = 0.0  # the stress year's, for one day
@@ -42,76 +42,54 @@ class Calibration(Struct):
     year_vars: tuple[float, ...] = ()
     earlier_year_vars: tuple[float, ...] = ()
 
-    def follow(
-        self,
-        date: dt.date,
-        settings: BookSettings,
-        series: Floats,
-        returns: Floats,
-        new_weights: Floats | None,
-    ) -> None:
-        """`series` is the book's return, and `returns` the same or its members'."""
-        self.days = np.concatenate((self.days, (float(date.toordinal()),)))
-        if returns.ndim == 1:
-            self.days = self.days[-YEAR:]
-        elif isinstance(settings.window, int):
-            self.days = self.days[-max(settings.window, YEAR) :]
+    def follow(self, date: dt.date, settings: BookSettings, returns: Floats) -> None:
+        """Take in an asset's newest return, which may end a year that is worse than any before."""
+        self.days = np.concatenate((self.days, (float(date.toordinal()),)))[-YEAR:]
         # With a short window, release 1 kept too few returns, and so chose from broken years.
-        self.days = self.days[-len(series) :]
-        if (
-            new_weights is not None
-            and not np.count_nonzero(new_weights)
-            and self._has_year(returns)
-        ):
-            self._stay_flat(settings)
-            return
-        losses = loss_sign(settings.side) * series[-len(self.days) :]
+        self.days = self.days[-len(returns) :]
+        returns = returns[-len(self.days) :]
+        if self.start and self.returns.size != YEAR:
+            self.start, self.end, self.var = None, None, 0.0
+        if not (self.start and settings.stress_from):
+            self._choose_year(settings, self.days, returns)
+        self._note_year_vars(settings, returns)
 
-        self._choose_year(settings, losses, returns[-len(losses) :], new_weights)
-        self.is_portfolio = returns.ndim > 1
-        if self.is_portfolio:
-            self.scale = time_scale(losses, DAYS)
-        if new_weights is not None:
-            only_long = settings.side == "long" and new_weights.any() and new_weights.min() >= 0
-            self.most_loss = math.fsum(new_weights.tolist()) if only_long else math.inf
-        if settings.frtb_var == "12-months" and len(losses) >= YEAR:
-            self.earlier_year_vars = self.year_vars
-            self.year_vars = tuple(
-                empirical_risk(level, losses[-YEAR:]).quantile
-                for level in (settings.level, ETL_LEVEL)
-            )
+    def search(
+        self, settings: BookSettings, days: np.ndarray, returns: Floats, most_loss: float
+    ) -> None:
+        """Start afresh on the whole history that a portfolio's positions would have had."""
+        self.start, self.end, self.var = None, None, 0.0
+        self.is_portfolio, self.most_loss = True, most_loss
+        self._choose_year(settings, days, returns)
+        recent = returns[-max(settings.window, YEAR) :] if settings.window != "expanding" else returns
+        self.scale = time_scale(loss_sign(settings.side) * recent, DAYS)
+        self._note_year_vars(settings, returns)
 
-    def _has_year(self, returns: Floats) -> bool:
-        return self.start is not None and self.returns.size == YEAR * returns[0].size
-
-    def _stay_flat(self, settings: BookSettings) -> None:
-        """What `follow` comes to for a portfolio that holds nothing: its past losses are zero."""
+    def stay_flat(self, settings: BookSettings) -> None:
+        """A portfolio that holds nothing keeps its stress year, in which it would lose nothing."""
         self.var, self.scale, self.most_loss = 0.0, math.sqrt(DAYS), math.inf
-        if settings.frtb_var == "12-months" and len(self.days) >= YEAR:
+        if settings.frtb_var == "12-months" and self.year_vars:
             self.earlier_year_vars, self.year_vars = self.year_vars, (0.0, 0.0)
 
-    def _choose_year(
-        self, settings: BookSettings, losses: Floats, returns: Floats, new_weights: Floats | None
-    ) -> None:
-        """`losses` and `returns` have a line for each of `days`."""
-        if self.start and not self._has_year(returns):
-            self.start = self.end = None
-            self.var = 0.0
-        first, last = max(len(losses) - YEAR, 0), len(losses)
-        if new_weights is not None:  # another year may now be the worst
-            first = 0
-            if self.start:
-                kept = np.einsum("ti,i->t", self.returns.reshape(YEAR, -1), new_weights)
-                self.var = empirical_risk(settings.level, loss_sign(settings.side) * kept).quantile
+    def _note_year_vars(self, settings: BookSettings, returns: Floats) -> None:
+        if settings.frtb_var == "12-months" and len(returns) >= YEAR:
+            losses = loss_sign(settings.side) * returns[-YEAR:]
+            self.earlier_year_vars = self.year_vars
+            self.year_vars = tuple(
+                empirical_risk(level, losses).quantile for level in (settings.level, ETL_LEVEL)
+            )
+
+    def _choose_year(self, settings: BookSettings, days: np.ndarray, returns: Floats) -> None:
+        """Take the worst year of these, if it is worse than the one that is known."""
+        first, last = 0, len(returns)
         if settings.stress_from:
-            if self.start:
-                return
-            first = max(first, int(np.searchsorted(self.days, settings.stress_from.toordinal())))
+            first = int(np.searchsorted(days, settings.stress_from.toordinal()))
             last = min(last, first + YEAR)
         if last - first < YEAR:
             return
-        offset, var = worst_run(losses[first:last], YEAR, settings.level)
+        losses = loss_sign(settings.side) * returns[first:last]
+        offset, var = worst_run(losses, YEAR, settings.level)
         if not self.start or var > self.var:
             year = slice(first + offset, first + offset + YEAR)
-            self.start, self.end = (dt.date.fromordinal(int(d)) for d in self.days[year][[0, -1]])
-            self.var, self.returns = var, returns[year].flatten()
+            self.start, self.end = (dt.date.fromordinal(int(day)) for day in days[year][[0, -1]])
+            self.var, self.returns = var, returns[year].copy()

@@ -1,6 +1,7 @@
 """One model's Basel record: its pending forecast, recent violations and recent VaRs."""
 
 from array import array
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -40,6 +41,24 @@ class Ledger(Struct, array_like=True, gc=False):
     turned: bool = False  # the pending forecast is for the other side, as the settings changed
     actual_violations: bytes = b""  # the same bits for the front office's P&L, once it has any
     exposure: float | None = None  # of which the pending forecast is a fraction
+
+    @classmethod
+    def after(cls, rows: Sequence[Row]) -> "Ledger":
+        """The record that one model's published rows, oldest first, leave behind."""
+        last, recent = rows[-1], rows[-basel.AVERAGE_DAYS :]
+        ledger = cls(days=last.backtest_days, count=last.violations_250, exposure=last.exposure)
+        ledger.expect(Forecast(last.next_var, last.next_etl) if last.next_var else None)
+        for row in [row for row in rows if row.violation is not None][-basel.BACKTEST_DAYS :]:
+            ledger.violations, _ = _shifted(ledger.violations, row.violation)
+            if row.actual_violation or ledger.actual_violations:
+                ledger.actual_violations, _ = _shifted(ledger.actual_violations, row.actual_violation)
+        ledger.recent_vars.extend(row.next_var for row in recent)
+        amounts = (row.next_var_amount for row in recent)
+        ledger.recent_amounts.extend(amount for amount in amounts if amount is not None)
+        for row in rows[-(last.horizon or 1) :]:
+            ahead = row.next_horizon_var if row.horizon == last.horizon else None
+            ledger.horizon_vars = () if ahead is None else (*ledger.horizon_vars, ahead)
+        return ledger
 
     def expect(self, forecast: Forecast | None) -> None:
         """Set the forecast that the next loss is tested against."""
@@ -160,10 +179,8 @@ class Ledger(Struct, array_like=True, gc=False):
         `sign` turns a P&L into a loss.
         """
         pending, actual = None, money.actual_pnl
-        if self.var is not None:  # release 1 kept no exposure
-            pending = (
-                self.var * self.exposure if self.exposure else (self.recent_amounts or [None])[-1]
-            )
+        if self.var is not None and self.exposure:
+            pending = self.var * self.exposure
         broken = None if pending is None or actual is None else sign * actual > pending
         row = self.post(model, loss, forecast, level, flags, broken)
         var, self.exposure = row.next_var * money.exposure, money.exposure

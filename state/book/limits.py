@@ -1,12 +1,13 @@
 """A portfolio's use of its limits, and the events at the start and the end of a breach."""
 
+import datetime as dt
 from collections.abc import Collection, Iterator, Mapping
 from typing import TypeVar
 
 from msgspec import Struct, structs
 
 from ..events import Event, EventKind
-from ..oversight import MEASURE_NAMES, LimitState, LimitUse, Measure
+from ..oversight import MEASURE_NAMES, LimitState, LimitUse, Measure, Oversight
 from ..settings import Limits
 
 USUAL_WARNING = 0.8
@@ -14,13 +15,18 @@ USUAL_WARNING = 0.8
 E = TypeVar("E", bound=Event)
 
 
-def limit_uses(limits: Limits, values: Mapping[Measure, float | None]) -> tuple[LimitUse, ...]:
-    """A value that equals its limit is no breach."""
+def limit_uses(
+    limits: Limits, values: Mapping[Measure, float | None], partial: Collection[Measure] = ()
+) -> tuple[LimitUse, ...]:
+    """A value that equals its limit is no breach.
+
+    One that is `partial` leaves out some of the risk. It can show a breach, but nothing else.
+    """
     uses, warning = [], limits.get("warning", USUAL_WARNING)
     for measure in MEASURE_NAMES:
         if (limit := limits.get(measure)) is None:
             continue
-        if (value := values[measure]) is None:
+        if (value := values[measure]) is None or (measure in partial and value <= limit):
             uses.append(LimitUse(measure, limit, None, None, warning, "unmeasured"))
             continue
         used = value / limit
@@ -30,10 +36,16 @@ def limit_uses(limits: Limits, values: Mapping[Measure, float | None]) -> tuple[
 
 
 class LimitStanding(Struct, frozen=True):
-    """How a portfolio stands against its limits at one close."""
+    """How a portfolio stands against its limits at one close, and what that day lacks."""
 
     uses: tuple[LimitUse, ...] = ()
     unit: str | None = None
+    incomplete: str | None = None
+    incomplete_since: dt.date | None = None
+
+    @classmethod
+    def of(cls, day: Oversight) -> "LimitStanding":
+        return cls(day.limits, day.unit, day.incomplete, day.incomplete_since)
 
     def is_breached(self, measure: Measure) -> bool | None:
         """None if the limit has no figure, which neither starts a breach nor ends one."""

@@ -1,6 +1,7 @@
 """The official model's Basel 2.5 and FRTB figures. docs/reference/regulatory.md has the rules."""
 
 import datetime as dt
+from collections.abc import Sequence
 
 from msgspec import Struct, field, structs
 
@@ -68,6 +69,24 @@ class Capital(Struct):
             frtb_desk_test=basel.desk_test(count_99, count_975, len(self.outcomes)),
             frtb_charge_approx=self._charge("etl", etl, multiplier, row),
         )
+
+    def go_on_from(self, days: Sequence[tuple[dt.date, float, Row]], settings: BookSettings) -> None:
+        """Put published days in place of those worked out here, as far as their rows tell.
+
+        Each has its date, its loss and its official row.
+        """
+        days = [day for day in days if day[2].frtb_var_975 is not None]
+        if not days:
+            return
+        for name, column in (("var", "basel_var_10"), ("stress", "basel_stressed_var_10")):
+            figures = ((getattr(row, column), row.exposure) for _, _, row in days)
+            amounts = [one * (1.0 if by is None else by) for one, by in figures if one is not None]
+            self.recent[name] = tuple(amounts[-basel.AVERAGE_DAYS :])
+        if settings.frtb_var == "official":
+            self.outcomes, self.var_975, self.last_day = b"", None, None
+            for date, loss, row in days:
+                self._test(row, date, loss, settings)
+                self.var_975, self.last_day = row.frtb_var_975, date
 
     def _ten_day_var(self, row: Row) -> float:
         """The scaled one-day VaR, or the model's own for ten days.

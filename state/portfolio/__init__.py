@@ -1,1 +1,1 @@
-"""A portfolio's book: from its members' moves and its positions to its rows."""
+"""A portfolio's days, worked out from the ledger and the stored closes. Start at run.py."""

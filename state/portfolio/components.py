@@ -1,62 +1,88 @@
-"""The official VaR and ETL of a portfolio, split among its members and its desks."""
+"""The official VaR and ETL of a portfolio, split among its members and its desks.
+
+contribution = the member's share of the losses in the tail's scenarios × the official figure
+"""
 
 import numpy as np
 
-from ...models.compiled import Floats
 from ...models.part import Day, Model
-from ...models.portfolio.attribution import attribute, standalone_var
+from ...models.portfolio.attribution import correlations, tail_weights
+from ...models.portfolio.base import PortfolioModel
+from ...models.portfolio.standalone import standalone_var
+from ...valuation.factors import Floats
 from ..records import Components, DeskRisk, Row
-from .valuation import Lines
+from .holdings import Valued
+from .stand_in import STAND_IN
+from .window import Window
+
+_RECENT_DAYS = 250
 
 
-def components_of(model: Model, day: Day, row: Row, lines: Lines) -> Components:
+def components_of(model: Model, day: Day, row: Row, valued: Valued, window: Window) -> Components:
     """`row` is the model's. A symbol that several desks hold is one member."""
-    found, (level, sign) = attribute(model, day), model.target
-    # The row's figures are the model's unless they were capped.
-    var = found.shares.var * (row.next_var / model.forecast.var)
-    etl = found.shares.etl * (row.next_etl / model.forecast.etl)
-    held = day.weights.nonzero()[0]
-    groups, firsts = lines.first_of_each(held)
-    weights = lines.netted(day.weights)[groups]
-    alone = found.shares.standalone[firsts]
-    if len(firsts) < len(held):
-        alone = standalone_var(day.members[:, firsts], sign * weights, level)
-    shown = {lines.symbols[line]: at for at, line in reversed(list(enumerate(found.places)))}
-    kept = sorted(shown.values())
+    basket, (level, sign) = valued.basket, model.target
+    per_weight, of_holders = _shares(model, day, window, len(valued.holdings.holders))
+    per_weight = per_weight * [[row.next_var], [row.next_etl]]
+    of_holders = np.outer([row.next_var, row.next_etl], of_holders)
+    var, etl = basket.by_member(per_weight * window.weights)
+    weights, recent = basket.by_member(window.weights), window.members[-_RECENT_DAYS:]
+    if len(weights) < len(window.weights):
+        recent = recent[:, basket.first_columns]
+    with_portfolio, shown, matrix = correlations(recent, day.returns, var)
+    if isinstance(model, PortfolioModel):
+        own = model.correlation(day, basket.first_columns[shown].tolist())
+        matrix = matrix if own is None else own
+    members = list(basket.members)
+    figures = [weights, var, etl, standalone_var(recent, sign * weights, level), with_portfolio]
+    columns = [one.tolist() for one in figures]
+    if of_holders.any():
+        members.append(STAND_IN)
+        extra, extra_etl = of_holders.sum(axis=1).tolist()
+        for column, figure in zip(columns, (0.0, extra, extra_etl, extra, 0.0), strict=True):
+            column.append(figure)
     return Components(
-        members=tuple(lines.names[groups]),
-        weights=_plain(weights),
-        var=_plain(lines.netted(var)[groups]),
-        etl=_plain(lines.netted(etl)[groups]),
-        standalone_var=_plain(alone),
-        correlation=_plain(found.with_portfolio[firsts]),
+        members=tuple(members),
+        weights=tuple(columns[0]),
+        var=tuple(columns[1]),
+        etl=tuple(columns[2]),
+        standalone_var=tuple(columns[3]),
+        correlation=tuple(columns[4]),
         exposure=row.exposure,
-        matrix_members=tuple(lines.symbols[found.places[at]] for at in kept),
-        matrix=_plain(found.correlation.take(kept, 0).take(kept, 1).round(4).ravel()),
-        desks=_desks(day, var, etl, lines, level, sign),
+        matrix_members=tuple(members[at] for at in shown),
+        matrix=tuple(matrix.round(4).ravel().tolist()),
+        desks=_desks(valued, window, per_weight, of_holders, level, sign),
     )
 
 
+def _shares(model: Model, day: Day, window: Window, holders: int) -> tuple[Floats, Floats]:
+    """The shares in VaR and ETL of a weight of 1 in each column, and those of holders' stand-ins."""
+    of_holders, (var, etl, flags) = np.zeros(holders), model.forecast
+    is_own = isinstance(model, PortfolioModel) and not {"fallback", "clipped"} & set(flags)
+    if isinstance(model, PortfolioModel) and is_own and (own := model.shares(day)):
+        weights = np.where(window.weights, window.weights, np.inf)
+        return np.array([own.var / var, own.etl / etl]) / weights, of_holders
+    days, weights = tail_weights(model, day)
+    total = float((weights * day.returns[days]).sum())
+    per_weight = np.einsum("t,ti->i", weights, window.members[days]) / total
+    if stand_ins := window.stand_ins:
+        of_factors = np.einsum("t,tf->f", weights, stand_ins.scales[days]) / total
+        of_holders = np.einsum("hf,f->h", stand_ins.losses, of_factors)
+    return np.array([per_weight, per_weight]), of_holders
+
+
 def _desks(
-    day: Day, var: Floats, etl: Floats, lines: Lines, level: float, sign: float
+    valued: Valued, window: Window, per_weight: Floats, of_holders: Floats, level: float, sign: float
 ) -> tuple[DeskRisk, ...]:
     """A parent's own lines, if it has any, stand under an empty name."""
-    by_desk: dict[str, list[int]] = {}
-    for line in np.flatnonzero(day.weights).tolist() if any(lines.desks) else ():
-        by_desk.setdefault(lines.desks[line] or "", []).append(line)
-    found = []
-    for name, own in sorted(by_desk.items()):
-        weights = day.weights[own]
-        gross = float(np.abs(np.bincount(lines.group[own], weights)).sum())
-        if not gross:
-            continue
-        series = np.einsum("ti,i->t", day.members[:, own], weights / gross)
-        (alone,) = standalone_var(series[:, np.newaxis], np.array([sign * gross]), level)
-        found.append(
-            DeskRisk(name, gross, float(var[own].sum()), float(etl[own].sum()), float(alone))
-        )
-    return tuple(found)
-
-
-def _plain(figures: Floats) -> tuple[float, ...]:
-    return tuple(figures.tolist())
+    names, child_of = valued.holdings.children
+    if not any(names):
+        return ()
+    weights, stand_ins = np.zeros((len(names), len(window.weights))), np.zeros((len(names), 2))
+    np.add.at(weights, child_of, valued.by_holder() / valued.base)
+    np.add.at(stand_ins, child_of, of_holders.T)
+    gross = np.abs(valued.basket.by_member(weights)).sum(axis=1)
+    parts = np.einsum("di,ki->dk", weights, per_weight) + stand_ins
+    series = window.members[-_RECENT_DAYS:] @ (weights.T / np.where(gross, gross, 1))
+    alone = standalone_var(series, sign * gross, level)
+    lines = zip(names, gross.tolist(), parts.tolist(), alone.tolist(), strict=True)
+    return tuple(DeskRisk(name, size, *part, own) for name, size, part, own in lines if size)

@@ -1,67 +1,172 @@
-"""Which dates are a portfolio's days, and which of those each line has a history for."""
+"""Which dates are a portfolio's days, when each is ready, and what makes one incomplete."""
 
 import datetime as dt
+from bisect import bisect_left
+from collections.abc import Collection, Iterator
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from ...models.compiled import Floats
-from ..settings.positions import Portfolio
-from . import stand_in
-from .valuation import Accrual, Lines, padded
+from ...valuation.instruments import Future
+from ..calendars import WEEKDAYS, is_closed
+from .firm import Firm
+from .flags import flag_of
+from .history import LONGEST_HOLIDAY, is_weekday, weekdays_between
+from .holdings import Holdings, Valued
+
+OVERDUE_AFTER = 2  # weekdays by which another of the portfolio's symbols has gone further
 
 
-def is_day(
-    lines: Lines, portfolio: Portfolio, state: Accrual, moves: Floats, date: dt.date
-) -> bool:
-    """Whether a line that is held before or after has a close, or its proxy in its place.
+class Day(NamedTuple):
+    date: dt.date
+    before: Valued | None  # at the portfolio's last day
+    after: Valued
+    flags: list[str]
+    lacking: dict[str, str]  # by symbol, why the day is incomplete
 
-    In money, the move of its exchange rate on a weekday counts too, so that desks add up.
+
+class Waiting(NamedTuple):
+    """The first day that is not ready, and the symbols whose closes it awaits."""
+
+    date: dt.date
+    symbols: tuple[str, ...]
+
+
+class Patience(NamedTuple):
+    """No day waits up to `through`. If `patient`, later ones wait even when they are overdue.
+
+    They then also wait for symbols without any close, and for the `others` to reach the day before.
     """
-    all_have_closes = not np.count_nonzero(np.isnan(moves))
-    if all_have_closes and not lines.is_cash[lines.first_named(portfolio)].all():
-        return True  # the usual day: whichever lines count, they have a close
-    return _is_day_by_line(lines, portfolio, state, moves, date)
+
+    through: dt.date = dt.date.min
+    patient: bool = False
+    others: Collection[str] = ()
 
 
-def _is_day_by_line(
-    lines: Lines, portfolio: Portfolio, state: Accrual, moves: Floats, date: dt.date
-) -> bool:
-    has_close = padded(~np.isnan(moves), False)
-    counted = (state.sizes != 0) | (state.quantities != 0)
-    counted &= padded(state.prices, 1.0)[lines.feed] != 0
-    if portfolio.in_money:
-        counted[lines.named_on(portfolio, date)] = True
-        if date.weekday() < 5 and state.last_day and has_close[lines.rates[counted]].any():
+class Days:
+    """Once `after` has ended, `waiting` says why. `overdue` has each symbol's first such day."""
+
+    def __init__(self, firm: Firm, name: str, patience: Patience) -> None:
+        self._firm, self._name, self._patience = firm, name, patience
+        self.waiting: Waiting | None = None
+        self.overdue: dict[str, dt.date] = {}
+        refused = {at: one.refused for at, one in enumerate(firm.history.series) if one.refused}
+        self._refused, self._has_refused = refused, np.zeros(len(firm.history.series), bool)
+        self._has_refused[list(refused)] = True
+
+    def after(self, last: dt.date | None, through: dt.date = dt.date.max) -> Iterator[Day]:
+        """`last` is one of the portfolio's days, or None for all of them."""
+        firm, name, days = self._firm, self._name, self._firm.history.days
+        before = firm.valued(name, last) if last else None
+        first = last.toordinal() + 1 if last else firm.ledger.start(name).toordinal()
+        for date in map(dt.date.fromordinal, islice(days, bisect_left(days, first), None)):
+            if date > through:
+                return
+            held = firm.holdings(name, date)
+            both = [held] if not before or before.holdings is held else [before.holdings, held]
+            if not any(self._has_close(one, date.toordinal()) for one in both):
+                continue
+            if not (found := self._check(both, date, before)):
+                return
+            yield Day(date, before, before := Valued(held, date), *found)
+        latest = firm.holdings(name, dt.date.max)
+        if not before and (unpriced := self._unpriced(latest)):
+            self.waiting = Waiting(firm.ledger.start(name), tuple(unpriced))
+
+    def _has_close(self, held: Holdings, day: int) -> bool:
+        basket, history = held.basket, self._firm.history
+        numbers, counts = basket.numbers, ~basket.is_rate
+        if len(held.tracked) and (history.last_closes(held.tracked, day) == day).any():
             return True
-    counted &= ~lines.is_cash
-    is_new = np.isinf(padded(state.since, 0.0)[lines.feed])
-    if (counted & ~is_new).any():
-        return bool(has_close[lines.feed[counted]].any())
-    feeds = np.where(is_new & (lines.proxy >= 0), lines.proxy, lines.feed)
-    # A member that joins later must not add days to the history, which would change it all.
-    counted[lines.first_named(portfolio)] = True
-    return bool(has_close[(lines.rates if lines.is_cash[counted].all() else feeds)[counted]].any())
+        if is_weekday(day) if basket.in_money else not counts.any():
+            counts = np.ones_like(counts)
+        if (history.last_closes(numbers, day) == day)[counts].any():
+            return True
+        refusing = numbers[counts & self._has_refused[numbers]].tolist() if is_weekday(day) else ()
+        return any(day in self._refused[number] for number in refusing)
+
+    def _check(
+        self, both: list[Holdings], date: dt.date, before: Valued | None
+    ) -> tuple[list[str], dict[str, str]] | None:
+        """The day's flags and what it lacks, or None if it must wait."""
+        history, patience, day, held = self._firm.history, self._patience, date.toordinal(), both[-1]
+        numbers = np.unique(np.concatenate([_needed(one, date) for one in both]))
+        last_closes = history.last_closes(numbers, day)
+        lacking = {symbol: one.cause for symbol, one in both[0].faults.items() if not one.unpriced}
+        lacking |= {symbol: one.cause for symbol, one in held.faults.items()}
+        carried, refused, late = [], [], []
+        for at in np.flatnonzero(last_closes < day).tolist():
+            number, closed = int(numbers[at]), int(last_closes[at])
+            symbol, since = history.series[number].symbol, dt.date.fromordinal(closed)
+            if history.is_worthless(number, day):
+                continue
+            calendar = self._firm.ledger.terms_on(symbol, dt.date.max).calendar
+            is_open = not is_closed(calendar, date)
+            if any(closed < one <= day for one in self._refused.get(number, ())):
+                refused.append(symbol)
+                lacking[symbol] = f"A close of {symbol} was held or rejected. See `riskmon rejects`."
+                continue
+            carried.append(symbol)
+            if is_open and not self._has_passed(number, date):
+                late.append(symbol)
+            elif day - closed <= LONGEST_HOLIDAY and not (is_open and calendar not in (None, WEEKDAYS)):
+                continue
+            lacking[symbol] = f"{symbol} has had no close since {since}. Send its closes."
+        if awaited := self._awaited(late, numbers, held, date):
+            self.waiting = Waiting(date, tuple(sorted(awaited)))
+            return None
+        for symbol in late:
+            self.overdue.setdefault(symbol, date)
+        flags = [*flag_of("incomplete", lacking), *flag_of("carried", carried)]
+        flags += flag_of("member_held", refused)
+        flags += flag_of("unpriced", (symbol for symbol, one in held.faults.items() if one.unpriced))
+        return [*flags, *(self._events(before, date) if before else ())], lacking
+
+    def _has_passed(self, number: int, date: dt.date) -> bool:
+        """Whether no close of that date is coming any more."""
+        history = self._firm.history
+        newest = max([history.last[number], *self._refused.get(number, ())[-1:]])
+        ended = self._firm.ledger.ended_through(history.series[number].symbol)
+        return bool(newest > date.toordinal() or ended >= date)
+
+    def _awaited(self, late: list[str], numbers: np.ndarray, held: Holdings, date: dt.date) -> set[str]:
+        history, patience, day = self._firm.history, self._patience, date.toordinal()
+        if date <= patience.through:
+            return set()
+        if not patience.patient:
+            newest = int(history.last[numbers].max(initial=day))
+            return set() if weekdays_between(day, newest) >= OVERDUE_AFTER else set(late)
+        lenders = (one for factor in held.basket.factors for one in factor.lenders)
+        absent = {*self._unpriced(held), *(one for one in lenders if one not in history)}
+        others = zip(patience.others, history.last[history.numbered(patience.others)], strict=True)
+        absent |= {symbol for symbol, last in others if weekdays_between(last, day) > 1}
+        return {*late, *(one for one in absent if self._firm.ledger.ended_through(one) < date)}
+
+    def _unpriced(self, held: Holdings) -> list[str]:
+        lacking = {fault.unpriced for fault in held.faults.values() if fault.unpriced}
+        return sorted(symbol for symbol in lacking if symbol not in self._firm.history)
+
+    def _events(self, before: Valued, date: dt.date) -> list[str]:
+        """Flags for the members that have split or become worthless since the last day."""
+        history, holdings = self._firm.history, before.holdings
+        flags = []
+        if splits := {symbol for _, symbol, ratio in history.splits(before.date, date) if ratio > 0}:
+            lines = (line for holder in holdings.holders for line in holder.lines)
+            counted = {line.column.instrument.symbol for line in lines if line.is_quantity}
+            flags += flag_of("split", splits & counted)
+        if date in history.turning_dates:
+            levels = history.levels(before.basket.numbers, date.toordinal())
+            lost = (before.basket.factors[at].symbol for at in np.flatnonzero(levels == 0))
+            flags += flag_of("worthless", lost)
+        return flags
 
 
-def with_proxies(lines: Lines, state: Accrual, own: Floats, is_listed: np.ndarray) -> Floats:
-    """The day's returns for the history, in which a proxy stands for a line not yet listed."""
-    if not (borrows := ~is_listed & (lines.proxy >= 0)).any():
-        return own
-    return np.where(borrows, lines.returns(state.moved, lines.proxy), own)
-
-
-def missing_rows(
-    lines: Lines, state: Accrual, held: np.ndarray, count: int, kept: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """By line held: the rows kept that are no history, and whether any are its proxy's.
-
-    The engine has seen `count` returns, and keeps the last `kept`.
-    """
-    if state.since.max(initial=0) <= max(count - kept - 1, stand_in.FEW_DAYS):
-        return np.zeros(len(held), int), np.zeros(len(held), bool)
-    own = lines.began(state.since, lines.feed)
-    borrowed = np.where(lines.proxy >= 0, lines.began(state.since, lines.proxy), np.inf)
-    first_kept, first = max(count - kept, 0), np.minimum(own, borrowed)
-    rows = np.minimum(first + 1, count) - first_kept
-    missing = np.where(held & (first > stand_in.FEW_DAYS), np.maximum(rows, 0), 0)
-    return missing.astype(int), held & (borrowed < own) & (own > max(first_kept, stand_in.FEW_DAYS))
+def _needed(held: Holdings, date: dt.date) -> np.ndarray:
+    """The numbers of the symbols that must have a close. A contract has none after its expiry."""
+    basket = held.basket
+    if date <= basket.first_expiry:
+        return basket.numbers
+    futures = (one.instrument for one in basket.columns if isinstance(one.instrument, Future))
+    expired = {one.symbol for one in futures if one.expiry and one.expiry < date}
+    return basket.numbers[[factor.symbol not in expired for factor in basket.factors]]

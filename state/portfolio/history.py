@@ -1,96 +1,194 @@
-"""The stored returns of some symbols, as tables of dates by feeds."""
+"""The closes of many symbols, laid end to end so that one search reads them all on any day.
+
+Days are ordinals. A symbol's `number` is its place here, and 0 stands for one without closes.
+"""
 
 import datetime as dt
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...models.compiled import Floats
-from .inputs import WORTHLESS
-from .valuation import Lines
+from ...valuation.factors import Factor, Floats
+from .series import Series
 
-Series = tuple[str, dt.date, dt.date, Sequence[int], Sequence[float | None]]
-"""A symbol, its first and last close, and some days as ordinals with their log returns.
-
-The return of a first close is 0, and that of a total loss is None.
-"""
+NEVER = dt.date.max.toordinal()
+LONGEST_HOLIDAY = 11  # days from one close to the next, on any exchange
+_LONG_WEEKEND = 4  # days; a lender that comes this near to a first close is as good as any
+_DAY_BITS = 22  # every ordinal fits
 
 
-class MoveTable(NamedTuple):
-    """The dates on which any feed has a close, by the feeds. Dates are ordinals.
+class Loan(NamedTuple):
+    """A lender's moves from the close of `first` to that of `last` stand in a factor's past."""
 
-    A last column stands for what never moves, as in `Lines`.
-    """
-
-    days: np.ndarray
-    logs: Floats  # zero where there is no close
-    closed: np.ndarray
-    first: Floats  # by feed, the date of its first close ever; infinite if it has none
-
-    def began(self, lines: Lines, feeds: np.ndarray) -> Floats:
-        """By line, the date by which these feeds and its rates had all had a close."""
-        return lines.began(self.first[:-1], feeds)
-
-    def converted(self, lines: Lines, feeds: np.ndarray, chosen: np.ndarray) -> Floats:
-        """Dates by the `chosen` lines: their log returns in the portfolio's currency."""
-        size, logs = len(lines.feeds), self.logs[:, feeds[chosen]]
-        unmoved = np.full(len(feeds), size)
-        for rate in np.setdiff1d(lines.rates[chosen], [size]):
-            powers = lines.log_returns(1.0 * (np.arange(size) == rate), unmoved)[chosen]
-            logs[:, powers != 0] += np.outer(self.logs[:, rate], powers[powers != 0])
-        return logs
-
-    def trading_days(self, lines: Lines, held: np.ndarray, in_money: bool) -> np.ndarray:
-        """The rows that `days.is_day` would choose, had these lines always been held."""
-        members, rates = held & ~lines.is_cash, np.unique(lines.rates[held])
-        rate_moves = self.closed[:, rates].any(axis=1)
-        if not members.any():
-            return np.flatnonzero(rate_moves)
-        feeds, proxies = lines.feed[members], lines.proxy[members & (lines.proxy >= 0)]
-        # Before any of them is listed, the days are those of their proxies or of former members.
-        earlier = proxies if proxies.size else lines.feed
-        is_day = np.where(
-            self.days >= self.first[feeds].min(),
-            self.closed[:, feeds].any(axis=1),
-            self.closed[:, earlier].any(axis=1),
-        )
-        if in_money:
-            is_weekday = (self.days - 1) % 7 < 5
-            is_day |= rate_moves & is_weekday & (is_day.cumsum() > 0)
-        return np.flatnonzero(is_day)
+    number: int
+    first: int
+    last: int
 
 
-def between_days(logs: Floats, rows: np.ndarray) -> Floats:
-    """Log returns summed from each of these rows' closes to the next one's."""
-    if len(rows) < 2:
-        return logs[:0]
-    return np.add.reduceat(logs[: rows[-1] + 1], rows[:-1] + 1)
+class Past(NamedTuple):
+    """Where a factor's moves come from. It has none up to `start`, or within a gap."""
+
+    start: int
+    loans: tuple[Loan, ...]
+    gaps: tuple[tuple[int, int], ...]  # from one move to the next, if they are far apart
 
 
 class History:
-    """`spans` has the first and the last close of each symbol that has any."""
-
     def __init__(self, series: Iterable[Series]) -> None:
-        self.spans: dict[str, tuple[dt.date, dt.date]] = {}
-        self._moves: dict[str, tuple[np.ndarray, Floats]] = {}
-        for symbol, first, last, days, returns in series:
-            logs = np.array(returns, float)
-            logs[np.isnan(logs)] = WORTHLESS
-            self.spans[symbol], self._moves[symbol] = (first, last), (np.array(days, int), logs)
+        self.series = [Series("", *[np.empty(0)] * 3, True, [], []), *series]
+        self.numbers = {one.symbol: at for at, one in enumerate(self.series) if at}
+        self._days = [one.days.astype(np.int32) for one in self.series]
+        self.first = np.array([days[0] if len(days) else NEVER for days in self._days])
+        self.last = np.array([days[-1] if len(days) else 0 for days in self._days])
 
-    def table(self, feeds: Sequence[str], after: dt.date, through: dt.date) -> MoveTable:
-        first, parts = np.full(len(feeds) + 1, np.inf), {}
-        for place, feed in enumerate(feeds):
-            if feed in self.spans:
-                own, logs = self._moves[feed]
-                start, end = own.searchsorted([after.toordinal(), through.toordinal()], "right")
-                parts[place] = own[start:end], logs[start:end]
-                first[place] = self.spans[feed][0].toordinal()
-        days = np.unique(np.concatenate([np.empty(0, int), *(own for own, _ in parts.values())]))
-        shape = (len(days), len(first))
-        table = MoveTable(days, np.zeros(shape), np.zeros(shape, bool), first)
-        for place, (own, logs) in parts.items():
-            rows = days.searchsorted(own)
-            table.logs[rows, place], table.closed[rows, place] = logs, True
-        return table
+        def joined(blank: float, columns: Iterable[np.ndarray]) -> np.ndarray:
+            """Each symbol starts with a line for the days before its first close."""
+            return np.concatenate([part for column in columns for part in ([blank], column)])
+
+        numbers = np.arange(len(self.series)).repeat([len(days) + 1 for days in self._days])
+        self._keys = joined(0, self._days) + (numbers << _DAY_BITS)
+        self._totals = joined(0.0, (one.moves.cumsum() for one in self.series))
+        self._levels = joined(np.nan, (one.levels for one in self.series))
+        self.past_of = cache(self._find_past)
+        self._move_days = cache(self._find_move_days)
+
+    def __contains__(self, symbol: object) -> bool:
+        """Whether it has any close."""
+        return symbol in self.numbers and self.first[self.numbers[symbol]] < NEVER
+
+    def of(self, symbol: str) -> Series:
+        return self.series[self.numbers.get(symbol, 0)]
+
+    def numbered(self, symbols: Iterable[str]) -> np.ndarray:
+        return np.array([self.numbers.get(symbol, 0) for symbol in symbols], np.int64)
+
+    @cached_property
+    def days(self) -> list[int]:
+        """Each day with a close of any symbol, even one that was refused."""
+        refused = [np.array(one.refused, int) for one in self.series if one.refused]
+        days: list[int] = union([*self._days, *refused]).tolist()
+        return days
+
+    def _places(self, numbers: np.ndarray, days: np.ndarray | int) -> np.ndarray:
+        return self._keys.searchsorted((numbers << _DAY_BITS) + days, "right") - 1
+
+    def levels(self, numbers: np.ndarray, day: int) -> Floats:
+        """Each symbol's last close up to a day, or NaN."""
+        levels: Floats = self._levels[self._places(numbers, day)]
+        return levels
+
+    def is_worthless(self, number: int, day: int) -> bool:
+        return number in self._lost and bool(self.levels(np.array(number), day) == 0)
+
+    @cached_property
+    def _lost(self) -> set[int]:
+        return {number for number, one in enumerate(self.series) if not one.levels.all()}
+
+    def last_closes(self, numbers: np.ndarray, day: int) -> np.ndarray:
+        """The day of each symbol's last close up to a day, or 0."""
+        days: np.ndarray = self._keys[self._places(numbers, day)] - (numbers << _DAY_BITS)
+        return days
+
+    def next_close(self, numbers: np.ndarray, day: int) -> int:
+        """The first day from this one on with a close of any of these symbols."""
+        numbers = numbers[self.last[numbers] >= day]
+        days = self._keys[self._places(numbers, day - 1) + 1] - (numbers << _DAY_BITS)
+        return int(days.min(initial=NEVER))
+
+    def last_move(self, number: int, day: int) -> int:
+        """The day up to this one on which a symbol's price last changed, or its first close."""
+        days = self._move_days(number)
+        return int(days[max(days.searchsorted(day, "right") - 1, 0)])
+
+    def have_moved(self, numbers: np.ndarray, after: int, through: int) -> np.ndarray:
+        """False for each symbol whose price is the same at the two closes."""
+        before, now = (self._totals[self._places(numbers, day)] for day in (after, through))
+        moved: np.ndarray = before != now
+        return moved
+
+    def own_moves(self, number: int, through: int, count: int) -> Floats:
+        """Those of a symbol's last closes up to a day. A first close has none."""
+        end = int(self._days[number].searchsorted(through, "right"))
+        first = int(self.series[number].is_priced)
+        moves: Floats = self.series[number].moves[max(end - count, first) : end]
+        return moves
+
+    def totals(self, numbers: np.ndarray, loans: Sequence[tuple[int, Loan]], days: np.ndarray) -> Floats:
+        """Days by symbols: the log return from the start of its past. Each loan has its column."""
+        totals = np.ascontiguousarray(self._totals[self._places(numbers[:, np.newaxis], days)].T)
+        for column, (lender, first, last) in loans:
+            totals[:, column] += self._totals[self._places(np.array(lender), days.clip(first, last))]
+        return totals
+
+    def days_of(self, number: int, first: int = 0, last: int = NEVER) -> np.ndarray:
+        days = self._days[number]
+        return days[days.searchsorted(first) : days.searchsorted(last, "right")]
+
+    def splits(self, after: dt.date, through: dt.date) -> list[tuple[int, str, float]]:
+        """The day, symbol and ratio of each, in order of day."""
+        start, end = (
+            bisect_right(self._splits, date.toordinal(), key=lambda one: one[0])
+            for date in (after, through)
+        )
+        return self._splits[start:end]
+
+    @cached_property
+    def _splits(self) -> list[tuple[int, str, float]]:
+        return sorted((day, one.symbol, ratio) for one in self.series for day, ratio in one.splits)
+
+    @cached_property
+    def turning_dates(self) -> set[dt.date]:
+        """Those on which a symbol has its first close, splits, is worthless or comes back."""
+        days = {day for day, _, _ in self._splits} | set(self.first.tolist())
+        for one in self.series:
+            if len(lost := np.flatnonzero(one.levels == 0)):
+                days.update(one.days[np.minimum([*lost, *(lost + 1)], len(one.days) - 1)].tolist())
+        return {dt.date.fromordinal(int(day)) for day in days}
+
+    def _find_move_days(self, number: int) -> np.ndarray:
+        days = self._days[number]
+        return np.concatenate((days[:1], days[1:][self.series[number].moves[1:] != 0]))
+
+    def _find_past(self, factor: Factor) -> Past:
+        """Going back in time, each lender takes over where the one before has its first close."""
+        number = self.numbers.get(factor.symbol, 0)
+        start, loans, moved = int(self.first[number]), [], self._move_days(number)
+        long = np.flatnonzero(np.diff(moved) > LONGEST_HOLIDAY)
+        gaps = list(zip(moved[long].tolist(), moved[long + 1].tolist(), strict=True))
+        lenders = self.numbered(factor.lenders).tolist() if start < NEVER else []
+        while older := [lender for lender in lenders if self.first[lender] < start]:
+            reached = self.last_closes(np.array(older), start)
+            lender = older[int(np.minimum(reached, start - _LONG_WEEKEND).argmax())]
+            if start - (last := int(reached[older.index(lender)])) > LONGEST_HOLIDAY:
+                gaps.append((last, start + 1))
+            loans.append(Loan(lender, int(self.first[lender]), start))
+            start = int(self.first[lender])
+        return Past(start, tuple(loans), tuple(gaps))
+
+
+def union(calendars: Sequence[np.ndarray]) -> np.ndarray:
+    """The days that are in any of these, each of which ascends."""
+    calendars = [days for days in calendars if len(days)]
+    if not calendars:
+        return np.empty(0, np.int64)
+    first = min(int(days[0]) for days in calendars)
+    marks = np.zeros(max(int(days[-1]) for days in calendars) - first + 1, bool)
+    for days in calendars:
+        marks[days - first] = True
+    return np.flatnonzero(marks) + first
+
+
+def is_weekday(days: np.ndarray | int) -> np.ndarray | bool:
+    return (days - 1) % 7 < 5
+
+
+def weekdays_between(after: np.ndarray | int, through: np.ndarray | int) -> np.ndarray | int:
+    """Count them, leaving out the first day."""
+    return _weekdays_so_far(through) - _weekdays_so_far(after)
+
+
+def _weekdays_so_far(day: np.ndarray | int) -> np.ndarray | int:
+    return day // 7 * 5 + np.minimum(day % 7, 5)

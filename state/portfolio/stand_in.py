@@ -1,62 +1,121 @@
-"""The history of a member from before its own and its proxy's begin.
+"""What a position loses in a scenario for which its factor has no history.
 
-It is cautious: the member moves in step with the rest of the portfolio, and always the way that
-adds to the rest's loss. Its moves are as large as its own have been, or as those of the portfolio's
-usual member if that is more, and at least 2% a day until it has 20 of its own.
+    loss = the worse of a move up and a move down, of the size of the factor's own moves
+
+It is worked out for each desk and each factor, and these losses add up without netting.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import datetime as dt
+import math
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ...models.compiled import Floats
+from ...models.distributions import t_risk
+from ...valuation.factors import Floats
+from ...valuation.scenarios import Scenarios
+from .basket import Basket
+from .history import weekdays_between
+from .holdings import Valued
 
-FEW_DAYS = 5  # a history that starts no later than this after the portfolio's is not short
+STAND_IN = "(stand-in)"  # the name of its line
 _YEAR, _MONTH = 250, 20
-_LEAST_SIZE = 0.02
+_GUESS, _GUESS_DAYS = 0.02, 2  # a daily move, and the days that it counts for at first
+_FEW_DAYS = 5  # a history that starts no later than this after the others' is not short
+_HALTED = 3  # weekdays without a move
+_STRESS_DEVIATIONS = 3.0
+_DRAWS, _DRAWS_NU = 1021, 5.0
 
 
-@contextmanager
-def filled(returns: Floats, weights: Floats, missing: np.ndarray) -> Iterator[None]:
-    """Put the stand-in into `returns` for as long as the block lasts.
+class Missing(NamedTuple):
+    """The factors that lack some of a window's days, as places in a basket."""
 
-    `missing` counts each column's first rows that are no history, and hold zeros. It is 0 for
-    those that are to be left alone.
+    factors: np.ndarray
+    days: np.ndarray  # a row for each day, true where the factor has no move of its own
+    young: list[str]
+    halted: list[str]
+
+
+def missing_days(basket: Basket, days: np.ndarray, date: dt.date) -> Missing | None:
+    """`days` are the closes of a window, with the one before. It holds no later day than `date`.
+
+    A price that stands still for days has not become safe, so those days count as missing too.
     """
-    young = np.flatnonzero(missing)
-    try:
-        if young.size:
-            _fill(returns, weights, missing, young)
-        yield
-    finally:
-        for line in young:
-            returns[: missing[line], line] = 0.0
+    history, today, first = basket.history, date.toordinal(), int(days[0])
+    usual_start = basket.calendar[min(_FEW_DAYS, len(basket.calendar) - 1)]
+    is_padded = first < basket.calendar[0]
+    young = np.flatnonzero(basket.starts > (first if is_padded else max(first, usual_start)))
+    spans = [(at, 0, int(days[days.searchsorted(min(basket.starts[at], days[-1]))]) + 1) for at in young]
+    spans += (gap for gap in basket.gaps if first < gap[2] <= today)
+    halted = []
+    for at in np.flatnonzero(~history.have_moved(basket.numbers, today - _HALTED, today)).tolist():
+        moved = history.last_move(int(basket.numbers[at]), today)
+        if weekdays_between(moved, today) >= _HALTED and _daily_size(basket, at, today):
+            halted.append(at)
+            spans.append((at, moved, today + 1))
+    if not spans:
+        return None
+    factors = np.unique([at for at, _, _ in spans])
+    mask = np.zeros((len(days) - 1, len(factors)), bool)
+    for at, after, before in spans:
+        rows = slice(days[1:].searchsorted(after, "right"), days[1:].searchsorted(before))
+        mask[rows, factors.searchsorted(at)] = True
+    names = ([basket.factors[at].symbol for at in own] for own in (young, halted))
+    return Missing(factors, mask, *names)
 
 
-def _fill(returns: Floats, weights: Floats, missing: np.ndarray, young: np.ndarray) -> None:
-    held = np.flatnonzero(weights)
-    rest = (
-        np.einsum("ti,i->t", returns[:, held], weights[held])
-        if len(held) < len(weights)
-        else np.einsum("ti,i->t", returns, weights)
-    )
-    if not rest[: missing.max()].any():  # nothing else is held, so any member's days will do
-        rest = returns.mean(axis=1)
-    recent = returns[-_YEAR:, held]
-    counts = (recent != 0).sum(axis=0)
-    sizes = np.sqrt((recent * recent).sum(axis=0) / np.maximum(counts, 1))
-    usual = float(np.median(sizes[counts >= _MONTH])) if (counts >= _MONTH).any() else 0.0
+def daily_losses(valued: Valued, factors: np.ndarray, sign: float) -> Floats:
+    """Holders by factors: the loss for a move of one day's usual size."""
+    return _losses(valued, factors, 1.0, sign)
+
+
+def stress_losses(valued: Valued, factors: np.ndarray, weekdays: int, sign: float) -> Floats:
+    """By factor: the loss for three times its usual move over this many days."""
+    deviations = _STRESS_DEVIATIONS * math.sqrt(max(weekdays, 1))
+    return _losses(valued, factors, deviations, sign).sum(axis=0)
+
+
+def daily_scales(days: np.ndarray, rest: Floats) -> Floats:
+    """How many usual moves the stand-in makes on each day: as many as the `rest` of the P&L does.
+
+    So it adds to each of the rest's losses. On days with a gain it gains too, or the models would
+    take it for a drift. Where the rest stands still, a fat-tailed draw for that date is used.
+    """
     scale = _size(rest[-_YEAR:]) or _size(rest)
-    for line in young:
-        rows, own = missing[line], returns[missing[line] :, line][-_YEAR:]
-        size = max(_size(own), usual * (len(own) < _YEAR), _LEAST_SIZE * (len(own) < _MONTH))
-        if scale:
-            moves = np.sign(weights[line]) * size / scale * rest[:rows]
-            returns[:rows, line] = np.maximum(moves, -1.0)
+    scales: Floats = np.where(rest != 0, rest / (scale or 1.0), _draws()[days % _DRAWS])
+    return scales
+
+
+def _losses(valued: Valued, factors: np.ndarray, deviations: float, sign: float) -> Floats:
+    basket, today = valued.basket, valued.date.toordinal()
+    sizes = deviations * np.array([_daily_size(basket, at, today) for at in factors.tolist()])
+    moves = Scenarios.up_and_down(tuple(basket.factors[at] for at in factors.tolist()), sizes)
+    losses = sign * (valued.by_holder() @ basket.returns(moves).T)
+    worse: Floats = np.maximum(losses[:, : len(factors)], losses[:, len(factors) :]).clip(min=0)
+    return worse
+
+
+def _daily_size(basket: Basket, at: int, today: int) -> float:
+    """That of its last year of moves. A guess counts too, ever less, until it has a month of them."""
+    history, number = basket.history, int(basket.numbers[at])
+    moves = history.own_moves(number, history.last_move(number, today), _YEAR)
+    closes = len(history.own_moves(number, today, _MONTH))
+    moves, guessed = moves[moves != 0], _GUESS_DAYS * (1 - closes / _MONTH)
+    count = len(moves) + guessed
+    return math.sqrt((float((moves * moves).sum()) + guessed * _GUESS**2) / count) if count else 0.0
 
 
 def _size(returns: Floats) -> float:
     """The root mean square of those that are not zero."""
     moved = returns[returns != 0]
     return float(np.sqrt((moved * moved).mean())) if moved.size else 0.0
+
+
+@cache
+def _draws() -> Floats:
+    """Evenly spaced quantiles of a Student's t, in an order that spreads the large ones out."""
+    levels = (np.arange(_DRAWS) * 631 % _DRAWS + 0.5) / _DRAWS  # 631 / 1021 is the golden ratio
+    sizes = [t_risk(max(level, 1 - level), _DRAWS_NU).quantile for level in levels.tolist()]
+    draws = np.sign(levels - 0.5) * np.array(sizes)
+    return draws * np.where(np.arange(_DRAWS) ** 2 % _DRAWS % 2, 1.0, -1.0)

@@ -1,179 +1,147 @@
-"""What a scenario does to each line of a portfolio.
+"""Stress scenarios as shifts of factors, and what they do to a portfolio.
 
-    P&L of a line = its value today × its simple return in the scenario
-
-The return is in the portfolio's currency, so exchange rates move too. A scenario follows the closes
-date by date and remembers what it needs, so it may lie far outside the models' window.
+A factor's shift never depends on what else is held, so a firm's P&L is the sum of its desks'.
 """
 
 import datetime as dt
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
 
-from ...models.compiled import Floats
+from ...valuation.factors import Floats
+from ...valuation.scenarios import Scenarios
 from ..settings.scenarios import Scenario
-from .flags import flag_of_lines
-from .valuation import Lines, padded
-
-OWN, PROXY, STAND_IN = 0, 1, 2  # where a line's return comes from
-DECAY = 0.97
-FEWEST_DAYS = 60  # of history, for a correlation
+from .basket import Basket
+from .comoves import SPAN, expected_moves, lacks_history
+from .flags import flag_of
+from .history import LONGEST_HOLIDAY, weekdays_between
+from .holdings import Valued
+from .stand_in import stress_losses
 
 
 class Stressed(NamedTuple):
-    """By line. If there is no figure, `pnl` is None and `lacking` names any symbols to blame."""
+    """`pnl` is by member, and leaves out `stand_ins`, which are by the symbol that lacks history.
 
-    pnl: Floats | None
-    sources: Floats
-    lacking: tuple[str, ...] = ()
-
-
-class Replay(Struct, tag="replay"):
-    """Each line's log return since the close at which a period starts."""
-
-    logs: np.ndarray
-    closes: np.ndarray  # that it has had in the period
-    sources: np.ndarray  # empty until the period starts
-
-    def follow(
-        self, lines: Lines, moves: Floats, closed: np.ndarray, had_close: np.ndarray
-    ) -> None:
-        """A date within the period. A proxy stands in until the line's own first close."""
-        if not self.sources.size:
-            self.sources = _sources(lines, had_close)
-        borrows = ~padded(had_close, True)[lines.feed] & (lines.proxy >= 0)
-        feeds = np.where(borrows, lines.proxy, lines.feed)
-        self.logs = self.logs + lines.log_returns(moves, feeds)
-        self.closes = self.closes + padded(closed, True)[feeds]
-
-
-class Comoves(Struct, tag="comoves"):
-    """Weighted sums of each feed's simple return times that of each shocked symbol.
-
-    A day is a date on which a shocked symbol has a close. It counts from the next date on, so a
-    figure never waits for a close of a symbol that is not held.
+    With no figure, `pnl` is None and the flags say why. `is_measured` is False if there is none
+    though there should be, or if nothing but stand-ins went into it.
     """
 
-    products: np.ndarray  # feeds by shocked symbols, flat
-    days: np.ndarray  # by feed: those that it has had a return on
-    moved: np.ndarray  # by feed, in logs, since the last day
-    had_close: np.ndarray  # by feed, at the last day
-    is_day: bool = False  # the date last followed
-
-    def follow(
-        self, shocked: list[int], moves: Floats, is_day: bool, had_close: np.ndarray
-    ) -> None:
-        if self.is_day:
-            returns = np.where(self.had_close > 0, np.expm1(self.moved), 0.0)
-            today = np.outer(returns, returns[shocked]).ravel()
-            self.products = DECAY * self.products + (1 - DECAY) * today
-            self.days, self.had_close = self.days + self.had_close, had_close.astype(float)
-            self.moved = np.zeros_like(self.moved)
-        self.moved, self.is_day = self.moved + moves, is_day
-
-    def expected(self, shocked: list[int], shocks: Floats) -> Floats:
-        """Each feed's return by least squares: cov(feed, shocked) cov(shocked)⁻¹ shocks."""
-        weights = 1 - DECAY ** np.minimum.outer(self.days, self.days[shocked])
-        moments = self.products.reshape(weights.shape) / np.where(weights > 0, weights, 1)
-        returns: Floats = moments @ (np.linalg.pinv(moments[shocked], 1e-8) @ shocks)
-        return np.maximum(returns, -1.0)
-
-
-Memory = Replay | Comoves
-
-
-class StressTest:
-    """One scenario on one portfolio's lines. `new_names` has the symbols that were renamed."""
-
-    def __init__(self, scenario: Scenario, lines: Lines, new_names: Mapping[str, str]) -> None:
-        self._lines, self._period = lines, scenario.period()
-        self._is_correlated = scenario.others == "correlated"
-        places = {feed: at for at, feed in enumerate(lines.feeds)}
-        shocks = {new_names.get(name, name): move for name, move in scenario.moves().items()}
-        self.absent = [name for name in shocks if name not in places]  # perhaps misspelt
-        self._shocked = [places[name] for name in shocks if name in places]
-        self._shocks = np.array([move for name, move in shocks.items() if name in places])
+    pnl: Floats | None
+    flags: list[str]
+    stand_ins: Mapping[str, float] = {}
+    proxies: Mapping[str, str] = {}  # the lender of each symbol that borrowed its move
+    is_measured: bool = True
 
     @property
-    def touches_nothing(self) -> bool:
-        """Whether it shocks only symbols that the portfolio has nothing to do with."""
-        return not (self._period or self._shocked)
-
-    def new_memory(self) -> Memory | None:
-        feeds = np.zeros(len(self._lines.feeds))
-        if self._is_correlated:
-            return Comoves(np.zeros(len(feeds) * len(self._shocked)), feeds, feeds, feeds)
-        lines = np.zeros(len(self._lines.symbols))
-        return Replay(lines, lines, np.empty(0)) if self._period else None
-
-    def follow(
-        self, memory: Memory, date: dt.date, moves: Floats, closed: np.ndarray, had: np.ndarray
-    ) -> None:
-        """By feed: its log return, or zero; whether it `closed` that date; and `had` before."""
-        if isinstance(memory, Comoves):
-            memory.follow(self._shocked, moves, bool(closed[self._shocked].any()), had)
-        elif self._period and self._period[0] < date:
-            if date <= self._period[1]:
-                memory.follow(self._lines, moves, closed, had)
-            elif not memory.sources.size:  # no feed had a close in the period
-                memory.sources = np.full(len(memory.logs), float(STAND_IN))
-
-    def outcome(
-        self, memory: Memory | None, date: dt.date, values: Floats, sign: float
-    ) -> Stressed:
-        """On the `values` held at the close of `date`. `sign` turns a P&L into a loss."""
-        lines, own = self._lines, np.zeros(len(values))
-        if isinstance(memory, Replay):
-            if not (self._period and self._period[1] <= date and memory.sources.size):
-                return Stressed(None, own)
-            return _valued(lines, np.expm1(memory.logs), memory.sources, values, sign)
-        returns, sources, feeds = np.zeros(len(lines.feeds)), own, lines.feed
-        if memory and self._shocked:
-            is_known = memory.days >= FEWEST_DAYS
-            if young := [lines.feeds[at] for at in self._shocked if not is_known[at]]:
-                return Stressed(None, own, tuple(young))
-            returns = memory.expected(self._shocked, self._shocks)
-            sources = _sources(lines, is_known)
-            feeds = np.where(sources == PROXY, lines.proxy, lines.feed)
-        returns[self._shocked] = self._shocks
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return _valued(lines, lines.returns(np.log1p(returns), feeds), sources, values, sign)
+    def total(self) -> float | None:
+        if self.pnl is None:
+            return None
+        return math.fsum([*self.pnl.tolist(), *self.stand_ins.values()]) + 0.0
 
 
-def borrowing_flags(lines: Lines, held: np.ndarray, sources: Floats) -> list[str]:
-    """Name the lines that are held and whose move is not their own."""
-    return [
-        *flag_of_lines("proxy", lines, held & (sources == PROXY)),
-        *flag_of_lines("stand_in", lines, held & (sources == STAND_IN)),
-    ]
+def stressed(
+    valued: Valued, scenario: Scenario, sign: float, through: dt.date = dt.date.max
+) -> Stressed:
+    """`sign` turns a P&L into a loss. A period that ends after `through` has no figure yet."""
+    if not (period := scenario.period()):
+        return _shocked(valued, scenario, sign)
+    return replayed(valued, *period, sign) if period[1] <= through else Stressed(None, ["no_history"])
 
 
-def _sources(lines: Lines, has_history: np.ndarray) -> Floats:
-    """By line, from whether each feed has the history that is needed."""
-    has_history = padded(has_history, True)
-    has_rates = has_history[lines.rates].all(axis=1)
-    borrowed = np.where((lines.proxy >= 0) & has_history[lines.proxy] & has_rates, PROXY, STAND_IN)
-    return np.where(has_history[lines.feed] & has_rates, OWN, borrowed).astype(float)
+def replayed(valued: Valued, start: dt.date, end: dt.date, sign: float) -> Stressed:
+    basket, first, last = valued.basket, start.toordinal(), end.toordinal()
+    (missing,) = _lack_periods(basket, np.array([first]), np.array([last]))
+    is_still = (basket.history.last_closes(basket.numbers, last) <= first) & ~missing
+    lent = _lenders(basket, first, last, missing)
+    still = {basket.factors[at].symbol for at in np.flatnonzero(is_still)} - lent.keys()
+    (shifts,) = basket.between(start, end).shifts
+    weekdays = int(weekdays_between(first, last))
+    return _valued(valued, shifts, missing, weekdays, sign, lent, flag_of("carried", still))
+
+
+def worst_periods(
+    valued: Valued, sign: float, length: int, through: dt.date
+) -> Iterator[tuple[dt.date, dt.date]]:
+    """Periods of `length` trading days, worst first, each but those that overlap a worse one.
+
+    A period is given by the closes from and to which it runs.
+    """
+    basket = valued.basket
+    days = basket.calendar[: basket.calendar.searchsorted(through.toordinal(), "right")]
+    if len(days) <= length:
+        return
+    starts, ends = days[:-length], days[length:]
+    missing, (_, shifts) = _lack_periods(basket, starts, ends), basket.scenarios(days, length)
+    losses = sign * valued.pnl(Scenarios(basket.factors, np.where(missing, 0, shifts))).sum(axis=1)
+    if len(young := np.flatnonzero(missing.any(axis=0))):
+        weekdays = np.asarray(weekdays_between(starts, ends))
+        for count in np.unique(weekdays).tolist():
+            own = weekdays == count
+            losses[own] += missing[own][:, young] @ stress_losses(valued, young, count, sign)
+    is_taken = np.zeros(len(days), bool)
+    for start in np.argsort(-losses, kind="stable").tolist():
+        if not is_taken[start : start + length].any():
+            is_taken[start : start + length] = True
+            yield dt.date.fromordinal(days[start]), dt.date.fromordinal(days[start + length])
+
+
+def _lack_periods(basket: Basket, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Periods by factors: whether its past starts later, or it has no close for weeks on end."""
+    missing: np.ndarray = starts[:, np.newaxis] < basket.starts
+    last = basket.history.last[basket.numbers]
+    for at, after, before in basket.gaps:
+        missing[:, at] |= (after <= starts) & (ends < before)
+    return missing | ((starts[:, np.newaxis] >= last) & (ends[:, np.newaxis] > last + LONGEST_HOLIDAY))
+
+
+def _lenders(basket: Basket, first: int, last: int, missing: np.ndarray) -> dict[str, str]:
+    return {
+        basket.factors[at].symbol: basket.history.series[loan.number].symbol
+        for at, loan in basket.loans
+        if loan.first < last and first < loan.last and not missing[at]
+    }
+
+
+def _shocked(valued: Valued, scenario: Scenario, sign: float) -> Stressed:
+    basket, history, today = valued.basket, valued.basket.history, valued.date.toordinal()
+    shocks = scenario.moves()
+    numbers = history.numbered(shocks)
+    if unknown := [one for one, at in zip(shocks, numbers, strict=True) if history.first[at] > today]:
+        return Stressed(None, flag_of("unknown_symbol", unknown), is_measured=False)
+    moves, missing = np.zeros(len(basket.factors)), np.zeros(len(basket.factors), bool)
+    lent: dict[str, str] = {}
+    places = [at for at, factor in enumerate(basket.factors) if factor.symbol in shocks]
+    absent = shocks.keys() - {basket.factors[at].symbol for at in places}
+    flags = flag_of("not_held", absent) if places else ["untouched"]
+    if scenario.others == "correlated":
+        if young := [one for one in shocks if lacks_history(history, one, today)]:
+            return Stressed(None, flag_of("no_history", young))
+        moves, missing, first = expected_moves(basket, shocks, today)
+        missing[places], flags = False, []
+        lent = {one: by for one, by in _lenders(basket, first, today, missing).items() if one not in shocks}
+    moves[places] = [shocks[basket.factors[at].symbol] for at in places]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _valued(valued, np.log1p(moves), missing, SPAN, sign, lent, flags)
 
 
 def _valued(
-    lines: Lines, returns: Floats, sources: Floats, values: Floats, sign: float
+    valued: Valued,
+    shifts: Floats,
+    missing: np.ndarray,
+    weekdays: int,
+    sign: float,
+    lent: dict[str, str],
+    flags: list[str],
 ) -> Stressed:
-    """A line with no history moves against its holder, by the mean size of the others' moves."""
-    held, unknown = values != 0, sources == STAND_IN
-    if (held & unknown).any():
-        known = ~unknown & ~lines.is_cash
-        known = known & held if (known & held).any() else known
-        if not known.any():
-            return Stressed(
-                None, sources, tuple(lines.names[np.unique(lines.group[held & unknown])])
-            )
-        _, firsts = np.unique(lines.group[known], return_index=True)
-        against = sign * np.sign(lines.netted(values))[lines.group]
-        size = np.abs(returns[known][firsts]).mean()
-        returns = np.where(unknown, np.maximum(against * size, -1.0), returns)
-    pnl = values * np.where(held, returns, 0.0)
-    return Stressed(pnl if np.isfinite(pnl).all() else None, sources)
+    basket, stand_ins = valued.basket, dict[str, float]()
+    (pnl,) = valued.pnl(Scenarios(basket.factors, np.where(missing, 0.0, shifts)[np.newaxis]))
+    if not np.isfinite(pnl).all():  # an exchange rate fell to zero
+        return Stressed(None, ["no_history"], is_measured=False)
+    if len(young := np.flatnonzero(missing)):
+        for at, loss in zip(young, stress_losses(valued, young, weekdays, sign).tolist(), strict=True):
+            symbol = basket.factors[at].symbol
+            stand_ins[symbol] = stand_ins.get(symbol, 0.0) + sign * loss
+    flags = [*flag_of("proxy", lent), *flag_of("stand_in", stand_ins), *flags]
+    return Stressed(pnl, flags, stand_ins, lent, not (len(young) and missing.all()))

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections.abc import Mapping
 from typing import Literal
 
 from msgspec import Struct
@@ -42,6 +43,10 @@ class Scenario(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=Tr
     def moves(self) -> dict[str, float]:
         """Each shock as a simple return."""
         return {symbol: _move(symbol, shock) for symbol, shock in self.shocks.items()}
+
+    def renamed(self, names: Mapping[str, str]) -> "Scenario":
+        shocks = {names.get(symbol, symbol): shock for symbol, shock in self.shocks.items()}
+        return Scenario(self.replay, shocks, self.others)
 
     def in_words(self) -> str:
         if period := self.period():

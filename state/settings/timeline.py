@@ -2,14 +2,14 @@
 
 import datetime as dt
 from itertools import pairwise
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 from msgspec import Struct, structs
 
 from ..errors import InputError
+from ..positions.records import Delivery
 from . import OVERSIGHT_KEYS, BookSettings
-from .positions import Portfolio
 
 
 class Change(Struct, frozen=True):
@@ -24,10 +24,8 @@ class Amendment(Struct, frozen=True):
 
     date: dt.date
     assets: dict[str, Any] = {}  # settings for every asset that is not in `books`, now or later
-    books: dict[str, dict[str, Any]] = {}
-    positions: dict[str, Portfolio] = {}
-    given_by: Literal["change", "config"] = "change"  # of the positions: a flag, or a settings file
-    starts: dict[str, dict[str, Any]] = {}  # settings for each portfolio that is new
+    books: dict[str, dict[str, Any]] = {}  # of assets
+    delivery: Delivery | None = None  # for portfolios: positions, terms and settings
 
 
 class Era(NamedTuple):
@@ -81,12 +79,10 @@ class Timeline(Struct, frozen=True, omit_defaults=True):
             for one in (settings, settings.as_in_release_1())
         )
 
-    def factors(self) -> set[str]:
-        """The symbols by which any scenario, at any time, moves the others."""
-        has_none = not any("scenarios" in change.settings for change in self.changes)
-        books = [self.first] if has_none else [era.settings for era in self.eras()]
-        scenarios = (one for book in books for one in book.scenarios.values())
-        return {name for one in scenarios if one.others == "correlated" for name in one.shocks}
+    def shocked(self) -> set[str]:
+        """The symbols that any scenario shocks at any time."""
+        scenarios = (one for era in self.eras() for one in era.settings.scenarios.values())
+        return {symbol for one in scenarios for symbol in one.shocks}
 
     def with_oversight_of(self, old: "Timeline") -> "Timeline":
         """With the limits and scenarios that `old` had on each date, and no other change."""

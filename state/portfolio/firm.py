@@ -1,0 +1,226 @@
+"""The ledger read against the closes: each portfolio's holdings on any date.
+
+A desk's list or trade takes effect at the desk's first close from its date on. A parent holds what
+its desks then hold, so it adds up to them whichever markets are open.
+"""
+
+import datetime as dt
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...valuation.factors import Rate
+from ...valuation.instruments import Future
+from ..positions.ledger import Ledger
+from ..positions.listings import Listing, Listings
+from .basket import Basket, Column
+from .history import NEVER, History, is_weekday
+from .holdings import Fault, Holder, Holdings, Line, Valued
+from .sizes import SizeWalk
+
+_LATEST_EFFECT = 7  # days after its date; then a record counts even if its desk has had no close
+_REMEMBERED = 4  # a day needs the holdings before it, after it, and without its trades
+
+
+class _Desk(NamedTuple):
+    """One portfolio's own lines. The arrays have numbers of symbols."""
+
+    lines: list[Line]
+    faults: dict[str, Fault]
+    unconverted: dict[str, str]  # by symbol, a currency that the desk has no rate for
+    prices: np.ndarray
+    rates: np.ndarray
+
+
+class Firm:
+    def __init__(self, ledger: Ledger, history: History) -> None:
+        self.ledger, self.history, self.listings = ledger, history, Listings(ledger, history)
+        self._turns = sorted({*ledger.term_dates, *history.turning_dates})
+        self._walks = cache(lambda name: SizeWalk(ledger.account(name), history))
+        self._desks = cache(lambda name: lru_cache(_REMEMBERED)(self._find_desk))
+        self._listed = cache(lambda name: lru_cache(2)(lambda turn: {}))
+        self._takes_effect = cache(self._find_effect)
+        self._tree = lru_cache(_REMEMBERED)(self._find_tree)
+        self._holdings = lru_cache(_REMEMBERED)(self._find_holdings)
+        self._basket = lru_cache(_REMEMBERED)(self._find_basket)
+
+    def valued(self, name: str, date: dt.date, as_of: dt.date | None = None) -> Valued:
+        return Valued(self.holdings(name, date, as_of), date)
+
+    def holdings(self, name: str, date: dt.date, as_of: dt.date | None = None) -> Holdings:
+        """With `as_of`, they are what was held at that earlier close, with no trade since."""
+        then = as_of or date
+        tree = self._tree(name, self._turn(then))
+        records = tuple((desk, child, self._last_change(desk, then)) for desk, child in tree)
+        return self._holdings(name, records, self._turn(then), self._turn(date))
+
+    def _turn(self, date: dt.date) -> dt.date:
+        """The last date up to this one from which anything but the sizes is different."""
+        at = bisect_right(self._turns, date)
+        return self._turns[at - 1] if at else dt.date.min
+
+    def _find_tree(self, name: str, turn: dt.date) -> list[tuple[str, str]]:
+        """Each portfolio of the tree that has records, with the child that leads to it."""
+        ledger, found = self.ledger, [(name, "")]
+        for child in ledger.desks_on(name, turn):
+            found += ((desk, child) for desk in ledger.tree_on(child, turn))
+        return [(desk, child) for desk, child in found if ledger.account(desk).dates]
+
+    def _last_change(self, desk: str, date: dt.date) -> int:
+        """The place of the desk's last record date that is in effect, or -1."""
+        change = bisect_right(dates := self.ledger.accounts[desk].dates, date) - 1
+        while change >= 0 and (date - dates[change]).days < _LATEST_EFFECT:
+            if self._takes_effect(desk, change) <= date.toordinal():
+                break
+            change -= 1
+        return change
+
+    def _find_effect(self, desk: str, change: int) -> int:
+        date = self.ledger.accounts[desk].dates[change]
+        around = [self._desk(desk, at, self._turn(date)) for at in (change - 1, change) if at >= 0]
+        prices, rates = (np.concatenate(own) for own in zip(*((d.prices, d.rates) for d in around), strict=True))
+        day = weekday = date.toordinal()
+        while not is_weekday(weekday):
+            weekday += 1
+        if not (len(prices) or len(rates)):
+            return day
+        by_rate = self.ledger.in_money(desk) or not len(prices)
+        next_rate = self.history.next_close(rates, weekday) if by_rate else NEVER
+        return min(self.history.next_close(prices, day), next_rate)
+
+    def _desk(self, name: str, change: int, turn: dt.date) -> _Desk:
+        return self._desks(name)(name, change, turn)
+
+    def _find_desk(self, name: str, change: int, turn: dt.date) -> _Desk:
+        sizes = self._walks(name).on(change, turn)
+        # The terms must be read no earlier than the lines, which a rehearsal may look ahead to.
+        date = max(turn, self._turn(sizes.date))
+        listed: dict[str, tuple[Listing, Column, Fault | bool]] = self._listed(name)(date)
+        lines, faults, unconverted, prices, rates = [], {}, {}, set[str](), set[str]()
+        for own, is_quantity in ((sizes.quantities, True), (sizes.amounts, False)):
+            for symbol, size in own.items():
+                if symbol not in listed:
+                    listed[symbol] = self._list(name, symbol, date)
+                listing, column, state = listed[symbol]
+                if state is False:
+                    continue
+                member = column.instrument.symbol
+                prices.update(factor.symbol for factor in column.instrument.factors)
+                rates.update(rate.symbol for rate in column.rates)
+                if isinstance(state, Fault):
+                    faults[member] = state
+                elif doubt := listing.doubt(is_quantity) or (is_quantity and self._unsized(column)):
+                    faults[member] = Fault(doubt)
+                elif math.isnan(size):
+                    faults[member] = Fault(sizes.doubts[symbol])
+                else:
+                    lines.append(Line(column, size, is_quantity))
+                    if listing.unconverted:
+                        unconverted[member] = listing.unconverted
+        numbers = (self.history.numbered(sorted(own)) for own in (prices, rates))
+        closed = (own[self.history.first[own] <= date.toordinal()] for own in numbers)
+        return _Desk(lines, faults, unconverted, next(closed), next(closed))
+
+    def _list(self, desk: str, symbol: str, date: dt.date) -> tuple[Listing, Column, Fault | bool]:
+        """The last is True if it has a value, and False once it has expired or is worthless."""
+        listing, history = self.listings.of(desk, symbol, date), self.history
+        instrument, rates = listing.contract
+        column = Column(instrument, rates, ())
+        if isinstance(instrument, Future) and instrument.expiry and instrument.expiry <= date:
+            return listing, column, False
+        for factor in (*instrument.factors, *(rate.factor for rate in rates)):
+            number = history.numbers.get(factor.symbol, 0)
+            if history.first[number] > date.toordinal():
+                return listing, column, _unpriced(factor.symbol)
+            if history.is_worthless(number, date.toordinal()):
+                return listing, column, factor.kind == "fx" and _unpriced(factor.symbol)
+        return listing, column, True
+
+    def _unsized(self, column: Column) -> str | None:
+        for factor in (*column.instrument.factors, *(rate.factor for rate in column.rates)):
+            if not self.history.of(factor.symbol).is_priced:
+                return _no_level(factor.symbol)
+        return None
+
+    def _find_holdings(
+        self, name: str, records: tuple[tuple[str, str, int], ...], then: dt.date, turn: dt.date
+    ) -> Holdings:
+        currency = home = self.listings.currencies.of(name, turn)
+        holders, faults, tracked = [], dict[str, Fault](), [np.empty(0, np.int64)]
+        for desk, child, change in records:
+            if change < 0:
+                continue
+            own = self._desk(desk, change, turn)
+            rates, fault = self._into(name, desk, then, turn)
+            lines, faults = own.lines, faults | own.faults
+            if own.faults or fault:
+                tracked.append(own.prices)
+            if fault:
+                lines, faults = [], faults | {one.column.instrument.symbol: fault for one in lines}
+            elif rates:
+                lines = [Line(one._replace(desk_rates=rates), *rest) for one, *rest in lines]  # type: ignore[arg-type, attr-defined]
+            elif own.unconverted:
+                home = home or own.unconverted[min(own.unconverted)]
+                mixed = {s: _mixed(name, s, c, home) for s, c in own.unconverted.items() if c != home}
+                lines = [line for line in lines if line.column.instrument.symbol not in mixed]
+                faults |= mixed
+            holders += [Holder(desk, child, lines)] * bool(lines)
+        columns = frozenset(line.column for holder in holders for line in holder.lines)
+        basket = self._basket(columns, self.ledger.in_money(name))
+        if not len(basket.numbers) and not any(map(len, tracked)):
+            tracked += (one for desk, _, change in records for one in self._formerly(desk, change, turn))
+        return Holdings(basket, holders, faults, np.unique(np.concatenate(tracked)), currency, records)
+
+    def _formerly(self, desk: str, change: int, turn: dt.date) -> Iterator[np.ndarray]:
+        """A portfolio that holds nothing keeps the days of the symbols that it last named."""
+        account, history = self.ledger.accounts[desk], self.history
+        for date in reversed(account.dates[: change + 1]):
+            named = (*account.trades.get(date, ()), *getattr(account.lists.get(date), "lines", ()))
+            contracts = (self.listings.of(desk, one.symbol, turn).contract for one in named)
+            numbers = history.numbered(f.symbol for one in contracts for f in one.instrument.factors)
+            if len(numbers := numbers[history.first[numbers] <= turn.toordinal()]):
+                yield numbers
+                return
+
+    def _into(
+        self, name: str, desk: str, then: dt.date, date: dt.date
+    ) -> tuple[tuple[Rate, ...], Fault | None]:
+        """The rates from a desk's currency into that of a portfolio above it."""
+        rates: tuple[Rate, ...] = ()
+        while desk != name:
+            step = self.listings.currencies.into_parent(desk, then)
+            if step.doubt:
+                return (), Fault(step.doubt)
+            rates, desk = (*rates, *step.rates), self.ledger.parent_on(desk, then) or name
+        for rate in rates:
+            number = self.history.numbers.get(rate.symbol, 0)
+            if not self.history.levels(np.array(number), date.toordinal()) > 0:
+                return (), _unpriced(rate.symbol)
+            if not self.history.series[number].is_priced:
+                return (), Fault(_no_level(rate.symbol))
+        return rates, None
+
+    def _find_basket(self, columns: frozenset[Column], in_money: bool) -> Basket:
+        ordered = sorted(columns, key=lambda one: one.instrument.symbol)
+        if len({one.instrument.symbol for one in ordered}) < len(ordered):
+            ordered.sort(key=lambda one: (one.instrument.symbol, repr(one)))
+        return Basket(ordered, self.history, in_money)
+
+
+def _unpriced(symbol: str) -> Fault:
+    return Fault(f"{symbol} has no price. Send its closes, or correct the symbol.", symbol)
+
+
+def _no_level(symbol: str) -> str:
+    return f"{symbol} is given as returns, so it can't value a quantity. Give its prices."
+
+
+def _mixed(name: str, symbol: str, currency: str, home: str) -> Fault:
+    return Fault(
+        f"{symbol} is in {currency}, and {name} in {home}. State the currency of its desk, or give "
+        "it an fx."
+    )

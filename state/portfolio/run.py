@@ -1,0 +1,194 @@
+"""A portfolio taken through its days, from a checkpoint or from its start. It does no I/O.
+
+`ingest`, `serve`, `backtest` and a what-if all run this, so they give the same figures.
+"""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from msgspec import structs
+
+from ..book.forecaster import Step
+from ..book.ledger import Ledger
+from ..book.limits import LimitStanding
+from ..oversight import LimitUse, Measure
+from ..records import Result, Row, loss_sign
+from ..settings import BookSettings
+from ..settings.timeline import Era, Timeline
+from .days import Days, Patience
+from .engine import PortfolioEngine
+from .firm import Firm
+
+
+class Published(NamedTuple):
+    """What was published up to some day, for a portfolio that has no checkpoint to go on from."""
+
+    days: Sequence[tuple[dt.date, float, Sequence[Row]]]  # each with its return, oldest first
+    limits: tuple[LimitUse, ...]  # on the last
+    breached: tuple[Measure, ...]
+
+
+class Checkpoint(NamedTuple):
+    """The engine as it stood after the close of `date`."""
+
+    date: dt.date
+    state: bytes
+
+
+Start = Checkpoint | Published | None
+
+
+class PortfolioRun:
+    """`new_names` has the symbols that were renamed, as scenarios may still use the old."""
+
+    def __init__(
+        self,
+        firm: Firm,
+        name: str,
+        timeline: Timeline,
+        start: Start = None,
+        *,
+        new_names: Mapping[str, str] | None = None,
+        first_day: dt.date = dt.date.min,
+        rows_only: bool = False,
+    ) -> None:
+        self._firm, self._name, self._first_day, self._rows_only = firm, name, first_day, rows_only
+        self._eras = [Era(one.start, _renamed(one.settings, new_names or {})) for one in timeline.eras()]
+        self._era = self._eras[0]
+        if isinstance(start, Checkpoint):
+            self._era = self._era_on(start.date)
+        self.engine = self._new_engine(self._era.settings)
+        self.days = Days(firm, name, Patience())
+        if isinstance(start, Checkpoint):
+            self.engine.load(start.state)
+        elif start and start.days:
+            self._go_on_from(start)
+
+    @property
+    def last_day(self) -> dt.date | None:
+        return self.engine.last.last_day
+
+    def checkpoint(self) -> Checkpoint:
+        assert self.last_day
+        return Checkpoint(self.last_day, self.engine.save())
+
+    def results(
+        self,
+        since: dt.date,
+        patience: Patience,
+        through: dt.date = dt.date.max,
+        sequence: int = 0,
+    ) -> Iterator[Result]:
+        """Go through every day that is ready, and yield those from `since`, after this `sequence`."""
+        silent = max(since, dt.date.min + dt.timedelta(1)) - dt.timedelta(1)
+        patience = patience._replace(through=max(patience.through, silent))
+        self.days = Days(self._firm, self._name, patience)
+        for day in self.days.after(self.last_day, through):
+            self._enter(self._era_on(day.date))
+            step = self.engine.step(day)
+            if day.date >= since:
+                sequence += 1
+                yield self.result(day.date, step, sequence)
+
+    def result(self, date: dt.date, step: Step, sequence: int) -> Result:
+        settings = self.engine.settings
+        return Result(
+            symbol=self._name,
+            date=date,
+            sequence=sequence,
+            status=step.status,
+            day_return=step.move.value,
+            flags=";".join(step.move.flags),
+            level=settings.level,
+            side=settings.side,
+            official=settings.official_model,
+            rows=step.rows,
+            fits=step.fits,
+            events=step.events,
+            since=step.since,
+            components=step.components,
+            oversight=step.oversight,
+        )
+
+    def skip_to(self, date: dt.date) -> None:
+        """Pass over the days before the last one before `date`, unless a model learns from them."""
+        if not self.engine.learns and date > dt.date.min:
+            days = Days(self._firm, self._name, Patience(date)).after(None, date - dt.timedelta(1))
+            earlier = [day.date for day in days][-max(self.engine.settings.horizon or 0, 2) - 1 :]
+            self.engine.last.last_day = earlier[0] if len(earlier) > 2 else None
+
+    def _era_on(self, date: dt.date) -> Era:
+        return next(era for era in reversed(self._eras) if era.start <= date)
+
+    def _new_engine(self, settings: BookSettings) -> PortfolioEngine:
+        engine = PortfolioEngine(self._firm, self._name, settings, self._first_day)
+        engine.rows_only = self._rows_only
+        return engine
+
+    def _enter(self, era: Era) -> None:
+        """New models are warmed on all the days before, and take over the official record."""
+        if era is self._era:
+            return
+        old, self._era = self.engine, era
+        if era.settings.of_rows() == old.settings.of_rows():
+            old.settings = era.settings
+            return
+        self.engine = self._new_engine(era.settings)
+        if last := old.last.last_day:
+            self._warm(last)
+            self.engine.take_over(old)
+
+    def _warm(self, last: dt.date, eras: bool = False) -> None:
+        """Run the engine up to a day, for nothing but what it then remembers."""
+        for day in Days(self._firm, self._name, Patience(last)).after(self.last_day, last):
+            if eras:
+                self._enter(self._era_on(day.date))
+            self.engine.rows_only = True
+            self.engine.step(day)
+        self.engine.rows_only = self._rows_only
+
+    def _go_on_from(self, published: Published) -> None:
+        """Take up the Basel records from rows that another store or another release worked out."""
+        last, engine = published.days[-1][0], self.engine
+        has_changed = len({repr(era.settings.of_rows()) for era in self._eras}) > 1
+        if not (engine.learns or engine.capital or has_changed) and len(published.days) > 1:
+            engine.last.last_day, engine.last.has_had_rows = published.days[-2][0], True
+        self._warm(last, eras=True)
+        self._enter(self._era_on(last))
+        engine, sign = self.engine, loss_sign(self.engine.settings.side)
+        official = [(d, sign * made, r) for d, made, rows in published.days for r in rows if r.official]
+        for name in engine.ledgers:
+            own = [row for _, _, rows in published.days for row in rows if row.model == name]
+            if name == engine.settings.official_model:
+                engine.ledgers[name] = Ledger.after([row for _, _, row in official])
+            elif len(own) == len(official):  # or it joined later, with the record that it has here
+                engine.ledgers[name] = Ledger.after(own)
+        if engine.capital:
+            engine.capital.go_on_from(official, engine.settings)
+        if horizon := engine.settings.horizon:
+            engine.counters.made = tuple(made for _, made, _ in published.days[-horizon:])
+        row = official[-1][2]
+        lacking = [one.partition(":")[2] for one in row.flags.split(";") if "incomplete:" in one]
+        unit = self._firm.holdings(self._name, last).unit
+        engine.last = structs.replace(
+            engine.last,
+            last_day=last,
+            has_had_rows=True,
+            published_var=row.next_var if row.next_var_amount is None else row.next_var_amount,
+            limits=LimitStanding(published.limits, unit, None, _lacks_since(official)),
+            breached=published.breached,
+            lacking=tuple(lacking),
+        )
+
+
+def _lacks_since(official: Sequence[tuple[dt.date, float, Row]]) -> dt.date | None:
+    since = None
+    for date, _, row in official:
+        since = (since or date) if "incomplete" in row.flags.split(";") else None
+    return since
+
+
+def _renamed(settings: BookSettings, names: Mapping[str, str]) -> BookSettings:
+    scenarios = {name: one.renamed(names) for name, one in settings.scenarios.items()}
+    return structs.replace(settings, scenarios=scenarios)

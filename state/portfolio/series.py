@@ -1,0 +1,83 @@
+"""One symbol's closes as a portfolio reads them. Days are ordinals."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from ..asset.actions import split_of
+from ..asset.moves import moves_of
+from ..records import Close, Reject
+from ..settings import Values
+
+TOTAL_LOSS = -1000.0  # as a log return, whose exponential is exactly zero
+REFUSED_CLOSES = ("bad_price", "negative_price", "bad_factor", "bad_row", "book_failed")
+"""The causes of rejects that leave a day without its close."""
+_SCALE_CHANGE = 0.005  # in the ratio of the traded price to an adjusted close
+
+
+class Series(Struct, frozen=True):
+    symbol: str
+    days: np.ndarray
+    moves: np.ndarray  # total returns in logs; 0 for a first close
+    levels: np.ndarray  # prices as traded, or 1 throughout if it is given as returns
+    is_priced: bool
+    splits: list[tuple[int, float]]  # new shares for an old one; NaN if that is in doubt
+    refused: list[int]  # the days of closes that were held or rejected
+
+
+def series_from(
+    symbol: str,
+    days: np.ndarray,
+    returns: np.ndarray,
+    closes: np.ndarray,
+    traded: np.ndarray,
+    actions: Mapping[int, Close],
+    refused: Iterable[int],
+) -> Series:
+    """The arrays leave out held closes, and a return is NaN where there is none.
+
+    `actions` has, by day, each close that says more than its price.
+    """
+    is_priced = bool(len(days) and np.isnan(returns[0]))
+    moves = np.nan_to_num(returns, nan=0.0)
+    refused = sorted(set(refused).difference(days.tolist())) if refused else []
+    if not is_priced:
+        return Series(symbol, days, moves, np.ones(len(days)), False, [], refused)
+    moves[closes == 0] = TOTAL_LOSS
+
+    def close(at: int) -> Close:
+        day, price = int(days[at]), float(closes[at])
+        scale = None if traded[at] == price else float(traded[at])
+        return actions.get(day) or Close(dt.date.fromordinal(day), price, traded=scale)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rescaled = np.flatnonzero(np.abs(np.diff(np.log(traded / closes))) > _SCALE_CHANGE) + 1
+    marked = days.searchsorted(list(actions))
+    after_readjusted = days.searchsorted([d for d, one in actions.items() if one.readjusted], "right")
+    places = sorted({*rescaled.tolist(), *marked.tolist(), *after_readjusted.tolist()} - {len(days)})
+    ratios = ((at, split_of(close(at), close(at - 1) if at else None)) for at in places)
+    splits = [(int(days[at]), ratio) for at, ratio in ratios if ratio != 1]
+    return Series(symbol, days, moves, traded, True, splits, refused)
+
+
+def series_of(
+    symbol: str, closes: Sequence[Close], values: Values, rejects: Iterable[Reject] = ()
+) -> Series:
+    """What the store would hold of these closes, which come in date order."""
+    moves = moves_of(closes, values)
+    used = [one for one in closes if one.date in moves and not moves[one.date].held]
+    latest = max(moves, default=dt.date.min) + dt.timedelta(1)
+    refused = [one.date for one in closes if one.date in moves or one.date <= latest]
+    refused += (one.date for one in rejects if one.date and one.cause in REFUSED_CLOSES)
+    has_action = (one for one in used if one.factor or one.split or one.dividend or one.readjusted)
+    return series_from(
+        symbol,
+        np.array([one.date.toordinal() for one in used], float),
+        np.array([moves[one.date].value for one in used], float),
+        np.array([one.price for one in used], float),
+        np.array([one.traded or one.price for one in used], float),
+        {one.date.toordinal(): one for one in has_action},
+        [date.toordinal() for date in refused],
+    )

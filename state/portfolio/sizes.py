@@ -1,0 +1,100 @@
+"""How much a desk holds on a date: its latest list, plus the trades since, through the splits since."""
+
+import datetime as dt
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+from ..positions.account import Account
+from ..positions.records import OPENING
+from .history import History
+
+_ROUNDING = 1e-12  # of a trade; what it leaves below this is nothing
+_REMEMBERED = 4
+
+
+class Sizes(NamedTuple):
+    """By symbol, at the close of `date`. A quantity that is in doubt is NaN, and `doubts` says why."""
+
+    date: dt.date
+    quantities: dict[str, float]
+    amounts: dict[str, float]  # or weights
+    doubts: dict[str, str]
+
+
+class SizeWalk:
+    """It goes on from the sizes that it last gave, so a history costs each trade once."""
+
+    def __init__(self, account: Account, history: History) -> None:
+        self._account, self._history = account, history
+        self._list_dates = list(account.lists)
+        self._known: dict[int, Sizes] = {}
+
+    def on(self, change: int, date: dt.date) -> Sizes:
+        """After the record dates up to the one at place `change`, and the splits up to `date`."""
+        sizes = self._after(change)
+        if not self._history.splits(sizes.date, date):
+            return sizes
+        sizes = _copy(sizes)
+        self._split(sizes, sizes.date, date)
+        return sizes
+
+    def _after(self, change: int) -> Sizes:
+        if change in self._known:
+            return self._known[change]
+        account, dates = self._account, self._account.dates
+        lists = bisect_right(self._list_dates, dates[change])
+        start = bisect_right(dates, self._list_dates[lists - 1]) - 1 if lists else -1
+        if known := [at for at in self._known if start <= at < change]:
+            start = max(known)
+            sizes = _copy(self._known[start])
+        else:
+            sizes = self._listed(dates[start]) if lists else Sizes(OPENING, {}, {}, {})
+        for date in dates[start + 1 : change + 1]:
+            self._split(sizes, sizes.date, date)
+            for trade in account.trades[date]:
+                total = sizes.quantities.get(trade.symbol, 0.0) + trade.quantity
+                if abs(total) < _ROUNDING * abs(trade.quantity):
+                    sizes.quantities.pop(trade.symbol, None)
+                else:
+                    sizes.quantities[trade.symbol] = total
+            sizes = sizes._replace(date=date)
+        if len(self._known) >= _REMEMBERED:
+            del self._known[next(iter(self._known))]
+        self._known[change] = sizes
+        return sizes
+
+    def _listed(self, date: dt.date) -> Sizes:
+        listed, sizes = self._account.lists[date], Sizes(date, {}, {}, {})
+        for line in listed.lines:
+            if line.size:
+                own = sizes.quantities if line.unit == "quantity" else sizes.amounts
+                own[line.symbol] = own.get(line.symbol, 0.0) + line.size
+        before = max(date, OPENING + dt.timedelta(1)) - dt.timedelta(1)
+        for day, symbol, _ in self._history.splits(before, listed.given_on):
+            if symbol in sizes.quantities:
+                sizes.quantities[symbol] = math.nan
+                sizes.doubts[symbol] = split_in_undated_list(listed.portfolio, symbol, day)
+        return sizes
+
+    def _split(self, sizes: Sizes, after: dt.date, through: dt.date) -> None:
+        for day, symbol, ratio in self._history.splits(after, through):
+            if symbol in sizes.quantities:
+                sizes.quantities[symbol] *= ratio
+                if math.isnan(ratio):
+                    date = dt.date.fromordinal(day)
+                    sizes.doubts[symbol] = (
+                        f"The factor of {symbol} on {date} may be a split or a dividend. Say which "
+                        f"with `riskmon confirm {symbol} {date}` and --split or --dividend."
+                    )
+
+
+def split_in_undated_list(portfolio: str, symbol: str, day: int) -> str:
+    return (
+        f"{symbol} split on {dt.date.fromordinal(day)}, and the list of {portfolio} has no date, so "
+        "its quantity may be in shares of before or after. Give the list a date column."
+    )
+
+
+def _copy(sizes: Sizes) -> Sizes:
+    return Sizes(sizes.date, dict(sizes.quantities), dict(sizes.amounts), dict(sizes.doubts))

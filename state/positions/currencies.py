@@ -1,0 +1,138 @@
+"""Which currency a portfolio is in, and which rate leads from one currency into another."""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+from ...valuation.factors import Rate
+from .cash import CURRENCIES
+from .ledger import Ledger
+from .records import NONE, OPENING, Terms
+
+_PAIR = re.compile(r"([A-Z]{3})[/._]?([A-Z]{3})(=X)?")
+
+
+class Dated(NamedTuple):
+    """A currency or a rate, and the date from which the ledger knows it."""
+
+    since: dt.date
+    text: str
+
+
+class Conversion(NamedTuple):
+    """From a desk's currency into its parent's. With a `doubt`, there is no way."""
+
+    rates: tuple[Rate, ...] = ()
+    doubt: str | None = None
+
+
+class Currencies:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._stated = cache(self._find_stated)
+        self.first = cache(self._find_first)
+        self.rates_used = cache(self._find_rates_used)
+        self._known_rate = cache(self._find_known_rate)
+
+    def of(self, name: str, date: dt.date) -> str | None:
+        return _on(self.first(name), date)
+
+    def rate_for(self, name: str, currency: str, date: dt.date) -> str | None:
+        """One by which the portfolio already converts that currency on another line."""
+        return _on(self.rates_used(name).get(currency), date)
+
+    def into_parent(self, desk: str, date: dt.date) -> Conversion:
+        if not (spell := self._ledger.account(desk).spell_on(date)):
+            return Conversion()
+        own, above = self.of(desk, date), self.of(spell.parent, date)
+        if own and own == above:
+            return Conversion()
+        fx = spell.fx or self._stated_rate(desk, date)
+        if not fx and own and above and not (fx := _on(self._known_rate(own, above), date)):
+            return Conversion(
+                doubt=f"{desk} is in {own}, and {spell.parent} in {above}. Give "
+                f"[portfolios.{desk}] an fx: the symbol of its currency's price in its parent's."
+            )
+        return Conversion((Rate.of(fx),) if fx and fx != NONE else ())
+
+    def _terms(self, name: str) -> Iterator[tuple[dt.date, dt.date, Terms]]:
+        """For each symbol in order of first mention: that date, and its terms from each date on."""
+        account, ledger = self._ledger.account(name), self._ledger
+        for symbol, statements in account.statements.items():
+            first = statements[0].date
+            if symbol not in ledger.instruments:
+                yield from ((first, one.date, one.terms) for one in statements)
+                continue
+            dates = {max(one[0], first) for one in (*statements, *ledger.instruments[symbol])}
+            for date in sorted(dates):
+                said = account.statement_on(symbol, date).terms
+                yield first, date, said.over(ledger.terms_on(symbol, date))
+
+    def _find_stated(self, name: str) -> Dated | None:
+        """Its profile's currency, or else that of its first line that has one and no fx."""
+        if (profile := self._ledger.account(name).profile) and profile.currency:
+            return Dated(OPENING, profile.currency)
+        found = None
+        for first, date, terms in self._terms(name):
+            if found and first >= found.since:
+                break
+            if terms.currency and terms.fx in (None, NONE) and not (found and found.since <= date):
+                found = Dated(date, terms.currency)
+        return found
+
+    def _find_first(self, name: str, below: frozenset[str] = frozenset()) -> Dated | None:
+        """A parent that states none takes that of a first desk which the others convert into."""
+        own, found = self._stated(name), []
+        for desk, spell in self._ledger.desks.get(name, ()) if name not in below else ():
+            if (known := self._find_first(desk, below | {name})) and known.since < spell.end:
+                since = max(known.since, spell.start)
+                if not (spell.fx or self._stated_rate(desk, since)):
+                    found.append(Dated(since, known.text))
+        since = min((one.since for one in found), default=dt.date.max)
+        if not found or (own and own.since <= since):
+            return own
+        codes = list(dict.fromkeys(one.text for one in found if one.since == since))
+
+        def suits(code: str) -> bool:
+            return all(one == code or _on(self._known_rate(one, code), since) for one in codes)
+
+        return Dated(since, next(filter(suits, codes), codes[0]))
+
+    def _find_rates_used(self, name: str) -> dict[str, Dated]:
+        found: dict[str, Dated] = {}
+        for _, date, terms in self._terms(name):
+            if terms.currency and terms.fx and terms.fx != NONE:
+                new = Dated(date, terms.fx)
+                found[terms.currency] = min(found.get(terms.currency, new), new)
+        return found
+
+    def _stated_rate(self, desk: str, date: dt.date) -> str | None:
+        """The fx of its profile, or of a line in its own currency, converts it for its parent."""
+        if (profile := self._ledger.account(desk).profile) and profile.fx:
+            return profile.fx
+        own = _on(self._stated(desk), date)
+        return self.rate_for(desk, own, date) if own else None
+
+    def _find_known_rate(self, source: str, target: str) -> Dated | None:
+        """One by which some portfolio in the target currency converts a line from the source."""
+        found = [
+            Dated(max(rate.since, home.since), rate.text)
+            for name in self._ledger.accounts
+            if (home := self._stated(name)) and home.text == target
+            if (rate := self.rates_used(name).get(source))
+        ]
+        return min(found, default=None)
+
+
+def leads_elsewhere(rate: Rate, source: str | None, target: str | None) -> bool:
+    """Whether a name such as EURUSD shows that the rate converts into a third currency."""
+    pair = _PAIR.fullmatch(rate.symbol)
+    codes = {pair[1], pair[2]} if pair else set()
+    is_known = bool(target) and codes <= CURRENCIES and target in CURRENCIES
+    return is_known and source in codes and target not in codes
+
+
+def _on(dated: Dated | None, date: dt.date) -> str | None:
+    return dated.text if dated and dated.since <= date else None

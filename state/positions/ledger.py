@@ -1,0 +1,153 @@
+"""The current version of every record. A ledger never changes: `with_records` makes another."""
+
+import datetime as dt
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from operator import itemgetter
+
+from .account import Account, Spell
+from .records import (
+    BLANK,
+    OPENING,
+    DayEnd,
+    InstrumentTerms,
+    Key,
+    Quotation,
+    Removal,
+    Stored,
+    Suspended,
+    Terms,
+)
+
+_OF_PORTFOLIOS = frozenset(("list", "trade", "parent", "profile", "pnl", "settings", "change"))
+
+
+class Ledger:
+    def __init__(
+        self,
+        accounts: Mapping[str, Account] | None = None,
+        others: Mapping[Key, Stored] | None = None,
+    ) -> None:
+        self.accounts, self._others = accounts or {}, others or {}
+
+    def with_records(self, records: Iterable[Stored]) -> "Ledger":
+        """Each replaces the one that has its key. Accounts that get none are shared."""
+        changed: dict[str, dict[Key, Stored]] = {}
+        others = dict(self._others)
+        for record in records:
+            kind, name, _ = key = record.key
+            if kind not in _OF_PORTFOLIOS:
+                target = others
+            elif (target := changed.get(name, others)) is others:
+                target = changed[name] = dict(self.account(name).records)
+            if isinstance(record, Removal):
+                target.pop(key, None)
+            else:
+                target[key] = record
+        accounts = {name: Account(name, own) for name, own in changed.items()}
+        return Ledger({**self.accounts, **accounts}, others)
+
+    def get(self, key: Key) -> Stored | None:
+        kind, name, _ = key
+        if kind not in _OF_PORTFOLIOS:
+            return self._others.get(key)
+        return self.accounts[name].records.get(key) if name in self.accounts else None
+
+    def account(self, name: str) -> Account:
+        return self.accounts.get(name) or Account(name, {})
+
+    @cached_property
+    def portfolios(self) -> set[str]:
+        """Those that have positions of their own, and all that are ever above them."""
+        names = {name for name, account in self.accounts.items() if account.dates}
+        waiting = list(names)
+        while waiting:
+            above = {spell.parent for spell in self.account(waiting.pop()).spells} - names
+            names |= above
+            waiting += above
+        return names
+
+    @cached_property
+    def desks(self) -> dict[str, list[tuple[str, Spell]]]:
+        """By parent, each portfolio that is ever directly below it, in order of name."""
+        found: dict[str, list[tuple[str, Spell]]] = {}
+        for name in sorted(self.accounts):
+            for spell in self.accounts[name].spells:
+                found.setdefault(spell.parent, []).append((name, spell))
+        return found
+
+    def desks_on(self, parent: str, date: dt.date) -> list[str]:
+        spells = self.desks.get(parent, ())
+        return [name for name, spell in spells if self.accounts[name].spell_on(date) is spell]
+
+    def parent_on(self, name: str, date: dt.date) -> str | None:
+        spell = self.account(name).spell_on(date)
+        return spell.parent if spell else None
+
+    def family(self, name: str) -> list[str]:
+        """A portfolio, and all that are ever below it."""
+        found, seen = [name], {name}
+        for parent in found:  # it grows on the way
+            for desk, _ in self.desks.get(parent, ()):
+                if desk not in seen:
+                    seen.add(desk)
+                    found.append(desk)
+        return found
+
+    def tree_on(self, name: str, date: dt.date) -> Iterator[str]:
+        """A portfolio, and all that are below it on a date."""
+        yield name
+        for desk in self.desks_on(name, date):
+            yield from self.tree_on(desk, date)
+
+    def start(self, name: str, before: dt.date = dt.date.max) -> dt.date:
+        """The first date on which it, or a desk below it, has positions. `date.max` if never."""
+        start = min([before, *self.account(name).dates[:1]])
+        for desk, spell in self.desks.get(name, ()):
+            if spell.start < (end := min(start, spell.end)):
+                below = self.start(desk, end)
+                start = max(spell.start, below) if below < end else start
+        return start
+
+    def in_money(self, name: str) -> bool:
+        return not self.account(name).holds_weights
+
+    @cached_property
+    def instruments(self) -> dict[str, list[tuple[dt.date, Terms]]]:
+        """By symbol, its terms from each date on, with the blanks filled in from earlier ones."""
+        found: dict[str, list[tuple[dt.date, Terms]]] = {}
+        for key in sorted(key for key in self._others if key[0] == "instrument"):
+            if isinstance(record := self._others[key], InstrumentTerms):
+                own = found.setdefault(record.symbol, [])
+                own.append((record.date, record.terms.over(own[-1][1] if own else BLANK)))
+        return found
+
+    def terms_on(self, symbol: str, date: dt.date) -> Terms:
+        """What an instrument's own record says."""
+        own = self.instruments.get(symbol, ())
+        at = bisect_right(own, date, key=itemgetter(0))
+        return own[at - 1][1] if at else BLANK
+
+    @cached_property
+    def quotations(self) -> dict[str, Quotation]:
+        return {one.symbol: one for one in self._others.values() if isinstance(one, Quotation)}
+
+    def ended_through(self, symbol: str) -> dt.date:
+        """The last date for which no more closes of this symbol are coming."""
+        ends = (self._others.get(DayEnd(OPENING, name).key) for name in ("", symbol))
+        return max((one.date for one in ends if isinstance(one, DayEnd)), default=OPENING)
+
+    @cached_property
+    def suspended(self) -> list[Suspended]:
+        return [one for one in self._others.values() if isinstance(one, Suspended)]
+
+    @cached_property
+    def term_dates(self) -> list[dt.date]:
+        """Every date from which a term, a currency or the tree of desks may be another."""
+        said = [own for one in self.accounts.values() for own in one.statements.values()]
+        dated = [(one[0], one[1]) for own in (*said, *self.instruments.values()) for one in own]
+        dates = {date for date, _ in dated} | {terms.expiry for _, terms in dated if terms.expiry}
+        dates |= {one.date for one in self.quotations.values()}
+        spells = (spell for one in self.accounts.values() for spell in one.spells)
+        return sorted(dates.union(*((spell.start, spell.end) for spell in spells)))

@@ -1,0 +1,199 @@
+"""What a desk's line is: its instrument and exchange rate, or else why that is in doubt.
+
+A term is taken from the desk's own lines so far, and then from the instrument's record. Another
+desk's line never fills a blank. If it says something that would matter, the blank is in doubt.
+"""
+
+import datetime as dt
+from collections.abc import Container, Iterator
+from functools import cache, cached_property
+from typing import NamedTuple
+
+from msgspec import structs
+
+from ...valuation.factors import Factor, Rate
+from ...valuation.instruments import Cash, Future, Instrument, Stock
+from ...valuation.positions import Contract
+from .account import Statement
+from .cash import CURRENCIES, is_cash_name
+from .currencies import Currencies, leads_elsewhere
+from .ledger import Ledger
+from .records import NONE, Terms
+
+_PENCE = "GBX"
+_FX_CURE = "Give it an fx: the symbol of its currency's price in the portfolio's."
+
+
+class Listing(NamedTuple):
+    """Each doubt gives its cause and its cure. One about a quantity leaves an amount alone."""
+
+    contract: Contract
+    currency_doubt: str | None = None  # by the desk's own lines, the record or the price file
+    blank_doubt: str | None = None  # by another desk's line
+    quantity_doubt: str | None = None
+    unconverted: str | None = None  # its currency, if it has no rate and the desk's is not known
+
+    def doubt(self, is_quantity: bool) -> str | None:
+        return self.currency_doubt or self.blank_doubt or (is_quantity and self.quantity_doubt) or None
+
+
+class Listings:
+    """`priced` has the symbols with closes. Only names that could be cash are looked up there."""
+
+    def __init__(self, ledger: Ledger, priced: Container[str]) -> None:
+        self.ledger, self.currencies, self._priced = ledger, Currencies(ledger), priced
+        self._own_chains = cache(self._find_own_chains)
+
+    def of(self, desk: str, symbol: str, date: dt.date) -> Listing:
+        _, said, contradicted = self.ledger.account(desk).statement_on(symbol, date)
+        name = said.ticker if said.ticker and said.ticker in self._priced else symbol
+        recorded = self.ledger.terms_on(name, date)
+        terms = said.over(recorded)
+        if terms.kind is None and is_cash_name(name, terms.currency) and name not in self._priced:
+            terms = structs.replace(terms, kind="cash")
+        quoted = self._quoted(terms.underlying or name, date) if terms.kind != "cash" else None
+        if quoted == _PENCE and terms.multiplier is None:
+            terms = structs.replace(terms, multiplier=0.01)
+        others = list(self._said_elsewhere(desk, symbol, date))
+
+        listing = Listing(Contract(self._instrument(desk, name, terms, date)))
+        listing = self._converted(listing, desk, date, terms, recorded, quoted, others)
+        if contradicted:
+            cause = f"The trades and lists of {desk} give {name} more than one {contradicted}."
+            return listing._replace(blank_doubt=f"{cause} Correct one, or send a list that has it.")
+        for other, theirs in others if terms.kind != "cash" else ():
+            if terms.multiplier is None and theirs.multiplier not in (None, 1):
+                doubt = _blank(desk, name, "multiplier", other, f"{theirs.multiplier:g}")
+                listing = listing._replace(quantity_doubt=listing.quantity_doubt or doubt)
+            if terms.kind is None and theirs.kind == "future" and listing.contract.rates:
+                doubt = _blank(desk, name, "kind", other, theirs.kind)
+                listing = listing._replace(blank_doubt=listing.blank_doubt or doubt)
+        return listing
+
+    def symbols(self, name: str) -> set[str]:
+        """Every symbol whose closes a portfolio may ever need."""
+        ledger, found = self.ledger, set[str]()
+        for desk in ledger.family(name):
+            account = ledger.account(desk)
+            found |= account.statements.keys()
+            said = {one.terms for own in account.statements.values() for one in own}
+            recorded = ledger.instruments.keys() & account.statements.keys()
+            said |= {terms for symbol in recorded for _, terms in ledger.instruments[symbol]}
+            for terms in said:
+                found.update(filter(None, (terms.proxy, terms.underlying, terms.ticker)))
+                found.update(self._chains.get(terms.chain or "", ()))
+                found.update([Rate.of(terms.fx).symbol] if terms.fx else [])
+            for spell in account.spells if desk != name else ():
+                rates = (spell.fx, account.profile and account.profile.fx)
+                found.update(Rate.of(text).symbol for text in rates if text)
+                last = spell.end - dt.timedelta(1)
+                found.update(one.symbol for one in self.currencies.into_parent(desk, last).rates)
+        return found - {NONE}
+
+    def _instrument(self, desk: str, symbol: str, terms: Terms, date: dt.date) -> Instrument:
+        if terms.kind == "cash":
+            return Cash(symbol)
+        proxy = (terms.proxy,) if terms.proxy and terms.proxy != NONE else ()
+        if terms.kind != "future":
+            return Stock(symbol, Factor(symbol, "price", proxy), terms.multiplier or 1.0)
+        chain = () if terms.underlying else self._earlier_contracts(desk, symbol, terms, date)
+        price = Factor(terms.underlying or symbol, "price", (*chain, *proxy))
+        return Future(symbol, price, terms.multiplier or 1.0, terms.expiry)
+
+    def _earlier_contracts(
+        self, desk: str, symbol: str, terms: Terms, date: dt.date
+    ) -> tuple[str, ...]:
+        """The others of its chain that expire before it or don't say, the nearest first."""
+        chain, account, found = terms.chain or "", self.ledger.account(desk), []
+        for other in {*self._chains.get(chain, ()), *self._own_chains(desk).get(chain, ())}:
+            theirs = account.statement_on(other, date).terms.over(self.ledger.terms_on(other, date))
+            is_later = theirs.expiry and terms.expiry and theirs.expiry > terms.expiry
+            if other != symbol and theirs.chain == chain and not is_later:
+                found.append((theirs.expiry or dt.date.min, other))
+        return tuple(other for _, other in sorted(found, reverse=True))
+
+    def _converted(
+        self,
+        listing: Listing,
+        desk: str,
+        date: dt.date,
+        terms: Terms,
+        recorded: Terms,
+        quoted: str | None,
+        others: list[tuple[str, Terms]],
+    ) -> Listing:
+        instrument, home = listing.contract.instrument, self.currencies.of(desk, date)
+        name, quoted = instrument.symbol, "GBP" if quoted == _PENCE else quoted
+        by_name = name if terms.kind == "cash" and name in CURRENCIES else None
+        currency = terms.currency or quoted or by_name
+        for source, known in (("its own record", recorded.currency), ("its prices", quoted)):
+            if known and known != currency:
+                doubt = f"{desk} has {name} in {currency}, but {source} in {known}. Correct one."
+                return listing._replace(currency_doubt=doubt)
+        if (currency and currency == home) or (terms.fx == NONE and not currency):
+            return listing
+        fx = terms.fx if terms.fx != NONE else None
+        if fx := fx or (currency and home and self.currencies.rate_for(desk, currency, date)):
+            listing = listing._replace(contract=Contract(instrument, (rate := Rate.of(fx),)))
+            if not leads_elsewhere(rate, currency, home):
+                return listing
+            doubt = f"{desk} is in {home}, which {fx} does not convert {name} into. {_FX_CURE}"
+            return listing._replace(currency_doubt=doubt)
+        if currency and home:
+            doubt = f"{name} is in {currency}, but {desk} is in {home}. {_FX_CURE}"
+            return listing._replace(currency_doubt=doubt)
+        for other, theirs in others if not currency and terms.kind != "cash" else ():
+            if theirs.currency and theirs.currency != home:
+                if home or theirs.fx:
+                    doubt = _blank(desk, name, "currency", other, theirs.currency)
+                    return listing._replace(blank_doubt=doubt)
+                currency = theirs.currency
+        return listing._replace(unconverted=currency)
+
+    def _quoted(self, symbol: str, date: dt.date) -> str | None:
+        found = self.ledger.quotations.get(symbol)
+        return found.currency if found and found.date <= date else None
+
+    def _said_elsewhere(self, desk: str, symbol: str, date: dt.date) -> Iterator[tuple[str, Terms]]:
+        for (other, statement), *more in self._claims.get(symbol, {}).values():
+            if other == desk and more:
+                other, statement = more[0]
+            if other != desk and statement.date <= date:
+                yield other, statement.terms
+
+    @cached_property
+    def _claims(self) -> dict[str, dict[Terms, list[tuple[str, Statement]]]]:
+        """By symbol and by what is said of it, the two desks that said so first."""
+        found: dict[str, dict[Terms, list[tuple[str, Statement]]]] = {}
+        for name in sorted(self.ledger.accounts):
+            for symbol, statements in self.ledger.accounts[name].statements.items():
+                for one in statements:
+                    if one.terms.multiplier or one.terms.currency or one.terms.kind:
+                        first = found.setdefault(symbol, {}).setdefault(one.terms, [])
+                        if len(first) < 2 or one.date < first[1][1].date:
+                            first[:] = sorted([*first, (name, one)], key=lambda at: at[1].date)[:2]
+        return found
+
+    @cached_property
+    def _chains(self) -> dict[str, set[str]]:
+        said = self.ledger.instruments.items()
+        return _by_chain((symbol, terms) for symbol, own in said for _, terms in own)
+
+    def _find_own_chains(self, desk: str) -> dict[str, set[str]]:
+        said = self.ledger.account(desk).statements.items()
+        return _by_chain((symbol, one.terms) for symbol, own in said for one in own)
+
+
+def _by_chain(said: Iterator[tuple[str, Terms]]) -> dict[str, set[str]]:
+    found: dict[str, set[str]] = {}
+    for symbol, terms in said:
+        if terms.chain:
+            found.setdefault(terms.chain, set()).add(symbol)
+    return found
+
+
+def _blank(desk: str, symbol: str, term: str, other: str, theirs: str) -> str:
+    return (
+        f"{desk} gives {symbol} no {term}, and {other} gives it {theirs}. State it on the line of "
+        f"{desk}, or in the instrument's own record."
+    )

@@ -1,0 +1,1 @@
+"""What positions are worth, and what they make when markets move. No I/O. Start at revalue.py."""

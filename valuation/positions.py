@@ -1,0 +1,82 @@
+"""Positions as columns, grouped by kind so that each kind is valued in one call."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .factors import Floats, Rate
+from .instruments import Instrument, Pricer
+from .market import Market
+
+
+class Contract(NamedTuple):
+    """An instrument, and the rates that lead from its currency into the portfolio's."""
+
+    instrument: Instrument
+    rates: tuple[Rate, ...] = ()
+
+
+class Positions:
+    """A quantity of each of some contracts, which is 1 until it is `resized`."""
+
+    def __init__(self, contracts: Sequence[Contract]) -> None:
+        self.contracts, self.quantities = tuple(contracts), np.ones(len(contracts))
+        chains = list(dict.fromkeys(contract.rates for contract in contracts))
+        needed = [factor for one in contracts for factor in one.instrument.factors]
+        needed += (rate.factor for chain in chains for rate in chain)
+        self.factors = tuple(dict.fromkeys(needed))
+        places = {factor: at for at, factor in enumerate(self.factors)}
+        self._chains = [[(places[one.factor], one.inverted) for one in chain] for chain in chains]
+        numbers = {chain: number for number, chain in enumerate(chains)}
+        self._chain_of = np.array([numbers[one.rates] for one in contracts], np.intp)
+
+        kinds: dict[type[Instrument], list[int]] = {}
+        for at, contract in enumerate(contracts):
+            kinds.setdefault(type(contract.instrument), []).append(at)
+        self._pricers = [
+            (np.array(columns), kind.pricer([contracts[at].instrument for at in columns], places))
+            for kind, columns in kinds.items()
+        ]
+
+    def resized(self, quantities: Floats) -> Self:
+        other = copy.copy(self)
+        other.quantities = quantities
+        return other
+
+    def values(self, market: Market) -> Floats:
+        market = market.of(self.factors)
+        return self._in_money(market, lambda pricer: pricer.value(market))
+
+    def exposures(self, market: Market) -> Floats:
+        market = market.of(self.factors)
+        return self._in_money(market, lambda pricer: pricer.exposure(market))
+
+    def proceeds(self, before: Market, after: Market) -> Floats:
+        """The value in `after`, plus what was paid since `before`."""
+        before, after = before.of(self.factors), after.of(self.factors)
+
+        def of_unit(pricer: Pricer) -> Floats:
+            value, paid = pricer.value(after), pricer.paid(before, after)
+            return value if paid is None else value + paid
+
+        return self._in_money(after, of_unit)
+
+    def _in_money(self, market: Market, of_unit: Callable[[Pricer], Floats]) -> Floats:
+        rows = market.levels.shape[:-1]
+        if len(self._pricers) == 1:
+            figures = of_unit(self._pricers[0][1])
+        else:
+            figures = np.empty((*rows, len(self.contracts)))
+            for columns, pricer in self._pricers:
+                figures[..., columns] = of_unit(pricer)
+        if any(self._chains):
+            conversions = np.ones((*rows, len(self._chains)))
+            for number, chain in enumerate(self._chains):
+                for place, inverted in chain:
+                    level = market.levels[..., place]
+                    conversions[..., number] *= 1 / level if inverted else level
+            figures *= conversions.take(self._chain_of, axis=-1)
+        figures *= self.quantities
+        return figures
