@@ -39,6 +39,13 @@ class Close(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
     high: float | None = None  # of the day, at the scale of `price`
     low: float | None = None
     add_range: bool = False  # they count even if the close is known, unchanged, and has none
+    split: float | None = None  # new shares for an old one: 1.05 for a 5% stock dividend
+    dividend: float | None = None  # cash for one share, at the scale of `traded` or else `price`
+    traded: float | None = None  # the price as traded, if `price` is adjusted
+
+    @property
+    def has_action_fields(self) -> bool:
+        return self.split is not None or self.dividend is not None or self.traded is not None
 
     @property
     def has_range(self) -> bool:
@@ -172,6 +179,9 @@ class Result(Struct, frozen=True, kw_only=True, gc=False):
     high: float | UnsetType = UNSET
     low: float | UnsetType = UNSET
     add_range: bool | UnsetType = UNSET  # only of a late close
+    split: float | UnsetType = UNSET
+    dividend: float | UnsetType = UNSET
+    traded: float | UnsetType = UNSET
     day_return: float | None = field(default=None, name="return")
     flags: str = ""  # about the close; each row repeats them, but for those of its range
     level: float
@@ -189,9 +199,10 @@ class Result(Struct, frozen=True, kw_only=True, gc=False):
     def as_close(self) -> Close | None:
         if self.close is None:
             return None
-        high, low = (None if one is UNSET else one for one in (self.high, self.low))
+        optional = (self.high, self.low, self.split, self.dividend, self.traded)
+        high, low, split, dividend, traded = (None if one is UNSET else one for one in optional)
         known = (self.close, self.factor, self.confirmed, self.readjusted)
-        return Close(self.date, *known, high, low, self.add_range is True)
+        return Close(self.date, *known, high, low, self.add_range is True, split, dividend, traded)
 
 
 class Reject(Struct, frozen=True, kw_only=True):

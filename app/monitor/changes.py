@@ -112,10 +112,15 @@ def price_table(closes: Iterable[tuple[str, Close]]) -> pd.DataFrame:
         "high": float,
         "low": float,
         "add_range": bool,
+        "split": float,
+        "dividend": float,
+        "traded": float,
     }
     table = pd.DataFrame(records, columns=list(types)).astype(types).drop(columns="readjusted")
     if table[["high", "low"]].isna().to_numpy().all():
         table = table.drop(columns=["high", "low", "add_range"])
+    if table[["split", "dividend", "traded"]].isna().to_numpy().all():
+        table = table.drop(columns=["split", "dividend", "traded"])
     table = with_ranges_kept(table)
     return table.drop_duplicates(["symbol", "date"], keep="last").reset_index(drop=True)
 

@@ -17,6 +17,7 @@ from ..book.tape import SavedTape, ShareDone, Tape
 from ..records import Close, Reject
 from ..settings import BookSettings
 from ..settings.timeline import Change
+from .actions import with_factor
 from .engine import AssetEngine
 from .inputs import AssetInput, Backlog, History, Rename, Succession, Withdrawal
 from .moves import HELD_BEYOND, fault
@@ -26,8 +27,8 @@ from .strays import STRAY, are_far, strays
 
 _HELD = (
     f"The close is held: it comes of a move beyond {HELD_BEYOND} times. Correct it, or if it is "
-    "right run `riskmon confirm` on the first day held, with --factor for a split or a change of "
-    "unit. In a file, a column named factor or confirmed does the same."
+    "right run `riskmon confirm` on the first day held, with --split for a split or --factor for "
+    "a change of unit. In a file, a column named split, factor or confirmed does the same."
 )
 
 log = logging.getLogger(__name__)
@@ -161,14 +162,14 @@ class AssetBook(Book[AssetInput]):
     def screen(
         self, closes: Iterable[Close], source: str, today: dt.date | None, rejects: list[Reject]
     ) -> list[Close]:
-        """The closes that can be used. The others are added to `rejects`."""
+        """The closes that can be used, with their factors. The others are added to `rejects`."""
         usable, values = [], self.timeline.first.values
         for close in closes:
             if found := self._renamed() if self.renamed_to else fault(close, values, today):
                 rejects.append(self._refusal(close, source, *found))
             else:
                 is_idle = values != "prices" if close.has_range else close.add_range
-                usable.append(without_range(close) if is_idle else close)
+                usable.append(with_factor(without_range(close) if is_idle else close))
         return usable
 
     def _engine_for(self, settings: BookSettings) -> AssetEngine:

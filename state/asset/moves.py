@@ -10,6 +10,7 @@ from msgspec import Struct
 from ..calendars import is_closed
 from ..records import SUSPECT_WEIGHS, Close, Move
 from ..settings import Values
+from .actions import action_fault, has_action, with_factor
 from .strays import strays
 
 HELD_BEYOND = 20  # times, either way
@@ -55,13 +56,18 @@ def fault(close: Close, values: Values, today: dt.date | None) -> tuple[str, str
         )
     if values in _EVERYTHING and price <= _EVERYTHING[values]:
         return "bad_price", f"A return of {price:g} loses more than everything. Check --values."
-    if close.factor is None and close.readjusted is None:
+    if close.factor is None and close.readjusted is None and not close.has_action_fields:
         return None
     for factor in (close.factor, (values == "prices" and close.readjusted) or None):
         if factor is not None and not 1 / _LARGEST < factor < _LARGEST:
             return "bad_factor", "A factor must be above zero: 2 for a 2-for-1 split."
-    if close.factor not in (None, 1) and values not in ("prices", "differences"):
-        return "bad_factor", "A factor adjusts a price, not a return or P&L. Leave it out."
+    if values not in ("prices", "differences"):
+        if has_action(close):
+            return "bad_factor", "A return or P&L has no split or dividend. Leave it out."
+        if close.factor not in (None, 1):
+            return "bad_factor", "A factor adjusts a price, not a return or P&L. Leave it out."
+    if problem := action_fault(close):
+        return "bad_factor", problem
     return None
 
 
@@ -179,6 +185,6 @@ class Baseline(Struct, array_like=True):
 def moves_of(closes: Iterable[Close], values: Values) -> dict[dt.date, Move]:
     """The move of each close that a book would not refuse. They come in date order."""
     baseline, today = Baseline(), today_in_utc()
-    usable = [close for close in closes if not fault(close, values, today)]
+    usable = [with_factor(close) for close in closes if not fault(close, values, today)]
     left_out = {close.date for close in strays(usable)}
     return {one.date: baseline.follow(one, values) for one in usable if one.date not in left_out}

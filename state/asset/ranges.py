@@ -14,6 +14,7 @@ _CENT, _SCALING_NOISE = 0.01, 1e-4
 _LARGEST = 1e30
 _FLOAT_32 = struct.Struct("<f")
 _RANGE_FIELDS = Close.__struct_fields__.index("high")
+_ACTION_FIELDS = Close.__struct_fields__.index("split")
 
 
 def measured(close: Close, move: float | None) -> tuple[float, tuple[str, ...]]:
@@ -61,7 +62,9 @@ def without_range(close: Close) -> Close:
 
 def compact(close: Close) -> Any:
     """What to encode in its place. It is read back as the same Close, and spares unused fields."""
-    return close if close.has_range else structs.astuple(close)[:_RANGE_FIELDS]
+    if close.has_action_fields:
+        return close
+    return structs.astuple(close)[: _ACTION_FIELDS if close.has_range else _RANGE_FIELDS]
 
 
 def _bound(old: float | None, new: float | None, scale: float, price: float | None) -> float | None:

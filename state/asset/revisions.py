@@ -13,6 +13,7 @@ from itertools import takewhile
 from msgspec import structs
 
 from ..records import Close
+from .actions import is_nearer, with_action, with_rescaled_action, without_contradiction
 from .ranges import with_range
 
 _SHORT_RUN, _LONG_RUN = 3, 20
@@ -22,8 +23,10 @@ _LEAST_NOISE = 1e-6  # vendors' own scaling is seldom exact to the last digit th
 
 
 def revised(old: Close | None, new: Close) -> Close:
-    """`new` in place of `old`. It keeps a factor, confirmation or range that it leaves out."""
-    return new if old is None else with_range(_revised_price(old, new), old, new)
+    """`new` in place of `old`. It keeps an action, confirmation or range that it leaves out."""
+    if old is None:
+        return new
+    return with_range(with_action(_revised_price(old, new), old, new), old, new)
 
 
 def _revised_price(old: Close, new: Close) -> Close:
@@ -33,12 +36,12 @@ def _revised_price(old: Close, new: Close) -> Close:
         factor = old.factor if new.factor is None else new.factor
         confirmed, readjusted = old.confirmed or new.confirmed, new.readjusted or old.readjusted
         return Close(old.date, old.price, factor, confirmed, readjusted)
-    if old.readjusted and _nearer(new.price, old.readjusted, old.price):
+    if old.readjusted and is_nearer(new.price, old.readjusted, old.price):
         price = new.price * old.price / old.readjusted
         return Close(old.date, price, new.factor or old.factor, new.confirmed, new.price)
     if new.factor is None and old.factor:
         large = abs(math.log(old.factor)) > _JUMP
-        if not (large and _nearer(new.price, old.price * old.factor, old.price)):
+        if not (large and is_nearer(new.price, old.price * old.factor, old.price)):
             return structs.replace(new, factor=old.factor)
     return new
 
@@ -64,7 +67,7 @@ def reconcile(stored: Sequence[Close], delivered: Sequence[Close], scalable: boo
             old = structs.replace(old, readjusted=None)  # what looked rescaled was corrected
         close = revised(old, new)
         if close.factor and new.factor is None and scale.absorbs_factor(place):
-            close = structs.replace(close, factor=1.0)
+            close = without_contradiction(structs.replace(close, factor=1.0))
         if close != known.get(new.date):
             changes.append(close)
     return changes
@@ -135,7 +138,7 @@ class Rescaling:
                     close = structs.replace(close, factor=factor)
                 if new.date == last and (place < count or old.readjusted):
                     close = structs.replace(close, readjusted=new.price)
-                close = with_range(close, old, new)
+                close = with_range(with_rescaled_action(close, old, new), old, new)
             if close != old:
                 changes.append(close)
             before = close
@@ -172,7 +175,8 @@ class Rescaling:
 
 def _scaled_down(close: Close, scale: float) -> Close:
     high, low = (one and one / scale for one in (close.high, close.low))
-    return structs.replace(close, price=close.price / scale, high=high, low=low)
+    dividend = close.dividend / scale if close.dividend and not close.traded else close.dividend
+    return structs.replace(close, price=close.price / scale, high=high, low=low, dividend=dividend)
 
 
 def _rounding(prices: Sequence[float]) -> float:
@@ -183,7 +187,3 @@ def _rounding(prices: Sequence[float]) -> float:
         if all(abs(round(price, places) - price) <= _FLOAT_32 * price for price in sample):
             return 0.5 * math.pow(10, -places)
     return 0.0
-
-
-def _nearer(price: float, this: float, that: float) -> bool:
-    return min(price, this, that) > 0 and abs(math.log(price / this)) < abs(math.log(price / that))

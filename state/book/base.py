@@ -284,6 +284,9 @@ class Book(ABC, Generic[Input]):
                 high=UNSET if close.high is None else close.high,
                 low=UNSET if close.low is None else close.low,
                 add_range=True if close.add_range and step.status == "late" else UNSET,
+                split=UNSET if close.split is None else close.split,
+                dividend=UNSET if close.dividend is None else close.dividend,
+                traded=UNSET if close.traded is None else close.traded,
             )
         if step.since or step.components or step.oversight:
             result = replace(

@@ -6,12 +6,14 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from ..asset.actions import ACTION_FIELDS
 from ..asset.moves import DAYS_AHEAD
 from ..portfolio.inputs import DayEnd, Messages, PortfolioInput, Positions
 from ..portfolio.messages import PortfolioMessage, by_portfolio, check_tables
 from ..records import Reject
 from ..settings import Settings
 from ..store import Store
+from ..store.prices import repeats_action
 from . import checks
 from .closes import closes_by_symbol
 from .feeding import Job
@@ -100,7 +102,8 @@ def _unseen(store: Store, prices: "pd.DataFrame") -> "pd.DataFrame":
         return prices
     with store.cursor() as cursor:
         ranges = _RANGE if "high" in prices or "low" in prices else []
-        extra = prices.reindex(columns=["factor", "confirmed", *ranges]).astype(float)
+        actions = ACTION_FIELDS if any(name in prices for name in ACTION_FIELDS) else ()
+        extra = prices.reindex(columns=["factor", "confirmed", *ranges, *actions]).astype(float)
         cursor.register("delivered", prices[["symbol", "date", "close"]].assign(**extra))
         return cursor.execute(
             f"""FROM (SELECT * REPLACE (symbol::VARCHAR AS symbol, date::DATE AS date)
@@ -110,6 +113,7 @@ def _unseen(store: Store, prices: "pd.DataFrame") -> "pd.DataFrame":
                    AND (new.factor IS NULL OR new.factor = coalesce(old.factor, 1))
                    AND coalesce(new.confirmed, 0) <= old.confirmed::INTEGER
                    AND {_RANGE_IS_NO_NEWS if ranges else "true"}
+                   AND {repeats_action("new", "old") if actions else "true"}
                ORDER BY symbol, date""",
             [prices["date"].min().date()],
         ).df()

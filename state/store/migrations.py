@@ -42,7 +42,11 @@ def _to_version_3(execute: Execute) -> None:
     execute(_script("version_3.sql"))
 
 
-MIGRATIONS: tuple[Callable[[Execute], None], ...] = (_to_version_2, _to_version_3)
+def _to_version_4(execute: Execute) -> None:
+    execute(_script("version_4_actions.sql"))
+
+
+MIGRATIONS: tuple[Callable[[Execute], None], ...] = (_to_version_2, _to_version_3, _to_version_4)
 
 
 def create(execute: Execute) -> None:

@@ -11,10 +11,21 @@ from ..records import Close
 Execute = Callable[..., Any]
 
 
+def repeats_action(new: str, old: str) -> str:
+    """SQL for whether a close's split, dividend and traded price add nothing to a stored close."""
+    is_plain = f"coalesce({old}.factor, 1) = 1 AND {old}.traded IS NULL"
+    return f"""
+        ({new}.split IS NULL OR {new}.split = coalesce({old}.split, if({is_plain}, 1, NULL)))
+        AND ({new}.dividend IS NULL
+             OR {new}.dividend = coalesce({old}.dividend, if({is_plain}, 0, NULL)))
+        AND ({new}.traded IS NULL OR {new}.traded = {old}.traded)"""
+
+
 def stored_closes(execute: Execute, symbol: str, table: str = "prices") -> list[Close]:
     added = "false" if table == "prices" else "add_range IS TRUE"
-    sql = f"""SELECT date, close, factor, confirmed, readjusted, high, low, {added} FROM {table}
-              WHERE symbol = ? ORDER BY date"""
+    sql = f"""SELECT date, close, factor, confirmed, readjusted, high, low, {added},
+                     split, dividend, traded
+              FROM {table} WHERE symbol = ? ORDER BY date"""
     return [Close(*row) for row in execute(sql, [symbol]).fetchall()]
 
 

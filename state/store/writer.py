@@ -31,7 +31,7 @@ from .portfolio_writer import (
     write_correlations,
     write_joins,
 )
-from .prices import pending_changes
+from .prices import pending_changes, repeats_action
 from .row_columns import json_column, row_columns, sql_shape
 
 _CHUNK = 40_000  # results, or their like in components, in one statement
@@ -64,7 +64,8 @@ _UNREAD = ("version", "sequence", "level", "side", "unit", "official", "since", 
 _AMONG = """symbol IN (SELECT unnest(from_json($1, '["VARCHAR"]')))"""
 _NO_ROWS = "SELECT * EXCLUDE (revision, published_at) FROM rows LIMIT 0"
 _PRICE = "symbol, date, close, factor, confirmed, readjusted, return, flags, high, low"
-_NEW_PRICES = f"SELECT {_PRICE} FROM incoming WHERE close IS NOT NULL"
+_ACTION = "split, dividend, traded"
+_NEW_PRICES = f"SELECT {_PRICE}, {_ACTION} FROM incoming WHERE close IS NOT NULL"
 _NEW_FITS = "SELECT symbol, date, unnest(fits, max_depth := 2) FROM incoming"
 _NEW_EVENTS = "SELECT unnest(events, max_depth := 2) FROM incoming"
 _KEY = "symbol, date, model"
@@ -300,15 +301,16 @@ class Writer:
                   AND coalesce(old.high, old.low) IS NOT NULL;
             DELETE FROM pending_prices WHERE {_INCOMING_DAY};
             INSERT INTO pending_prices
-                SELECT {_PRICE}, add_range FROM incoming WHERE close IS NOT NULL;
+                SELECT {_PRICE}, add_range, {_ACTION} FROM incoming WHERE close IS NOT NULL;
         """)
 
     def _drop_settled(self, symbols: set[str]) -> None:
         """Late closes that change nothing: repeats, a rescaled history, or those since applied."""
-        self.execute("""
+        self.execute(f"""
             DELETE FROM pending_prices AS late USING prices AS known
             WHERE (late.symbol, late.date, late.close) = (known.symbol, known.date, known.close)
               AND (late.factor IS NULL OR late.factor = known.factor)
+              AND {repeats_action("late", "known")}
               AND late.confirmed <= known.confirmed
               AND (coalesce(known.high, known.low) IS NULL AND late.add_range IS NOT TRUE
                    OR coalesce(late.high, known.high) IS NOT DISTINCT FROM known.high

@@ -191,6 +191,9 @@ def test_json_in_arrays(read, document):
     prices = read(json.dumps(document)).prices
     bounds = ["9.0", "1.0"] if "h" in document else []
     expected = [["X", DAYS[0], "4.5", *bounds], ["X", DAYS[1], "5.5", *bounds]]
+    if "adjclose" in str(document):
+        assert prices.pop("split").isna().all()
+        assert prices.pop("traded").tolist() == [9, 11]
     assert prices.astype(str).to_numpy().tolist() == expected
 
 

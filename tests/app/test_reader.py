@@ -29,7 +29,7 @@ def read(tmp_path):
     [
         "Close,Ticker,Date\n11,ACME,2020-01-03\n10.5,ACME,2020-01-02\n",
         "\ufeffdate,close\r\n2020-01-02,10.5\r\n\r\n2020-01-03,11\r\n2020-01-03,11\r\n",
-        "Date,Open,Close,Adj Close,Volume\n2020-01-02,1,2,10.5,9\n2020-01-03,1,2,11,9\n",
+        "Date,Open,Close,Adj Close,Volume\n2020-01-02,1,2,10.5,9\n2020-01-03,1,2.1,11,9\n",
         ",ACME,DEAD\n2020-01-01,,\n2020-01-02,10.5,NaN\n2020-01-03,11,\n",
         "date,price\n2020-01-02 00:00:00+09:00,10.5\n2020-01-03T23:00:00-05:00,11\n",
     ],

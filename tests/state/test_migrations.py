@@ -50,8 +50,8 @@ def test_a_kill_in_mid_way_leaves_the_old_version(old):
     assert subprocess.run([sys.executable, "-c", KILLED_MIDWAY, old]).returncode == -9
     assert contents(old) == before
     with Store(old) as store:
-        without_ranges = [(*price, None, None) for price in before["prices"]]
-        assert store.query("FROM prices ORDER BY ALL") == without_ranges != []
+        widened = [(*price, *[None] * 5) for price in before["prices"]]
+        assert store.query("FROM prices ORDER BY ALL") == widened != []
 
 
 @pytest.mark.usefixtures("_one_more_column")

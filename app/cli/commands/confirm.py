@@ -1,24 +1,47 @@
 import datetime as dt
+import math
 from pathlib import Path
 
 import click
 from msgspec import structs
 
+from ....state.asset.actions import (
+    action_fault,
+    adjustment_in_prices,
+    has_action,
+    is_nearer,
+    stated_factor,
+)
 from ....state.errors import InputError
 from ....state.records import Close
 from ....state.settings import Settings
 from ..options import db_option, format_option, kafka_options
+
+_ROUNDING = 0.001
 
 
 @click.command()
 @click.argument("symbol")
 @click.argument("day", metavar="DATE", type=click.DateTime(["%Y-%m-%d"]))
 @click.option(
+    "--split",
+    type=click.FloatRange(0, min_open=True),
+    metavar="N",
+    help="New shares for each old one: 2 for a 2-for-1 split, 1.05 for a 5% stock dividend, 1 to "
+    "take a split away.",
+)
+@click.option(
+    "--dividend",
+    type=click.FloatRange(0),
+    metavar="CASH",
+    help="The cash for one share that went ex on that day, or 0 to take a dividend away.",
+)
+@click.option(
     "--factor",
     type=click.FloatRange(0, min_open=True),
     metavar="F",
-    help="Measure the day's move to the close times F: 2 for a 2-for-1 split, 0.01 for pounds "
-    "turned pence, 1 to take a factor away.",
+    help="Measure the day's move to the close times F: 0.01 for pounds turned pence, 1 to take a "
+    "factor away.",
 )
 @click.option("--worthless", is_flag=True, help="The asset closed at zero on that day, for good.")
 @db_option
@@ -27,19 +50,22 @@ from ..options import db_option, format_option, kafka_options
 def confirm(
     symbol: str,
     day: dt.datetime,
+    split: float | None,
+    dividend: float | None,
     factor: float | None,
     worthless: bool,
     db: Path,
     form: str,
     settings: Settings,
 ) -> None:
-    """Accept a held close or a total loss, or give a factor.
+    """Accept a held close or a total loss, or give a split.
 
-    Without --factor the move is taken as real. Closes held after this one follow by themselves.
-    A book that is fed through Kafka needs --broker.
+    Without --split, --dividend or --factor the move is taken as real. Closes held after this one
+    follow by themselves. A book that is fed through Kafka needs --broker.
 
     \b
-    Example:
+    Examples:
+      riskmon confirm AAPL 2020-08-31 --split 4 --db risk.duckdb
       riskmon confirm BAB.L 1995-07-28 --factor 0.04 --db risk.duckdb
     """
     from ....state.store.queries import Selection
@@ -52,12 +78,19 @@ def confirm(
     from ..outcome import show_outcome
 
     date, book = day.date(), Selection((symbol,))
-    stored = read_all(db, PRICES, Selection((symbol,), start=date, end=date))
-    if worthless and factor:
-        raise InputError("A close of zero has no factor. Leave out --factor.")
-    if not (stored or worthless):
+    stored = [one.as_close() for one in read_all(db, PRICES, Selection((symbol,), end=date))]
+    options = {"split": split, "dividend": dividend, "factor": factor}
+    given = [name for name, value in options.items() if value is not None]
+    if worthless and given:
+        raise InputError(f"A close of zero has no {given[0]}. Leave out --{given[0]}.")
+    if not (worthless or (stored and stored[-1].date == date)):
         raise InputError(f"{symbol} has no close on {date}. `riskmon rejects` lists the held ones.")
-    close = Close(date, 0.0 if worthless else stored[0].close, factor, confirmed=factor is None)
+    price = 0.0 if worthless else stored[-1].price
+    close = Close(date, price, factor, confirmed=not given, split=split, dividend=dividend)
+    if close.has_action_fields:
+        close = _counted_once(close, stored[-1], stored[-2] if len(stored) > 1 else None)
+        if problem := action_fault(close):
+            raise InputError(f"{symbol} on {date}: {problem}")
     watch = Watch(db, settings.kafka, [symbol])
     if fed_by_kafka(db, book, settings.kafka):
         send_closes([(symbol, close)], settings.kafka)
@@ -73,3 +106,25 @@ def confirm(
         with progress_bar("Restating") as progress:
             outcome = watch.outcome(make(db, change, progress))
     show_outcome(db, outcome, form, [symbol])
+
+
+def _counted_once(close: Close, stored: Close, before: Close | None) -> Close:
+    """Give the action a factor only if the vendor has not already adjusted the prices for it."""
+    adjusted = structs.replace(close, traded=stored.traded or stored.price)
+    stated = stated_factor(
+        structs.replace(
+            adjusted,
+            split=close.split or stored.split,
+            dividend=stored.dividend if close.dividend is None else close.dividend,
+        )
+    )
+    in_prices = adjustment_in_prices(stored, before)
+    if is_nearer(in_prices, stated, 1):
+        return adjusted
+    if stored.traded is None:
+        return close
+    in_return = in_prices * (stored.factor or 1)
+    says_none = stated == 1 and not (has_action(stored) and stored.factor)
+    if before is None or says_none or math.isclose(in_return, stated, rel_tol=_ROUNDING):
+        return adjusted
+    return structs.replace(adjusted, factor=close.factor or stated)

@@ -12,9 +12,9 @@ from ..table import titles
 from ..table.dates import spelling
 from ..table.numbers import is_blank, is_number
 from ..table.titles import key
-from .actions import action_columns
 from .bars import are_bars, untitled_close
 from .header import Header
+from .vendors import action_columns
 
 _NAME_ROWS = ("ticker", "symbol", "symbols", "security", "ric", "code", "seriesid", "instrument")
 _TICKER = re.compile(r"[A-Z0-9^=./ _-]{2,}")
@@ -33,7 +33,7 @@ class Layout:
     series: list[Series]
     titles: list[str]
     symbol: int | None
-    extras: dict[str, int]  # of factor, split, dividend, vendor, confirmed and currency
+    extras: dict[str, int]  # of factor, split, dividend, traded, vendor, confirmed and currency
     words: str
 
 
@@ -75,9 +75,6 @@ class _Columns:
             whose = lone if symbol is None else f"symbols from {self._shown(symbol)}"
             words = f"{whose}, closes from {self._shown(closes[0])}"
             extras = self._extras(closes[0])
-            unused = [t for t in self.titles if re.search("split|dividend|factor", key(t))]
-            if unused and not {"factor", "split", "vendor"} & set(extras):
-                words += f" (not applied: {', '.join(map(repr, unused))})"
         else:
             if symbol is not None and closes:
                 raise self._refusal(f"{self.titles[closes[0]]!r} stands twice", _PICK)
@@ -108,6 +105,8 @@ class _Columns:
         extras = action_columns(self.keys, close)
         if self.values != "prices":
             extras.pop("vendor", None)
+        if self.values not in ("prices", "differences"):
+            extras = {name: at for name, at in extras.items() if name == "factor"}
         if "confirmed" in found:
             extras["confirmed"] = found["confirmed"]
         if currency := next((word for word in titles.CURRENCIES if word in found), None):

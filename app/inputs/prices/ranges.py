@@ -33,7 +33,7 @@ def find_bars(header: Header, layout: Layout) -> dict[int, Bar]:
     if not any(layout.titles):
         pair = untitled_bar(header, first.close)
         return {0: Bar(*pair)} if pair else {}
-    named = _named_columns(header, layout)
+    named = named_columns(header, layout)
     symbols: defaultdict[str, _Fields] = defaultdict(dict)
     for column, (name, field) in enumerate(named):
         if column not in (layout.symbol, first.date, *layout.extras.values()):
@@ -99,7 +99,7 @@ def in_words(layout: Layout, bar: Bar) -> str:
     return f"ranges from {high} and {low}" + " scaled like the closes" * (bar.raw is not None)
 
 
-def _named_columns(header: Header, layout: Layout) -> list[tuple[str, str]]:
+def named_columns(header: Header, layout: Layout) -> list[tuple[str, str]]:
     """The symbol and the field of each column. None are given if the layout has no fields."""
     fields, series = layout.titles, layout.series
     if key(fields[series[0].close]) not in titles.CLOSES and titles.split_title(

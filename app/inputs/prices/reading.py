@@ -14,8 +14,9 @@ KEY = ["symbol", "date"]
 class Reading:
     """What was read from price files.
 
-    `prices` has symbol, date and close, and also factor, confirmed, currency, high and low if a
-    file has them. With `--add-ranges`, the last two come with add_range.
+    `prices` has symbol, date and close, and also factor, split, dividend, traded, confirmed,
+    currency, high and low if a file has them. With `--add-ranges`, the last two come with
+    add_range.
     """
 
     prices: pd.DataFrame  # symbol, date, close; sorted; one close for each symbol and day

@@ -12,11 +12,12 @@ from ....state.records import Reject, symbol_problem
 from ....state.settings import Settings
 from ..table import titles
 from ..table.dates import NO_DATE, date_of, read_dates, spelling
-from ..table.grid import BodyRequest, Floats, Grid, Ints, Mask
+from ..table.grid import BodyRequest, Grid, Ints, Mask
 from ..table.limits import too_many
 from ..table.numbers import decide_mark, is_blank, read_numbers, shown_mark
 from ..table.zones import Stamps
-from .actions import marks_an_action, vendor_factors
+from .actions import ActionReader
+from .adjusted import find_adjusted
 from .closes import Closes, settle
 from .doubts import is_missing_code, missing_codes_in_money, not_daily, titled_in_percent
 from .extras import read_extras
@@ -47,12 +48,16 @@ class _Table:
         self.shown = sorted(texts | numbers)  # in a reject
         self.bars = find_bars(header, layout) if settings.files.ranges else {}
         numbers |= {at for bar in self.bars.values() for at in bar if at is not None}
+        self.adjusted = find_adjusted(header, layout)
+        numbers |= {at for one in self.adjusted.values() for at in one if at is not None} - texts
         least = header.width
         while least - 1 > max(
             *(one.close for one in layout.series), layout.series[0].date, layout.symbol or 0
         ):
             if not header.rows or titles.key(layout.titles[least - 1]) not in (
                 "",
+                "split",
+                "dividend",
                 *titles.OMISSIBLE,
             ):
                 break
@@ -87,8 +92,9 @@ class _Table:
         parts = [self._closes(number, one) for number, one in enumerate(self.layout.series)]
         fields = zip(*parts, strict=True)
         closes = parts[0] if len(parts) == 1 else Closes(*map(np.concatenate, fields))
-        extras, faults = read_extras(self.body, self.layout, self.mark, self.grid.source)
-        for wrong, cause, cure in faults:
+        extras, faults = read_extras(self.body, self.layout)
+        actions = ActionReader(self.body, self.layout, self.adjusted, self.mark, self.grid)
+        for wrong, cause, cure in (*actions.faults, *faults):
             spoilt = wrong[closes.rows]
             for row, code, day in zip(
                 closes.rows[spoilt], closes.codes[spoilt], closes.days[spoilt], strict=True
@@ -111,13 +117,16 @@ class _Table:
                 f"{self.grid.source}: there are no closes ({self.layout.words}). If that is the "
                 "wrong column, give --close-column."
             )
+        action_columns = actions.columns(closes, self.codes, self.kinds)
+        self.decisions += actions.decisions
+        self.warnings += actions.warnings
         prices = pd.DataFrame(
             {
                 "symbol": pd.array(self.names, dtype="str").take(closes.codes),
                 "date": (closes.days * 86400).view("datetime64[s]"),
                 "close": closes.values,
+                **action_columns,
                 **{title: cells[closes.rows] for title, cells in extras.items()},
-                **self._vendor_factors(closes),
                 **self._ranges(closes),
             },
             copy=False,
@@ -151,23 +160,6 @@ class _Table:
     def _days(self) -> dict[int, Ints]:
         """By column, the day of each row as it is written."""
         return {at: one.days[self.body.columns[at].codes] for at, one in self.stamps.items()}
-
-    def _vendor_factors(self, closes: Closes) -> dict[str, Floats]:
-        if (at := self.layout.extras.get("vendor")) is None:
-            return {}
-        title = self.layout.titles[at]
-        cells, bad, _ = read_numbers(self.body.columns[at], self.mark)
-        factors = vendor_factors(title, cells[closes.rows], closes.codes, closes.values)
-        if factors is not None and not bad.any():
-            self.decisions.append(f"splits from {title!r}")
-            return {"factor": factors}
-        self.decisions.append(f"not applied: {title!r}")
-        if bad.any() or marks_an_action(cells[closes.rows], closes.codes):
-            self.warnings.append(
-                f"{self.grid.source}: {title!r} is not applied. If the closes are not adjusted, "
-                "give each split in a column titled factor: 2 on the day of a 2-for-1 split."
-            )
-        return {}
 
     def _ranges(self, closes: Closes) -> dict[str, NDArray[Any]]:
         if not self.bars:

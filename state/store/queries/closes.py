@@ -24,6 +24,13 @@ class StoredClose(NamedTuple):
     flags: str
     high: float | None = None
     low: float | None = None
+    split: float | None = None
+    dividend: float | None = None
+    traded: float | None = None
+
+    def as_close(self) -> Close:
+        known = (self.date, self.close, self.factor, self.confirmed, self.readjusted)
+        return Close(*known, self.high, self.low, False, self.split, self.dividend, self.traded)
 
 
 PRICES = Query("prices", StoredClose, "prices", "symbol, date")
@@ -55,6 +62,9 @@ class SequencedClose(NamedTuple):
     high: float | None = None
     low: float | None = None
     add_range: bool = False
+    split: float | None = None
+    dividend: float | None = None
+    traded: float | None = None
 
     def as_close(self) -> Close:
         return Close(*self[1:])
