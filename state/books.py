@@ -17,7 +17,9 @@ def open_book(
 
     A saved book keeps the settings that it was built with, so compare them before use.
     """
-    book = restore(snapshot) if snapshot else AssetBook(symbol, settings.for_symbol(symbol), first_day)
+    book = (
+        restore(snapshot) if snapshot else AssetBook(symbol, settings.for_symbol(symbol), first_day)
+    )
     book.use_calendar(settings.calendars.get(symbol))
     return book
 

@@ -10,7 +10,13 @@ from ..models.basel import Zone
 from .oversight import MEASURE_NAMES, Measure
 
 EventKind = Literal[
-    "violation", "zone_change", "withdrawal", "rename", "limit_breach", "limit_cleared", "incomplete"
+    "violation",
+    "zone_change",
+    "withdrawal",
+    "rename",
+    "limit_breach",
+    "limit_cleared",
+    "incomplete",
 ]
 Reason = Literal["close", "restatement", "backfill"]
 

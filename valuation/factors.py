@@ -40,7 +40,9 @@ class Rate(NamedTuple):
         return Factor(self.symbol, "fx")
 
 
-def columns_of(table: Floats, has: Sequence[Factor], wanted: Sequence[Factor], blank: float) -> Floats:
+def columns_of(
+    table: Floats, has: Sequence[Factor], wanted: Sequence[Factor], blank: float
+) -> Floats:
     """Rearrange a table whose last axis is by factor. One that it lacks is filled with `blank`."""
     places = {factor: at for at, factor in enumerate(has)}
     padded = np.concatenate((table, np.full((*table.shape[:-1], 1), blank)), axis=-1)

@@ -8,17 +8,15 @@ from typing import Any, Literal, TypeAlias
 import pandas as pd
 
 from ...state.errors import InputError
-from ...state.settings.cash import with_cash_settled
 from ...state.store.queries.rows import ROWS
 from ..backtesting.periods import Day, read_day, read_periods
-from ..backtesting.positions import with_messages
+from ..backtesting.positions import ledger_of
 from ..backtesting.summary import SCORE_COLUMNS, summarise
 from ..backtesting.trials import Period, run_trials
 from ..config import load_file_settings
 from ..inputs.forecasts.conventions import Conventions, interpret
 from ..inputs.forecasts.records import read_records
-from ..inputs.positions.messages import read_messages
-from ..inputs.positions.portfolios import check_currencies
+from ..inputs.positions.trades import read_entries
 from ..output.figures import suspect_moves
 from ..output.views import status_in_words
 from .edges import File, Prices, Table, frame, prices_of, settings_of, tell, warn_of_rejects
@@ -61,12 +59,21 @@ def backtest(
         raise InputError("Periods split the summary, not the rows. Add summary=True.")
     judged = read_periods(periods) if summary else {}
     merged = settings_of(settings, config)
-    merged = with_messages(merged, read_messages(trades, pnl, merged.files, tell))
+    entries = read_entries(trades, pnl, merged.files, tell)
     period = Period(read_day(history_from), read_day(start), read_day(end))
     reading = prices_of(prices, merged, symbol)
-    check_currencies(reading.prices, merged)
-    merged = with_cash_settled(merged, set(reading.prices["symbol"].unique()))
-    trials = list(run_trials(reading.prices, merged, period, keep_rows=not summary, periods=judged))
+    ledger = ledger_of(reading.prices, merged, entries, tell)
+    trials = list(
+        run_trials(
+            reading.prices,
+            merged,
+            period,
+            keep_rows=not summary,
+            periods=judged,
+            ledger=ledger,
+            rejects=reading.rejects,
+        )
+    )
     warn_of_rejects([*reading.rejects, *(one for trial in trials for one in trial.rejects)])
     for trial in trials:
         if trial.status != "ok":

@@ -2,12 +2,14 @@
 
 import datetime as dt
 import warnings
+from collections.abc import Container
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 from msgspec.structs import replace
 
+from ...state.positions.records import portfolios_in
 from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import STATUS
@@ -16,14 +18,14 @@ from ...state.store.queries.portfolios import COMPONENTS
 from ...state.store.queries.rows import ROWS
 from ..backtesting.periods import Day, read_day, read_moment
 from ..config import load_settings
-from ..inputs.positions.messages import read_messages
-from ..inputs.positions.portfolios import check_currencies
+from ..inputs.positions.quotations import quotations
+from ..inputs.positions.trades import read_entries
 from ..inputs.prices import Reading
 from ..monitor.access import own_store, require
 from ..monitor.changes import Ingestion, make, price_table
 from ..monitor.outcome import Outcome
 from ..monitor.portfolios import stored_portfolio
-from ..monitor.record import change_books, rename_book, withdraw_close
+from ..monitor.record import change_books, rename_book, withdraw
 from ..output.figures import suspect_moves
 from ..output.views import rejects_in_words
 from .edges import (
@@ -91,34 +93,42 @@ class Monitor(MorningRoutine):
         positions: Table | None = None,
         trades: Table | None = None,
         pnl: Table | None = None,
+        instruments: Table | None = None,
+        end_of_day: Day = None,
     ) -> pd.DataFrame:
         """Apply what is new or changed, and return the status of the books in `prices`.
 
         Rejected prices are stored with their cause, and raise a warning. The result's
-        `attrs["restated"]` says which published rows changed. `positions` take the place of
-        the monitor's own from then on.
+        `attrs["restated"]` says which published rows changed. `positions` and `instruments` take the
+        place of the monitor's own, which the store remembers after the first call. With
+        `end_of_day`, portfolios await no more closes up to that date.
         """
-        if positions is not None:
-            self._settings = settings_of(self._keywords | {"positions": positions}, self._config)
+        tables = {"positions": positions, "instruments": instruments}
+        if given := {key: table for key, table in tables.items() if table is not None}:
+            self._settings = settings_of(self._keywords | given, self._config)
         reading = (
             Reading(price_table([]), [], [])
             if prices is None
             else prices_of(prices, self._settings, symbol)
         )
-        check_currencies(reading.prices, self._settings)
         ingestion = Ingestion(
             settings=self._settings,
             prices=reading.prices,
             source="python",
+            end_of_day=read_day(end_of_day),
             webhook=self._settings.alerts.webhook,
             rejects=tuple(reading.rejects),
-            messages=tuple(read_messages(trades, pnl, self._settings.files, tell)),
+            entries=(
+                *quotations(reading.prices, "python"),
+                *read_entries(trades, pnl, self._settings.files, tell),
+            ),
         )
         done = make(self._store or self._db, ingestion)
+        self._forget_positions()
         books = self.status()
         warn_of_rejects(done.rejects)
-        if done.webhook_problem:
-            warnings.warn(done.webhook_problem, stacklevel=2)
+        for text in filter(None, (*done.warnings, done.webhook_problem)):
+            warnings.warn(text, stacklevel=2)
         books = books[
             books["symbol"].isin(done.portfolios if prices is None else reading.prices["symbol"])
         ].reset_index(drop=True)
@@ -171,18 +181,28 @@ class Monitor(MorningRoutine):
         given = load_settings(settings, Path(config) if config else None, tell=tell)
         given = replace(given, kafka=self._settings.kafka, alerts=self._settings.alerts)
         outcome = change_books(self._existing(), given, settings, date_of(start), names_of(symbols))
-        # Or the next `ingest` would go back to the positions that the monitor was made with.
-        kept = {k: v for k, v in self._settings.portfolios.items() if k not in given.portfolios}
-        self._settings = replace(self._settings, portfolios=kept)
+        self._forget_positions(portfolios_in(given.entries))
         return _restated(outcome)
 
     def withdraw(self, symbol: str, date: str | dt.date) -> pd.DataFrame:
-        """Take back a close."""
-        return _restated(withdraw_close(self._existing(), self._settings, symbol, date_of(date)))
+        """Take back a close, or a portfolio's list. An opening list has the date "opening"."""
+        day = dt.date.min if date == "opening" else date_of(date)
+        return _restated(withdraw(self._existing(), self._settings, symbol, day))
 
     def rename(self, old: str, new: str) -> pd.DataFrame:
         """Carry a book on under a new symbol."""
         return _restated(rename_book(self._existing(), self._settings, old, new))
+
+    def _forget_positions(self, names: Container[str] | None = None) -> None:
+        """Of these portfolios or all, or the next `ingest` would undo what has come since."""
+        kept = (
+            one
+            for one in self._settings.entries
+            if names is not None and one.record.key[1] not in names
+        )
+        self._settings = replace(self._settings, entries=tuple(kept))
+        if names is None:
+            self._keywords = self._keywords | {"positions": None, "instruments": None}
 
     def _existing(self) -> Path | Store:
         require(self._db)

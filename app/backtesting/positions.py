@@ -1,46 +1,72 @@
-"""The portfolios of a backtest, with their trades and actual P&L in them."""
+"""The portfolios of a backtest: a ledger that is never stored, and the closes to run it on."""
 
+import datetime as dt
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from msgspec import structs
-
-from ...state.errors import InputError
-from ...state.portfolio.holdings import Holdings, parent_of
-from ...state.portfolio.inputs import Desk, Messages
-from ...state.portfolio.messages import (
-    PortfolioMessage,
-    by_portfolio,
-    check_tables,
-    started_by,
-    with_portfolio,
-)
+from ...state.asset.moves import today_in_utc
+from ...state.errors import InputError, suggest
+from ...state.ingest import checks, closes_by_symbol
+from ...state.portfolio.series import Series, series_of
+from ...state.positions.admission import admit
+from ...state.positions.draft import Facts
+from ...state.positions.ledger import Ledger
+from ...state.positions.listings import Listings
+from ...state.positions.records import Delivery, Entry
+from ...state.records import Reject
 from ...state.settings import Settings
+from ..inputs.positions.quotations import quotations
+from ..inputs.remarks import Remark, Tell
+
+if TYPE_CHECKING:  # a process of the pool starts sooner without it
+    import pandas as pd
 
 
-def with_messages(settings: Settings, messages: Sequence[PortfolioMessage]) -> Settings:
-    grouped = by_portfolio(messages)
-    check_tables(settings, {*settings.portfolios, *grouped})
-    for name, own in grouped.items():
-        try:
-            holdings = Holdings(settings.portfolios.get(name) or started_by(own[0], settings))
-            for _, problem in holdings.take_messages(Messages(own, (0,), settings)):
-                raise InputError(problem)
-            settings = _with_parents(with_portfolio(settings, name, holdings.whole()), name)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-    return settings
+def ledger_of(
+    prices: "pd.DataFrame", settings: Settings, entries: Sequence[Entry], tell: Tell
+) -> Ledger:
+    """Raises InputError for anything that `ingest` would refuse, set aside or lack closes for."""
+    if not (settings.entries or entries or settings.tables):
+        return Ledger()
+    assets = set(prices["symbol"].unique())
+    given = (*settings.first_settings(), *settings.entries, *quotations(prices, "prices"), *entries)
+    newest = prices["date"].max().date() if len(prices) else dt.date.min
+    facts = Facts(today_in_utc(), assets)
+    admission = admit(Ledger(), Delivery(given, "file", newest), facts)
+    for reject in admission.rejects:
+        raise InputError(f"{reject.source}: {reject.message}")
+    ledger = admission.ledger
+    checks.check_undated_lists(None, Ledger(), admission, facts, prices)
+    for text in (*admission.warnings, *checks.idle_tables(ledger, settings)):
+        tell(Remark(text, is_warning=True))
+    listings = Listings(ledger, assets)
+    for name in sorted(ledger.portfolios):
+        for symbol in _needed(listings, name):
+            if symbol not in assets:
+                hint = suggest(symbol, assets)
+                raise InputError(f"{name} needs closes of {symbol}, and none were given.{hint}")
+    return ledger
 
 
-def _with_parents(settings: Settings, name: str) -> Settings:
-    """Give a portfolio, as it now stands, to its parent, and so on up."""
-    child = settings.portfolios[name]
-    if not child.parent:
-        return settings
-    desk = Desk(name, child, child.start, 1, is_whole=True)
-    parent = settings.portfolios.get(child.parent) or parent_of(
-        desk, settings.table_of(child.parent)
-    )
-    holdings = Holdings(parent)
-    holdings.take_desk(desk, child.parent, None)
-    joined = structs.replace(parent, desks=holdings.given.desks)
-    return _with_parents(with_portfolio(settings, child.parent, joined), child.parent)
+def _needed(listings: Listings, name: str) -> list[str]:
+    """The symbols that value its own lines, and those that convert it for its parent."""
+    rates, needed = list(listings.currencies.into_parent(name, dt.date.max).rates), list[str]()
+    for symbol in listings.ledger.account(name).statements:
+        instrument, own = listings.of(name, symbol, dt.date.max).contract
+        needed += (one for factor in instrument.factors for one in (factor.symbol, *factor.lenders))
+        rates += own
+    return [*sorted(needed), *(rate.symbol for rate in rates)]
+
+
+def series_for(
+    prices: "pd.DataFrame", rejects: Sequence[Reject], settings: Settings, symbols: set[str]
+) -> dict[str, Series]:
+    """A book that is measured in money has no return, and is left out."""
+    by_symbol: dict[str | None, list[Reject]] = {}
+    for reject in rejects:
+        by_symbol.setdefault(reject.symbol, []).append(reject)
+    return {
+        symbol: series_of(symbol, closes, book.values, by_symbol.get(symbol, ()))
+        for symbol, closes in closes_by_symbol(prices[prices["symbol"].isin(symbols)])
+        if (book := settings.for_symbol(symbol)).unit != "money"
+    }

@@ -4,28 +4,33 @@ import datetime as dt
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
-
-from msgspec import structs
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...models.garch.ahead import is_first_run
 from ...state.asset.inputs import History
-from ...state.asset.moves import moves_of, today_in_utc
+from ...state.asset.moves import today_in_utc
 from ...state.books import open_book
 from ...state.columns import exported_rows
-from ...state.errors import InputError, suggest
+from ...state.errors import InputError
 from ...state.ingest import OnProgress, closes_by_symbol
 from ...state.pool import Pool
 from ...state.pool import cores as _cores
-from ...state.portfolio.book import PortfolioBook
-from ...state.portfolio.inputs import DayEnd, FeedMoves, PortfolioInput, dated_move
+from ...state.portfolio.days import Patience
+from ...state.portfolio.definition import Definition, definition_of
+from ...state.portfolio.firm import Firm
+from ...state.portfolio.history import History as PriceHistory
+from ...state.portfolio.run import PortfolioRun
+from ...state.portfolio.series import Series
+from ...state.positions.ledger import Ledger
+from ...state.positions.listings import Listings
 from ...state.records import Close, Reject, Result
 from ...state.row_table import official_row
-from ...state.settings import Settings
-from ...state.settings.positions import Portfolio
+from ...state.settings import BookSettings, Settings
+from ...state.settings.timeline import Timeline
 from ...state.store.queries import Batch
 from .history import book_history
 from .periods import Periods
+from .positions import series_for
 from .summary import summarise
 
 if TYPE_CHECKING:  # a process of the pool starts sooner without it
@@ -50,12 +55,22 @@ class Trial(NamedTuple):
     rows: Batch
     rejects: list[Reject]
     last: tuple[dt.date | None, str]  # the date and flags of its last forecast
-    written: bytes = b""  # its rows, as `write` has put them
+    written: bytes  # its rows, as `write` has put them
+    settings: BookSettings
+    portfolio: Definition | None
+
+
+class _Portfolio(NamedTuple):
+    """What a portfolio's trial runs on."""
+
+    ledger: Ledger
+    series: list[Series]
+    end: dt.date
 
 
 class _Task(NamedTuple):
     symbol: str
-    inputs: list[Close] | list[PortfolioInput]
+    inputs: list[Close] | _Portfolio
     settings: Settings  # only what bears on this book, as it may be sent to another process
     first_day: dt.date
     keep_rows: bool
@@ -64,7 +79,7 @@ class _Task(NamedTuple):
 
     @property
     def closes(self) -> int:
-        return 0 if self.settings.portfolios else len(self.inputs)
+        return 0 if isinstance(self.inputs, _Portfolio) else len(self.inputs)
 
 
 def run_trials(
@@ -74,57 +89,41 @@ def run_trials(
     *,
     keep_rows: bool,
     periods: Periods,
+    ledger: Ledger | None = None,
+    rejects: Sequence[Reject] = (),
     write: Callable[[Sequence[Result]], bytes] | None = None,
     parallel: bool = False,
     progress: OnProgress = lambda done, total: None,
 ) -> Iterator[Trial]:
     """A trial for each symbol, in order, judged over each of `periods`.
 
+    `ledger` has the portfolios, and `rejects` the closes that the reader could not use.
     `write` turns a book's rows into bytes, in the process that made them.
     The outcome is the same with or without `parallel`.
     """
     kept = _within(prices, period)
     first_day = period.start or dt.date.min
-    assets = set(prices["symbol"].unique())
-    for name, portfolio in settings.portfolios.items():
-        if name in assets:
-            raise InputError(f"{name} names both an asset and a portfolio. Rename one of them.")
-        if absent := sorted(set(portfolio.feeds) - assets):
-            hint = suggest(absent[0], assets)
-            raise InputError(f"{name} needs closes of {absent[0]}, and none were given.{hint}")
-    symbols = sorted(assets | settings.portfolios.keys())
-
-    def member_moves(portfolio: Portfolio) -> list[PortfolioInput]:
-        since = prices["date"].dt.date >= (period.history_from or dt.date.min)
-        members, end = prices[since & prices["symbol"].isin(portfolio.feeds)], period.end
-        inputs: list[PortfolioInput] = []
-        for feed, closes in closes_by_symbol(members):
-            moves = moves_of(closes, settings.for_symbol(feed).values)
-            by_day = {close.date: close.price for close in closes}
-            used = [
-                dated_move(day, move, by_day[day])
-                for day, move in moves.items()
-                if not end or day <= end
-            ]
-            inputs.append(FeedMoves(feed, used))
-            if end and len(used) < len(moves):  # a later close shows that no other is missing
-                inputs.append(DayEnd(end, (feed,)))
-        return inputs
+    ledger = ledger or Ledger()
+    symbols = sorted({*prices["symbol"].unique(), *ledger.portfolios})
+    feeds = {name: Listings(ledger, ()).symbols(name) for name in ledger.portfolios}
+    series = {}
+    if feeds:  # closes after the end are kept, as they show that no other is missing
+        since = prices[prices["date"].dt.date >= (period.history_from or dt.date.min)]
+        series = series_for(since, rejects, settings, set[str]().union(*feeds.values()))
 
     def tasks() -> Iterator[_Task]:
         histories = closes_by_symbol(kept)
         present = set(kept["symbol"].unique())
         for symbol in symbols:
             calendar = {symbol: settings.calendars[symbol]} if symbol in settings.calendars else {}
-            narrowed = Settings(settings.for_symbol(symbol), calendars=calendar)
-            inputs: list[Close] | list[PortfolioInput]
-            if portfolio := settings.portfolios.get(symbol):
-                narrowed = structs.replace(
-                    narrowed, portfolios={symbol: portfolio}, calendars=settings.calendars
-                )
-                inputs = member_moves(portfolio)
+            inputs: list[Close] | _Portfolio
+            if symbol in feeds:
+                own = [series[one] for one in sorted(feeds[symbol] & series.keys())]
+                inputs = _Portfolio(ledger, own, period.end or dt.date.max)
+                narrowed = Settings(settings.for_portfolio(symbol).resolved().of_rows())
             else:
                 inputs = next(histories)[1] if symbol in present else []
+                narrowed = Settings(settings.for_symbol(symbol), calendars=calendar)
             yield _Task(symbol, inputs, narrowed, first_day, keep_rows, periods, write)
 
     def advance(closes: float) -> None:
@@ -170,7 +169,7 @@ def _in_pool(
     def jobs() -> Iterator[Callable[[object], Trial]]:
         queued = 0
         for task in tasks:
-            if not queued and task.closes and is_first_run():
+            if not queued and isinstance(task.inputs, list) and task.inputs and is_first_run():
                 # Compile here, once and in view; the processes then find the kernels on disk.
                 first = task.inputs[: task.settings.book.min_history + 10]
                 _run(task._replace(inputs=first, periods={}))
@@ -189,24 +188,43 @@ def _run_apart(task: _Task, _: object) -> Trial:
 
 
 def _run(task: _Task, progress: Callable[[float], None] | None = None) -> Trial:
-    book = open_book(task.symbol, task.settings, first_day=task.first_day, rows_only=True)
-    status = None
-    inputs: Sequence[Any] = (
-        [History(cast(list[Close], task.inputs))] if task.closes else task.inputs
-    )
-    results, rejects = book.apply(inputs, task.symbol, progress, today_in_utc())
-    if isinstance(book, PortfolioBook) and (join := book.join()).awaited:
-        status = f"stopped before {join.awaited_date}, for want of {', '.join(join.awaited[:5])}"
-    dated: Sequence[Any] = task.inputs if task.closes else results
-    if not dated or dated[-1].date < task.first_day:
+    settings, rejects, portfolio, status = task.settings.book.resolved(), list[Reject](), None, None
+    if isinstance(task.inputs, _Portfolio):
+        results, portfolio, status = _run_portfolio(task, task.inputs)
+        last_date = results[-1].date if results else None
+    else:
+        book = open_book(task.symbol, task.settings, first_day=task.first_day)
+        inputs = [History(task.inputs)] if task.inputs else []
+        results, rejects = book.apply(inputs, task.symbol, progress, today_in_utc())
+        last_date = task.inputs[-1].date if task.inputs else None
+    if not last_date or last_date < task.first_day:
         status = status or "out_of_range"
     status = status or (results[-1].status if results else "failed")
     rows = [row for result in results for row in exported_rows(result)] if task.keep_rows else []
     scores = []
     if task.periods:
-        scores = summarise(book_history(task.symbol, book.settings, status, results), task.periods)
+        scores = summarise(book_history(task.symbol, settings, status, results), task.periods)
     official = ((one.date, official_row(one.rows)) for one in reversed(results))
     last = next(((date, row.flags) for date, row in official if row), (None, ""))
-    return Trial(
-        task.symbol, status, scores, rows, rejects, last, task.write(results) if task.write else b""
-    )
+    written = task.write(results) if task.write else b""
+    return Trial(task.symbol, status, scores, rows, rejects, last, written, settings, portfolio)
+
+
+def _run_portfolio(task: _Task, given: _Portfolio) -> tuple[list[Result], Definition, str | None]:
+    """It stops where a member's closes do. Also returns its status, unless all is well."""
+    name, firm = task.symbol, Firm(given.ledger, PriceHistory(given.series))
+    timeline = Timeline(task.settings.book)
+    run = PortfolioRun(firm, name, timeline, first_day=task.first_day, rows_only=True)
+    run.skip_to(task.first_day)
+    results = list(run.results(dt.date.min, Patience(patient=True), given.end))
+    status = None
+    if waiting := run.days.waiting:
+        day = f" before {waiting.date}" * (waiting.date > dt.date.min)
+        status = f"stopped{day}, for want of {', '.join(waiting.symbols[:5])}"
+    elif lacking := [one for one in results if one.rows and one.flags.startswith("incomplete")]:
+        names = [
+            flag.partition(":")[2] for flag in lacking[-1].flags.split(";") if "incomplete:" in flag
+        ]
+        days = f"{len(lacking):,} of its days, the last on {lacking[-1].date}"
+        status = f"incomplete on {days}, for want of {', '.join(names[:5])}"
+    return results, definition_of(firm, name, run.last_day), status

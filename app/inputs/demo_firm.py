@@ -50,10 +50,8 @@ _SCENARIOS = {
 }
 
 
-def demo_settings(with_firm: bool = True) -> Settings:
+def demo_settings() -> Settings:
     """Return the defaults with regulatory capital, and the firm with its limits and scenarios."""
-    if not with_firm:
-        return Settings(_ASSETS)
     records: list[Input] = [InstrumentTerms(*pair) for pair in _INSTRUMENTS.items()]
     records += (Profile(name, "USD") for name in _LIMITS)
     for desk, held in _QUANTITIES.items():

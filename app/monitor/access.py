@@ -4,8 +4,9 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...state.errors import InputError, StoreLockedError
 from ...state.store import Store
@@ -14,6 +15,9 @@ from ...state.store.queries.registry import R
 from ...state.store.queries.selection import EVERYTHING
 from .client import ask, find_server
 from .sidecar import Sidecar, sidecar_path
+
+if TYPE_CHECKING:
+    from ...state.store.firm import FirmReader
 
 # Long enough to outlast a `status`, or a `serve` that is starting or stopping.
 _PATIENCE_SECONDS = 5
@@ -57,6 +61,12 @@ def kept_open(db: Path | Store) -> Iterator[Path | Store]:
         return
     with store:
         yield store
+
+
+def firm_reader(db: Path | Store) -> "FirmReader":
+    from ...state.store.firm import FirmReader  # it brings in the compiled models
+
+    return FirmReader(db if isinstance(db, Store) else partial(read, db))
 
 
 def require(db: Path) -> None:

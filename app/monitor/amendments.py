@@ -1,12 +1,24 @@
 """From the settings that someone gives to what they change in each book."""
 
 import datetime as dt
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-import msgspec
+from msgspec import structs
 
 from ...state.errors import InputError
+from ...state.positions.ledger import Ledger
+from ...state.positions.records import (
+    OPENING,
+    Delivery,
+    Entry,
+    FirstSettings,
+    Input,
+    InstrumentTerms,
+    PositionList,
+    SettingsChange,
+    portfolios_in,
+)
 from ...state.settings import (
     BOOK_KEYS,
     DEFAULT_PORTFOLIO_MODELS,
@@ -14,7 +26,7 @@ from ...state.settings import (
     BookSettings,
     Settings,
 )
-from ...state.settings.timeline import Amendment
+from ...state.settings.timeline import Amendment, changed
 
 _ROSTER = ("models", "official", "model")
 
@@ -24,14 +36,11 @@ def amendment_of(
     stated: Collection[str],
     date: dt.date,
     symbols: Sequence[str],
-    portfolios: Mapping[str, BookSettings],
+    ledger: Ledger,
 ) -> Amendment:
-    """`stated` are the keys of the flags. If any is of a book, only those change; else all do.
-
-    `portfolios` are those of the store, with the settings that each has.
-    """
-    keys = {key for key in stated if key in BOOK_KEYS}
-    if not (keys or settings.speaks_of_books):
+    """`stated` are the keys of the flags. If any is of a book, only those change; else all do."""
+    keys = {key for key in stated if key in (*BOOK_KEYS, "instruments")}
+    if not (keys or settings.speaks_of_books or settings.entries):
         raise InputError("Say what is to change, with a flag such as --models or with --config.")
     if "limits" in keys and not symbols:
         raise InputError("Name the portfolio whose limits are to change.")
@@ -39,63 +48,78 @@ def amendment_of(
         keys |= {"refit_volatility_every", "refit_tails_every"}
     if keys & {"models", "portfolio_models"} and settings.book.model:
         keys.add("model")
-    positions = {
-        name: portfolio
-        for name, portfolio in settings.portfolios.items()
-        if (not keys or "positions" in keys) and (not symbols or name in symbols)
+    entries = _positions(settings, keys, date, symbols)
+    timelines = {
+        name: one.timeline for name, one in ledger.accounts.items() if name in ledger.portfolios
     }
-    for name, portfolio in positions.items() if keys else ():
-        if dt.date.min < (first := portfolio.allocations[0].date) < date or (
-            first == dt.date.min and not portfolio.is_undated
-        ):
-            raise InputError(
-                f"The positions of {name} start before {date}. Leave out the earlier lines, or "
-                "run `riskmon rebuild --positions` to restate its past."
-            )
-
-    names = portfolios.keys() | positions.keys()
+    stored = {name: one.eras()[-1].settings for name, one in timelines.items() if one}
+    new = portfolios_in(entries) - ledger.portfolios
+    names = ledger.portfolios | new
     only_portfolios = bool(symbols) and names >= set(symbols)
-    books = {}
+    books, portfolios = {}, {}
     for symbol in symbols or sorted(names | (set() if keys else settings.symbols.keys())):
         if symbol not in names:
             if keys & {*OVERSIGHT_KEYS}:
                 raise InputError(f"{symbol} is no portfolio, so it has no limits or scenarios.")
             books[symbol] = _asset_fields(settings.for_symbol(symbol), keys)
         elif keys:
-            books[symbol] = _flags_for_portfolio(
-                settings, keys, portfolios.get(symbol), only_portfolios
+            portfolios[symbol] = _flags_for_portfolio(
+                settings, keys, stored.get(symbol), only_portfolios
             )
-        elif symbol in settings.portfolios:
-            books[symbol] = _fields(settings.symbols[symbol], keys)
-        elif symbol in settings.tables:
-            books[symbol] = _fields(settings.tables[symbol].book, keys)
+        elif symbol in settings.tables or symbol in settings.listed_portfolios:
+            portfolios[symbol] = _fields(settings.for_portfolio(symbol), keys)
         else:  # it keeps its models, unless the file names some for all portfolios
             is_own = settings.portfolio_book.models == DEFAULT_PORTFOLIO_MODELS
             fields = _fields(settings.portfolio_book, keys).items()
-            books[symbol] = {key: value for key, value in fields if not (is_own and key in _ROSTER)}
-    assets = {} if symbols else _asset_fields(settings.book, keys)
-    starts = {name: settings.symbols[name] for name in positions.keys() - portfolios.keys()}
-    return Amendment(
-        date, assets, books, positions, "change" if keys else "config", _starts(starts, books)
+            portfolios[symbol] = {
+                key: one for key, one in fields if not (is_own and key in _ROSTER)
+            }
+    records: list[Input] = [
+        _first(settings, ledger, name, portfolios.get(name, {})) for name in sorted(new)
+    ]
+    records += (
+        SettingsChange(name, date, own)
+        for name, own in portfolios.items()
+        if own and name not in new
     )
+    entries += (Entry(record, "change") for record in records)
+    delivery = Delivery(tuple(entries), "change" if keys else "config", date) if entries else None
+    return Amendment(date, {} if symbols else _asset_fields(settings.book, keys), books, delivery)
 
 
-def _starts(
-    new: Mapping[str, BookSettings], books: Mapping[str, dict[str, Any]]
-) -> dict[str, dict[str, Any]]:
-    """A new portfolio takes all that the file and the flags state, from its first day."""
-    usual = _fields(Settings().portfolio_book, ())
-    return {
-        name: {key: value for key, value in _fields(book, ()).items() if value != usual[key]}
-        | books[name]
-        for name, book in new.items()
-    }
+def _positions(
+    settings: Settings, keys: set[str], date: dt.date, symbols: Sequence[str]
+) -> list[Entry]:
+    """What the settings give for the ledger. Terms without a date hold from that of the change."""
+    entries = []
+    for entry in settings.entries if not keys or keys & {"positions", "instruments"} else ():
+        record, name = entry.record, entry.record.key[1]
+        if isinstance(record, InstrumentTerms):
+            dated = structs.replace(record, date=date) if record.date == OPENING else record
+            entries.append(Entry(dated, entry.where))
+        elif (not symbols or name in symbols) and (not keys or "positions" in keys):
+            if keys and isinstance(record, PositionList) and record.date and record.date < date:
+                raise InputError(
+                    f"The positions of {name} start before {date}. Leave out the earlier lines, or "
+                    "run `riskmon rebuild --positions` to restate its past."
+                )
+            entries.append(entry)
+    return entries
+
+
+def _first(settings: Settings, ledger: Ledger, name: str, flags: dict[str, Any]) -> FirstSettings:
+    """A new portfolio takes all that the file and the flags state, over the store's usual settings."""
+    default, usual = Settings().portfolio_book, ledger.account("").timeline
+    given = settings.for_portfolio(name).as_plain().items()
+    stated = {key: value for key, value in given if value != default.as_plain()[key]}
+    return FirstSettings(
+        name, changed(usual.first if usual else default, stated | flags).as_plain()
+    )
 
 
 def _fields(book: BookSettings, keys: Collection[str]) -> dict[str, Any]:
     """Those that `keys` name, or all if there are none, as plain data."""
-    fields: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(book))
-    return {key: value for key, value in fields.items() if key in keys or not keys}
+    return {key: value for key, value in book.as_plain().items() if key in keys or not keys}
 
 
 def _asset_fields(book: BookSettings, keys: Collection[str]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from msgspec import Struct, structs
 from ...state import ingest
 from ...state.asset.ranges import compact
 from ...state.ingest import OnProgress, Summary, amending
-from ...state.portfolio.messages import PortfolioMessage
+from ...state.positions.records import Entry
 from ...state.records import Close, Reject
 from ...state.settings import KafkaSettings, Settings
 from ...state.settings.timeline import Amendment
@@ -39,7 +39,7 @@ class Ingestion(Change, frozen=True, tag="Delivery"):
     source: str
     rejects: tuple[Reject, ...] = ()
     end_of_day: dt.date | None = None
-    messages: tuple[PortfolioMessage, ...] = ()
+    entries: tuple[Entry, ...] = ()  # for the ledger, beside those of the settings
     is_server: bool = False  # the settings are those that `serve` was started with
 
 
@@ -52,7 +52,7 @@ class Amending(Change, frozen=True):
 
 
 class Withdrawing(Change, frozen=True):
-    closes: tuple[tuple[str, dt.date], ...]
+    closes: tuple[tuple[str, dt.date], ...]  # or lists, where the name is a portfolio's
     source: str = "withdraw"
 
 
@@ -178,6 +178,7 @@ def _to_books(
         rejects=change.rejects,
         end_of_day=change.end_of_day,
         is_server=change.is_server,
-        messages=change.messages,
+        keep_settings=keep,
+        entries=change.entries,
         progress=progress,
     )

@@ -6,7 +6,6 @@ from pathlib import Path
 from ...state.errors import InputError
 from ...state.store import Store
 from ...state.store.queries import Selection
-from ...state.store.queries.holdings import HOLDINGS
 from ...state.store.queries.portfolios import COMPONENTS, PORTFOLIOS, MemberRisk, StoredPortfolio
 from ...state.store.queries.rows import ROWS
 from .access import read_all
@@ -37,7 +36,8 @@ def no_forecast(name: str) -> InputError:
 
 def no_such_day(db: Path | Store, name: str, date: dt.date) -> InputError:
     """The error for a date on which a portfolio has no row. It names the days on either side."""
-    before = [one.date for one in read_all(db, HOLDINGS, Selection((name,), end=date))]
+    earlier = read_all(db, ROWS, Selection((name,), official=True, end=date))
+    before = [row.date for row in earlier[-1:]]
     later = Selection((name,), official=True, start=date, limit=1)
     after = [row.date for row in read_all(db, ROWS, later)]
     if not (before or after):

@@ -12,6 +12,15 @@ from msgspec import structs
 
 from ...state.errors import InputError
 from ...state.ingest import OnProgress
+from ...state.positions.lists import check_listed
+from ...state.positions.records import (
+    Delivery,
+    Entry,
+    InstrumentTerms,
+    ListWithdrawal,
+    PositionList,
+    portfolios_in,
+)
 from ...state.records import symbol_problem
 from ...state.settings import Settings
 from ...state.settings.timeline import Amendment
@@ -20,10 +29,10 @@ from ...state.store.queries import Selection
 from ...state.store.queries.books import FEEDS, STATUS
 from ...state.store.queries.closes import HISTORY
 from ...state.store.queries.portfolios import PORTFOLIOS
-from .access import read_all
+from .access import firm_reader, read_all
 from .amendments import amendment_of
 from .changes import Amending, Renaming, Withdrawing, make
-from .feeds import fed_by_kafka
+from .feeds import fed_by_kafka, send_entries
 from .outcome import Outcome, Watch
 
 if TYPE_CHECKING:
@@ -40,15 +49,18 @@ def change_books(
 ) -> Outcome:
     """`stated` are the keys of the settings that were given as flags or keywords."""
     feeds = {book.symbol: book.feed for book in read_all(db, FEEDS)}
-    portfolios = {one.symbol: one.book_settings() for one in read_all(db, PORTFOLIOS)}
-    amendment = amendment_of(settings, stated, date, symbols, portfolios)
-    existing = tuple(symbol for symbol in symbols if symbol not in amendment.starts)
+    ledger = firm_reader(db).ledger
+    amendment = amendment_of(settings, stated, date, symbols, ledger)
+    entries = amendment.delivery.entries if amendment.delivery else ()
+    new = portfolios_in(entries) - feeds.keys()
+    existing = tuple(symbol for symbol in symbols if symbol not in new)
     streamed = set(
         fed_by_kafka(db, Selection(existing), settings.kafka) if existing or not symbols else ()
     )
     on_kafka = "kafka" in feeds.values() or not feeds
-    for name in {*amendment.books, *amendment.positions} - feeds.keys():
-        members = amendment.positions[name].feeds if name in amendment.positions else ()
+    for name in sorted(new):
+        lists = (one.record for one in entries if isinstance(one.record, PositionList))
+        members = (line.symbol for one in lists if one.portfolio == name for line in one.lines)
         kinds = {feeds[member] for member in members if member in feeds}
         if "kafka" in kinds and not settings.kafka.broker:
             raise InputError(
@@ -57,32 +69,55 @@ def change_books(
         if settings.kafka.broker and ("kafka" in kinds if kinds else on_kafka):
             streamed.add(name)
 
+    to_all = bool(on_kafka and settings.kafka.broker)
+    sent, kept = _parted(amendment.delivery, streamed, to_all)
     watch, done = Watch(db, settings.kafka, streamed), None
-    stored = structs.replace(
-        amendment,
-        books={name: one for name, one in amendment.books.items() if name not in streamed},
-        positions={name: one for name, one in amendment.positions.items() if name not in streamed},
-    )
-    if "ingest" in feeds.values() or stored.positions:
+    if "ingest" in feeds.values() or kept:
+        books = {name: one for name, one in amendment.books.items() if name not in streamed}
+        stored = structs.replace(amendment, books=books, delivery=kept)
         change = Amending(settings=settings, webhook=settings.alerts.webhook, amendment=stored)
         done = make(db, change, progress)
-    to_all = bool(on_kafka and settings.kafka.broker)
-    return watch.outcome(done, was_sent=_send(settings, *_notices(amendment, streamed, to_all)))
+    if sent:
+        send_entries(sent, settings.kafka)
+    was_sent = _send(settings, *_notices(amendment, streamed, to_all))
+    return watch.outcome(done, was_sent=was_sent or bool(sent))
 
 
-def withdraw_close(db: Path | Store, settings: Settings, symbol: str, date: dt.date) -> Outcome:
-    require_asset(db, symbol, "has no closes. Withdraw a member's")
-    if date not in {close.date for close in read_all(db, HISTORY, Selection((symbol,)))}:
+def _parted(
+    delivery: Delivery | None, streamed: set[str], on_kafka: bool
+) -> tuple[Delivery | None, Delivery | None]:
+    """What goes by Kafka, and what goes straight into the store."""
+    if not delivery:
+        return None, None
+    parts: dict[bool, list[Entry]] = {True: [], False: []}
+    for entry in delivery.entries:
+        is_terms = isinstance(entry.record, InstrumentTerms)
+        parts[on_kafka if is_terms else entry.record.key[1] in streamed].append(entry)
+    sent, kept = (
+        structs.replace(delivery, entries=tuple(own)) if own else None for own in parts.values()
+    )
+    return sent, kept
+
+
+def withdraw(db: Path | Store, settings: Settings, symbol: str, date: dt.date) -> Outcome:
+    """Take back an asset's close, or a portfolio's list."""
+    is_portfolio = bool(read_all(db, PORTFOLIOS, Selection((symbol,))))
+    if is_portfolio:
+        check_listed(firm_reader(db).ledger.account(symbol), date, "withdraw")
+    elif date not in {close.date for close in read_all(db, HISTORY, Selection((symbol,)))}:
         raise InputError(f"{symbol} has no close on {date}. Check the date with `riskmon export`.")
     watch = Watch(db, settings.kafka, [symbol])
-    if fed_by_kafka(db, Selection((symbol,)), settings.kafka):
-        from ...stream.notices import Withdraw
+    if not fed_by_kafka(db, Selection((symbol,)), settings.kafka):
+        closes = ((symbol, date),)
+        change = Withdrawing(settings=settings, webhook=settings.alerts.webhook, closes=closes)
+        return watch.outcome(make(db, change))
+    if is_portfolio:
+        entry = Entry(ListWithdrawal(symbol, date), "withdraw")
+        send_entries(Delivery((entry,), "messages"), settings.kafka)
+        return watch.outcome(was_sent=True)
+    from ...stream.notices import Withdraw
 
-        return watch.outcome(was_sent=_send(settings, Withdraw(symbol, date)))
-    change = Withdrawing(
-        settings=settings, webhook=settings.alerts.webhook, closes=((symbol, date),)
-    )
-    return watch.outcome(make(db, change))
+    return watch.outcome(was_sent=_send(settings, Withdraw(symbol, date)))
 
 
 def rename_book(db: Path | Store, settings: Settings, old: str, new: str) -> Outcome:
@@ -115,14 +150,12 @@ def require_asset(db: Path | Store, symbol: str, why_not: str) -> None:
 def _notices(amendment: Amendment, streamed: set[str], to_all: bool) -> "Iterator[AnyNotice]":
     if not (streamed or to_all):
         return
-    from ...stream.notices import ChangeAssets, ChangeSettings, Define
+    from ...stream.notices import ChangeAssets, ChangeSettings
 
     date = amendment.date
     if amendment.assets and to_all:
         yield ChangeAssets(date, amendment.assets, frozenset(amendment.books))
     for name in sorted(streamed):
-        if portfolio := amendment.positions.get(name):
-            yield Define(name, portfolio, date, amendment.given_by, amendment.starts.get(name, {}))
         if fields := amendment.books.get(name):
             yield ChangeSettings(name, date, fields)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ...state.settings.positions import Portfolio
+from ...state.portfolio.definition import Definition
 from ...state.store.queries.books import BookStatus
 from ...state.store.queries.portfolios import ChildRisk, MemberPair, MemberRisk
 from ...state.store.queries.rows import StoredRow
@@ -15,7 +15,7 @@ from .views import legend, target
 _MATRIX_WIDTH = 80
 
 
-def show_components(portfolio: Portfolio, row: StoredRow, members: Sequence[MemberRisk]) -> None:
+def show_components(portfolio: Definition, row: StoredRow, members: Sequence[MemberRisk]) -> None:
     """Print the members, largest component first. `row` is the official row of the same close."""
     show, scale = _amounts(portfolio), row.exposure or 1
     sized = ("weight", "var", "etl", "standalone_var")
@@ -46,7 +46,7 @@ def show_components(portfolio: Portfolio, row: StoredRow, members: Sequence[Memb
     )
 
 
-def show_desks(portfolio: Portfolio, row: StoredRow, desks: Sequence[ChildRisk]) -> None:
+def show_desks(portfolio: Definition, row: StoredRow, desks: Sequence[ChildRisk]) -> None:
     """Print a parent's children, largest component first, in the parent's currency."""
     show, scale = _amounts(portfolio), row.exposure or 1
     titles = {"weight": "Gross value", "var": "VaR", "etl": "ETL", "standalone_var": "VaR alone"}
@@ -61,7 +61,7 @@ def show_desks(portfolio: Portfolio, row: StoredRow, desks: Sequence[ChildRisk])
     click.echo(f"\nDiversification between desks: {show(total['standalone_var'] - total['var'])}.")
 
 
-def show_correlations(portfolio: Portfolio, row: StoredRow, pairs: Sequence[MemberPair]) -> None:
+def show_correlations(portfolio: Definition, row: StoredRow, pairs: Sequence[MemberPair]) -> None:
     """Print the lower triangle of correlations. Columns are numbered if names would not fit."""
     cells = {frozenset((one.first, one.second)): one.correlation for one in pairs}
     names = sorted({name for pair in cells for name in pair})
@@ -81,17 +81,17 @@ def show_correlations(portfolio: Portfolio, row: StoredRow, pairs: Sequence[Memb
     ]
     heading(portfolio, row)
     print_table([Field("member", "Member"), *columns], [lines])
-    if len(names) < len({line.member.symbol for line in portfolio.lines}):
+    if len(names) < portfolio.member_count:
         legend(f"These are the {len(names)} members with the largest components.")
 
 
-def heading(portfolio: Portfolio, row: StoredRow | BookStatus) -> None:
+def heading(portfolio: Definition, row: StoredRow | BookStatus) -> None:
     unit = f", in {portfolio.currency}" if portfolio.in_money and portfolio.currency else ""
     about = f"{row.model}, {target(row.level, None if row.side == 'long' else row.side)}{unit}"
     click.echo(f"{row.symbol} at the close of {row.date} ({about})\n")
 
 
-def _amounts(portfolio: Portfolio) -> Callable[[float], str]:
+def _amounts(portfolio: Definition) -> Callable[[float], str]:
     if portfolio.in_money:
         return lambda value: money(value) if value else "0"
     return "{:z.2%}".format

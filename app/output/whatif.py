@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from ...state.settings.positions import Portfolio
+from ...state.portfolio.definition import Definition
 from ...state.store.queries.books import BookStatus
 from ...state.store.queries.records import columns_of
 from .amounts import currency_of, in_column
@@ -49,7 +49,7 @@ EFFECT_COLUMNS, LIMIT_COLUMNS = columns_of(FigureChange), columns_of(LimitChange
 
 
 class Effect(NamedTuple):
-    portfolio: Portfolio
+    portfolio: Definition
     row: BookStatus  # as published
     held: Mapping[str, float]
     trade: Mapping[str, float]

@@ -12,9 +12,9 @@ from ...models.backtests.capital import ZONES
 from ...models.backtests.judgement import TESTS
 from ...models.backtests.outcome import Outcome, Sample
 from ...models.backtests.verdict import faults
+from ...state.portfolio.definition import Definition
 from ...state.records import Reject, loss_sign
 from ...state.settings import BookSettings
-from ...state.settings.positions import Portfolio
 from ...state.store.queries.changes import LoggedChange
 from ...state.store.queries.oversight import StoredLimit
 from ...state.store.queries.rows import StoredRow
@@ -37,7 +37,7 @@ class ReportedBook(NamedTuple):
     official: str
     status: str
     settings: BookSettings | None
-    portfolio: Portfolio | None = None
+    portfolio: Definition | None = None
     unknown: str = ""
     pending_closes: int = 0
     changes: Sequence[LoggedChange] = ()
@@ -106,7 +106,7 @@ class Brief(NamedTuple):
     def claim(self) -> tuple[bool, bool, tuple[int, bool, int, str]]:
         """Sorts those that most need a chapter first: a whole firm, then a book with a breach."""
         portfolio = self.subject.portfolio
-        is_firm = bool(portfolio and portfolio.desks and not portfolio.parent)
+        is_firm = bool(portfolio and portfolio.has_desks and not portfolio.parent)
         return not is_firm, not self.limits.breaches, self.urgency
 
 

@@ -140,10 +140,7 @@ class Chapter:
         """What a portfolio held at the last close, the largest position first."""
         if (portfolio := self.brief.subject.portfolio) is None:
             return []
-        held = portfolio.allocations[portfolio.place(self.official[-1].date)]
-        if held.quantities or portfolio.trades or portfolio.desks:
-            return []  # their values are in the components
-        return sorted(held.sizes.items(), key=lambda one: -abs(one[1]))
+        return sorted(portfolio.sizes.items(), key=lambda one: -abs(one[1]))
 
     @property
     def chart(self) -> dict[str, Any]:

@@ -41,7 +41,9 @@ def _follows_volatility(model: Model) -> bool:
     return isinstance(model, Tail | PortfolioModel)
 
 
-def correlations(members: Floats, returns: Floats, sizes: Floats) -> tuple[Floats, list[int], Floats]:
+def correlations(
+    members: Floats, returns: Floats, sizes: Floats
+) -> tuple[Floats, list[int], Floats]:
     """Each member's with the portfolio's `returns`, the places of the largest, and their matrix."""
     recent = members[-DAYS:]
     roots = _ROOTS[-len(recent) :]

@@ -160,12 +160,12 @@ class Told(Struct, omit_defaults=True):
             say(structs.replace(present, kind="incomplete", reason=why, **fields), "incomplete")
         return alerts
 
-    def end_replay(self, present: Alert, limits: LimitStanding = NO_LIMITS) -> list[Alert]:
+    def end_replay(self, present: Alert) -> list[Alert]:
         """Say only what differs from what was said before, once the book has come that far."""
         if any(one.date > present.date for one in self._standing() if one.id not in self.untrue):
             return []
         self.quiet, self.live = False, self.live or bool(self.said)
-        return self.speak(present, "restatement", limits)
+        return self.speak(present, "restatement", NO_LIMITS)
 
     def succeeding(self, former: "Told", name: str) -> "Told":
         """This record, joined to that of the book which had the former name."""

@@ -1,4 +1,4 @@
-"""The interface that an asset's book and a portfolio's share."""
+"""What a book does whatever its inputs: eras of settings, replays, results and alerts."""
 
 import datetime as dt
 from abc import ABC, abstractmethod
@@ -6,22 +6,19 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from functools import partial
 from operator import attrgetter
-from statistics import fmean
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from ...models import basel
 from ..errors import InputError
 from ..events import Alert
 from ..records import Close, Move, Reject, Result
 from ..settings import BookSettings
 from ..settings.roster import check_timeline
 from ..settings.timeline import Change, Era, Timeline
-from .alerts import Told, standing_alert
+from .alerts import Told
 from .engine import Engine, Step
-from .limits import NO_LIMITS, LimitStanding
 from .plan import Plan
 from .snapshot import Snapshot, write_snapshot
 from .tape import ShareDone, Tape
@@ -139,26 +136,17 @@ class Book(ABC, Generic[Input]):
         self._waiting_since = arrival if self.is_waiting else None
         if not results:
             return results, []
-        alerts = self.told.follow(results, arrival, days, self._standing, self._limits())
+        alerts = self.told.follow(results, arrival, days, self._standing)
         self.told.through = self.last_day
         return self.told.marked(results), alerts
 
     def end_replay(self) -> list[Alert]:
         """Tell what the replay has made different, once the book waits for nothing."""
         assert self.told is not None
-        return self.told.end_replay(self._standing(), self._limits())
-
-    def _limits(self) -> LimitStanding:
-        return NO_LIMITS
+        return self.told.end_replay(self._standing())
 
     def _standing(self) -> Alert:
-        settings = self.settings
-        ledger = self._tape.engine.ledgers[settings.official_model]
-        zone, penalty = basel.standing(ledger.count, settings.level)
-        recent = ledger.recent_vars or [0.0]
-        charge = basel.capital_charge(recent[-1], fmean(recent), penalty)
-        standing = (settings.official_model, zone, ledger.count, charge, settings.unit)
-        return standing_alert(self.symbol, self.last_day, *standing)
+        return self._tape.engine.standing(self.last_day)
 
     def _shared_fields(self) -> dict[str, Any]:
         """The fields of a Snapshot."""
@@ -192,14 +180,11 @@ class Book(ABC, Generic[Input]):
         starts = (era.start for era in self.timeline.eras() if era.start > self._era_start)
         return next(starts, dt.date.max)
 
-    def _change(self, change: Change, source: str, output: Output, size: int = 0) -> dt.date | None:
-        """Add a change to the timeline. Returns the first date on which that alters anything.
-
-        `size` counts a portfolio's members.
-        """
+    def _change(self, change: Change, source: str, output: Output) -> dt.date | None:
+        """Add a change to the timeline. Returns the first date on which that alters anything."""
         timeline = self.timeline.with_change(change)
         try:
-            check_timeline(timeline, size)
+            check_timeline(timeline)
         except InputError as error:
             output.rejects.append(self._reject(change.date, source, "bad_change", str(error)))
             return None
@@ -287,10 +272,6 @@ class Book(ABC, Generic[Input]):
                 split=UNSET if close.split is None else close.split,
                 dividend=UNSET if close.dividend is None else close.dividend,
                 traded=UNSET if close.traded is None else close.traded,
-            )
-        if step.since or step.components or step.oversight:
-            result = replace(
-                result, since=step.since, components=step.components, oversight=step.oversight
             )
         return result
 

@@ -61,7 +61,9 @@ class Calibration(Struct):
         self.start, self.end, self.var = None, None, 0.0
         self.is_portfolio, self.most_loss = True, most_loss
         self._choose_year(settings, days, returns)
-        recent = returns[-max(settings.window, YEAR) :] if settings.window != "expanding" else returns
+        recent = (
+            returns[-max(settings.window, YEAR) :] if settings.window != "expanding" else returns
+        )
         self.scale = time_scale(loss_sign(settings.side) * recent, DAYS)
         self._note_year_vars(settings, returns)
 

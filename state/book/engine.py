@@ -83,7 +83,9 @@ class Engine(Forecaster, ABC, Generic[Entry]):
         if constant or not is_warm:
             self._pause()
             return Step("constant" if is_warm else "warming_up", move)
-        day = self._day(*(self.refits_due(counters.count) if counters.forecasting else (True, True)))
+        day = self._day(
+            *(self.refits_due(counters.count) if counters.forecasting else (True, True))
+        )
         return self._record(date, move, day, as_fits(self.roster.update(day)))
 
     def refits_due(self, count: int) -> tuple[bool, bool]:

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
+from statistics import fmean
 
 from msgspec import UNSET, Raw, Struct, UnsetType, structs
 
@@ -10,11 +11,12 @@ from ...models import basel
 from ...models.horizon import root_of_time
 from ...models.part import Day, Forecast, Model, Refit, capped
 from ...models.roster import Roster, name_at
-from ..events import Event, EventKind
+from ..events import Alert, Event, EventKind
 from ..oversight import Oversight
 from ..records import Components, Fit, Move, Row, Status
 from ..settings import BookSettings
 from ..settings.roster import build_roster
+from .alerts import standing_alert
 from .ledger import Ledger, Money
 from .packing import pack, unpack
 from .regulatory import ETL_LEVEL, Capital
@@ -96,6 +98,16 @@ class Forecaster:
                 ledger.horizon_vars = ()
         if self.capital and old.capital:
             self.capital = structs.replace(old.capital, stress=self.capital.stress)
+
+    def standing(self, date: dt.date) -> Alert:
+        """How the official record stands, where there is no row to say so."""
+        settings = self.settings
+        ledger = self.ledgers[settings.official_model]
+        zone, penalty = basel.standing(ledger.count, settings.level)
+        recent = ledger.recent_vars or [0.0]
+        charge = basel.capital_charge(recent[-1], fmean(recent), penalty)
+        figures = (settings.official_model, zone, ledger.count, charge, settings.unit)
+        return standing_alert(self.symbol, date, *figures)
 
     def _pause(self) -> None:
         """There is no forecast today, so tomorrow has none to be tested against."""

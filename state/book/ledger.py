@@ -51,7 +51,9 @@ class Ledger(Struct, array_like=True, gc=False):
         for row in [row for row in rows if row.violation is not None][-basel.BACKTEST_DAYS :]:
             ledger.violations, _ = _shifted(ledger.violations, row.violation)
             if row.actual_violation or ledger.actual_violations:
-                ledger.actual_violations, _ = _shifted(ledger.actual_violations, row.actual_violation)
+                ledger.actual_violations, _ = _shifted(
+                    ledger.actual_violations, row.actual_violation
+                )
         ledger.recent_vars.extend(row.next_var for row in recent)
         amounts = (row.next_var_amount for row in recent)
         ledger.recent_amounts.extend(amount for amount in amounts if amount is not None)

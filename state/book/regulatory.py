@@ -70,7 +70,9 @@ class Capital(Struct):
             frtb_charge_approx=self._charge("etl", etl, multiplier, row),
         )
 
-    def go_on_from(self, days: Sequence[tuple[dt.date, float, Row]], settings: BookSettings) -> None:
+    def go_on_from(
+        self, days: Sequence[tuple[dt.date, float, Row]], settings: BookSettings
+    ) -> None:
         """Put published days in place of those worked out here, as far as their rows tell.
 
         Each has its date, its loss and its official row.

@@ -5,7 +5,6 @@ import struct
 import zlib
 from typing import Any, TypeVar
 
-import numpy as np
 from msgspec import Raw, Struct, msgpack
 
 from ..errors import DamagedError
@@ -22,7 +21,7 @@ T = TypeVar("T")
 
 
 class Snapshot(Struct, frozen=True, kw_only=True, tag=True):
-    """What the snapshots of an asset and of a portfolio share."""
+    """What a snapshot holds beside the tape."""
 
     symbol: str
     settings: BookSettings  # those of the engine on the tape, in force from `era_start`
@@ -39,7 +38,7 @@ class Heading(Struct, frozen=True):
 
     settings: BookSettings
     timeline: Timeline | None = None
-    holdings: Raw = Raw()  # only a portfolio has them
+    holdings: Raw = Raw()  # only a portfolio of release 1 or 2 has them
     told: Raw = Raw()
     renamed_to: str | None = None
 
@@ -47,7 +46,6 @@ class Heading(Struct, frozen=True):
 def _to_version_2(snapshot: dict[str, Any]) -> None:
     """Three fields were renamed, and a portfolio's positions were put together."""
     if gathering := snapshot.get("gathering"):
-        gathering["sequences"] = gathering.pop("heard")
         snapshot["holdings"] = {"given": snapshot.pop("given"), "trades": gathering.pop("trades")}
     for holder in (snapshot["tape"], *snapshot["tape"]["checkpoints"]):
         engine = msgpack.decode(holder["engine"])
@@ -56,20 +54,10 @@ def _to_version_2(snapshot: dict[str, Any]) -> None:
 
 
 def _to_version_3(snapshot: dict[str, Any]) -> None:
-    """A portfolio keeps simple returns in place of log returns, and a price beside each move."""
-    if not (gathering := snapshot.get("gathering")):
+    """A portfolio's lists of positions got that name. Only its holdings are still read."""
+    if "holdings" not in snapshot:
         return
-    tape, holdings = snapshot["tape"], snapshot["holdings"]
-    holdings["lists"] = holdings.pop("trades")
-    tape["returns"] = np.expm1(np.frombuffer(tape["returns"], "<f8")).tobytes()
-
-    def with_prices(moves: bytes) -> bytes:
-        return moves + np.full(len(moves) // 8, np.nan, "<f8").tobytes()
-
-    tape["entries"] = [(date, with_prices(moves)) for date, moves in tape["entries"]]
-    gathering["inbox"] = {date: with_prices(moves) for date, moves in gathering["inbox"].items()}
-    for kept in gathering.get("kept", {}).values():
-        kept.update({date: (*move, np.nan) for date, move in kept.items()})
+    snapshot["holdings"]["lists"] = snapshot["holdings"].pop("trades")
 
 
 MIGRATIONS: tuple[RecordMigration, ...] = (_to_version_2, _to_version_3)
@@ -81,7 +69,7 @@ def write_snapshot(snapshot: Snapshot) -> bytes:
 
 
 def read_snapshot(data: bytes, kind: type[T]) -> T:
-    """`kind` may be a union of snapshots, or the Heading."""
+    """`kind` may have only some of its fields, as the Heading does."""
     magic, version, checksum = _HEADER.unpack(data[: _HEADER.size].ljust(_HEADER.size, b"\0"))
     body = data[_HEADER.size :]
     # A later format may have another checksum, and is then refused as newer.

@@ -1,24 +1,26 @@
 """The embedded monitor: bring the store's books up to date with a table of prices."""
 
 import datetime as dt
-import time
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from msgspec import structs
+
 from ..asset.actions import ACTION_FIELDS
 from ..asset.moves import DAYS_AHEAD
-from ..portfolio.inputs import DayEnd, Messages, PortfolioInput, Positions
-from ..portfolio.messages import PortfolioMessage, by_portfolio, check_tables
+from ..positions.draft import Facts
+from ..positions.records import DayEnd, Delivery, Entry, portfolios_in
 from ..records import Reject
 from ..settings import Settings
 from ..store import Store
+from ..store.ledger import read_ledger
 from ..store.prices import repeats_action
 from . import checks
 from .closes import closes_by_symbol
 from .feeding import Job
 from .jobs import deliver
-from .portfolios import stored_portfolios, update_portfolios
+from .positions import admit_all, facts_of
 from .run import BOOKS_PER_COMMIT, OnProgress, Run, Summary
 
 if TYPE_CHECKING:  # a process of the pool starts sooner without it
@@ -41,43 +43,60 @@ def ingest(
     rejects: Sequence[Reject] = (),
     end_of_day: dt.date | None = None,
     is_server: bool = False,
-    messages: Sequence[PortfolioMessage] = (),
+    keep_settings: bool = False,
+    entries: Sequence[Entry] = (),
     progress: OnProgress = lambda done, total: None,
 ) -> Summary:
     """Apply what is new or changed in `prices` (symbol, date, close; one close a day).
 
-    `rejects` are those of the reader, to be stored with the rest. With `end_of_day`, the
-    portfolios await no more closes up to that date. A server's positions were given when it
-    started, so they count only once. `messages` are positions, trades and actual P&L.
+    `rejects` are those of the reader, to be stored with the rest. `entries` are for the ledger,
+    beside those of the settings. With `end_of_day`, the portfolios await no more closes up to that
+    date. A server's positions were given when it started, so they count only once, and its other
+    entries are messages. With `keep_settings`, those of the portfolios are not given.
     """
     symbols = sorted(map(str, prices["symbol"].unique()))
-    settings = checks.with_cash(store, settings, symbols)
-    checks.check_kinds(store, symbols, settings.portfolios)
-    checks.refuse_kafka_books(store, [*symbols, *settings.portfolios])
-    checks.check_settings(store, [*symbols, *settings.portfolios], settings)
-    checks.check_positions(store, settings.portfolios)
-    checks.refuse_kafka_books(store, {message.portfolio for message in messages})
-    stored = [name for (name,) in store.query("SELECT symbol FROM portfolios")]
+    ledger, facts = read_ledger(store), facts_of(store, symbols)
+    checks.check_assets(ledger, symbols)
+    checks.refuse_kafka_books(store, [*symbols, *portfolios_in([*settings.entries, *entries])])
+    checks.check_settings(store, symbols, settings)
+    newest = _newest(prices, facts.today)
+    stated = (
+        *([] if keep_settings else _first_settings(store, settings, facts)),
+        *settings.entries,
+    )
+    given = (*entries, *([Entry(DayEnd(end_of_day), "--end-of-day")] if end_of_day else []))
+    deliveries = [Delivery((*stated, *given), "file", newest)]
+    if is_server:
+        deliveries = [Delivery(stated, "settings", newest), Delivery(given, "messages", newest)]
+    admission, marks = admit_all(ledger, deliveries, facts)
+    warnings = (
+        [] if is_server else [*admission.warnings, *checks.idle_tables(admission.ledger, settings)]
+    )
     if not is_server:
-        check_tables(settings, {*stored, *settings.portfolios, *by_portfolio(messages)})
+        checks.check_undated_lists(store, ledger, admission, facts, prices)
+
     unseen = _unseen(store, prices)
     run = Run(store, settings, source, len(unseen), progress)
-    run.summary.repeats = len(prices) - len(unseen)
+    run.begin(admission, marks)
+    run.summary.repeats, run.summary.warnings = len(prices) - len(unseen), warnings
+    run.summary.portfolios += sorted(portfolios_in([*stated, *given]) & admission.ledger.portfolios)
     run.uncommitted.rejects += rejects
     run.past.note_delivery(prices)
     run.feed_assets(_deliveries(run, unseen), unseen["symbol"].nunique())
-
-    inputs: dict[str, list[PortfolioInput]] = {name: [] for name in stored_portfolios(run)}
-    for name, portfolio in settings.portfolios.items():
-        newest = _newest(prices, portfolio.feeds, run.today)
-        inputs[name] = [Positions(portfolio, "server" if is_server else "ingest", newest)]
-    stamp = (time.time_ns() // 10**6,)
-    for name, own in by_portfolio(messages).items():
-        inputs.setdefault(name, []).append(Messages(own, stamp, settings))
-    for given in inputs.values():
-        given += [DayEnd(end_of_day)] if end_of_day else []
-    update_portfolios(run, inputs)
     return run.finish()
+
+
+def _first_settings(store: Store, settings: Settings, facts: Facts) -> list[Entry]:
+    """Those of the tables and the usual ones. A listed portfolio must have had the usual ones.
+
+    Where Kafka feeds the store too, the workers' settings stay the usual ones.
+    """
+    usual, *tables = settings.first_settings()
+    listed = settings.listed_portfolios - settings.tables.keys()
+    is_streamed = bool(store.query("FROM books WHERE feed = 'kafka' LIMIT 1"))
+    named = sorted(listed if is_streamed else listed & facts.last_days.keys())
+    own = (Entry(structs.replace(usual.record, portfolio=name), str(store.path)) for name in named)
+    return [*[usual] * (not is_streamed), *tables, *own]
 
 
 def _deliveries(run: Run, unseen: "pd.DataFrame") -> Iterator[Job]:
@@ -89,9 +108,9 @@ def _deliveries(run: Run, unseen: "pd.DataFrame") -> Iterator[Job]:
             yield Job(symbol, snapshots.get(symbol), len(closes), deliver, closes)
 
 
-def _newest(prices: "pd.DataFrame", feeds: list[str], today: dt.date) -> dt.date:
-    """The date of the newest close of these symbols that is not in the future."""
-    dates = prices["date"][prices["symbol"].isin(feeds)]
+def _newest(prices: "pd.DataFrame", today: dt.date) -> dt.date:
+    """The date of the newest close that is not in the future."""
+    dates = prices["date"]
     dates = dates[dates <= dt.datetime.combine(today + dt.timedelta(DAYS_AHEAD), dt.time())]
     return dates.max().date() if len(dates) else dt.date.min
 

@@ -11,78 +11,68 @@ from ..asset.inputs import History, Rename, Withdrawal
 from ..book.base import Output
 from ..book.plan import Plan
 from ..errors import InputError, RiskmonError
-from ..portfolio.inputs import PortfolioInput, Positions, Restart
+from ..positions.ledger import Ledger
+from ..positions.records import (
+    OPENING,
+    Delivery,
+    Entry,
+    FirstSettings,
+    ListWithdrawal,
+    SettingsChange,
+)
 from ..settings import DEFAULT_PORTFOLIO_MODELS, RELEASE_1_MODELS, BookSettings, Settings
-from ..settings.positions import Portfolio
-from ..settings.roster import build_roster, check_timeline
-from ..settings.timeline import Amendment, Change, Timeline, changed
+from ..settings.roster import check_timeline
+from ..settings.timeline import Amendment, Change, Timeline
 from ..store import Store
+from ..store.ledger import read_ledger
 from ..store.plans import NEWCOMERS
-from ..store.queries.portfolios import PORTFOLIOS
 from . import checks
 from .feeding import Fed, Job
 from .jobs import amend, recompute
-from .portfolios import update_portfolios
+from .positions import admit_all, facts_of
 from .run import OnProgress, Run, Summary
 
 
 def change(store: Store, amendment: Amendment, settings: Settings, progress: OnProgress) -> Summary:
     """Run books under other settings or positions from a date."""
     date, counts = amendment.date, _close_counts(store)
-    positions = checks.with_cash(store, Settings(portfolios=amendment.positions)).portfolios
-    checks.check_kinds(store, (), positions)
-    checks.check_positions(store, positions)
-    sizes = {one.symbol: len(one.portfolio().lines) for one in PORTFOLIOS.read_all(store)}
-    timelines = store.timelines(sorted(counts.keys() | sizes.keys()))
-    by_default = timelines.keys() - sizes.keys() - amendment.books.keys()
+    deliveries = [amendment.delivery] if amendment.delivery else []
+    admission, marks = admit_all(read_ledger(store), deliveries, facts_of(store))
+    timelines = store.timelines(sorted(counts))
+    by_default = timelines.keys() - amendment.books.keys()
     fields = dict.fromkeys(by_default, amendment.assets) | amendment.books
     changes = {
         symbol: Change(date, given)
         for symbol, given in fields.items()
         if given and symbol in timelines
     }
-    after = _checked({symbol: (timelines[symbol], one) for symbol, one in changes.items()}, sizes)
+    after = _checked({symbol: (timelines[symbol], one) for symbol, one in changes.items()})
 
-    dated = {name: portfolio.dated(date) for name, portfolio in positions.items()}
-    assets = sorted(changes.keys() - sizes.keys())
-    total = sum(counts[symbol] for symbol in assets)
-    firsts = {
-        name: changed(
-            _for_new_portfolio(timelines, sizes, dated[name]), amendment.starts.get(name, {})
-        )
-        for name in dated.keys() - sizes.keys()
-    }
-    for name, first in firsts.items():
-        build_roster(first, len(dated[name].lines))
-    settings = structs.replace(settings, portfolios=dated, symbols=firsts)
-    run = Run(store, settings, "change", total, progress)
+    assets = sorted(changes)
+    run = Run(store, settings, "change", sum(counts[symbol] for symbol in assets), progress)
+    run.begin(admission, marks, "change", assets)
+    run.summary.warnings += admission.warnings
     if shared := Counter(_key(after[symbol]) for symbol in by_default & after.keys()):
         usual = msgspec.json.decode(shared.most_common(1)[0][0], type=Timeline)
         run.uncommitted.plans.append(Plan(symbol=NEWCOMERS, sequence=0, timeline=usual))
     run.feed_assets(_jobs(store, assets, counts, amend, changes), len(assets))
-    inputs: dict[str, list[PortfolioInput]] = {
-        name: [Positions(portfolio, amendment.given_by, date)]
-        for name, portfolio in positions.items()
-    }
-    for name in changes.keys() & sizes.keys():
-        inputs.setdefault(name, []).append(changes[name])
-    update_portfolios(run, inputs)
     return run.finish()
 
 
 def withdraw(
-    store: Store, closes: Sequence[tuple[str, dt.date]], settings: Settings, source: str
+    store: Store, dated: Sequence[tuple[str, dt.date]], settings: Settings, source: str
 ) -> Summary:
-    """Take back closes, each given by its symbol and date."""
-    symbols = sorted({symbol for symbol, _ in closes})
+    """Take back assets' closes and portfolios' lists, each given by its name and date."""
+    ledger, symbols = read_ledger(store), {symbol for symbol, _ in dated}
     checks.refuse_kafka_books(store, symbols)
-    checks.check_kinds(store, symbols, {})
+    lists = (ListWithdrawal(*one) for one in dated if one[0] in ledger.portfolios)
+    delivery = Delivery(tuple(Entry(one, source) for one in lists))
     run = Run(store, settings, source, 0, lambda done, total: None)
-    for symbol in symbols:
+    run.begin(*admit_all(ledger, [delivery], facts_of(store)))
+    for symbol in sorted(symbols - ledger.portfolios):
         book = run.open_asset(symbol, store.snapshots([symbol]).get(symbol))
-        taken = [Withdrawal(date) for name, date in closes if name == symbol]
+        taken = [Withdrawal(date) for name, date in dated if name == symbol]
         run.add(book, run.feed_asset(book, taken, None), 0)
-    update_portfolios(run, {})
     return run.finish()
 
 
@@ -100,7 +90,6 @@ def rename(store: Store, old: str, new: str, settings: Settings) -> Summary:
         raise RiskmonError(f"{old} was not renamed. {output.rejects[-1].message}")
     run.add(former, Output(ended.results, []), 0, may_commit=False)
     run.add(book, output, 0, may_commit=False)
-    update_portfolios(run, {})
     return run.finish()
 
 
@@ -116,44 +105,56 @@ def rebuild(
 
     They keep their settings and changes, or else have these settings from their first close on.
     """
-    settings = checks.with_cash(store, settings)
-    counts = _close_counts(store)
-    portfolios = {one.symbol: one for one in PORTFOLIOS.read_all(store)}
+    counts, ledger = _close_counts(store), read_ledger(store)
+    portfolios = {name for (name,) in store.query("SELECT symbol FROM portfolios")}
     for symbol in symbols:
         if symbol not in counts and symbol not in portfolios:
             raise InputError(f"{store.path}: there is no book {symbol!r}. See `riskmon status`.")
     symbols = symbols or sorted(counts.keys() | portfolios)
-    checks.refuse_kafka_books(store, symbols)
-    timelines = store.timelines(symbols)
-    for symbol in symbols:
+    assets = [symbol for symbol in symbols if symbol in counts]
+    checks.refuse_kafka_books(store, assets if keep_settings else symbols)
+    timelines = store.timelines(assets)
+    for symbol in assets:
         known = timelines.get(symbol)
         if not (keep_settings and known):
             first = settings.for_symbol(symbol)
             if known and known.eras()[-1].settings.models == RELEASE_1_MODELS:
                 first = first.as_in_release_1()
-            if (stored := portfolios.get(symbol)) and symbol not in settings.portfolios:
-                first = settings.table_of(symbol).book
-                if symbol not in settings.tables:
-                    first = _for_stored_portfolio(first, stored.book_settings())
-                build_roster(first, len(stored.portfolio().lines))
             timelines[symbol] = Timeline(first.resolved(), (), known.former_names if known else ())
-            if known and not (first.limits or first.scenarios):
-                timelines[symbol] = timelines[symbol].with_oversight_of(known)
 
-    assets = [symbol for symbol in symbols if symbol in counts]
+    rebuilt = portfolios.intersection(symbols)
+    anew = [] if keep_settings else [*_restarted(ledger, settings, sorted(rebuilt))]
+    anew += (one for one in settings.entries if one.record.key[1] in rebuilt)
+    others = [one for one in settings.entries if one.record.key[1] not in rebuilt]
+    starting = [one for one in settings.first_settings() if one.record.key[1] not in portfolios]
+    deliveries = [
+        Delivery((*starting * (not keep_settings), *others)),
+        Delivery(tuple(anew), "rebuild"),
+    ]
+    admission, marks = admit_all(ledger, deliveries, facts_of(store))
+    checks.check_undated_lists(store, ledger, admission, facts_of(store), None)
+
     run = Run(store, settings, str(store.path), sum(counts[symbol] for symbol in assets), progress)
+    run.begin(admission, marks | dict.fromkeys(rebuilt, OPENING), "rebuild", assets)
     if not keep_settings and len(assets) == len(counts):
-        anew = Timeline(settings.book.resolved())
-        run.uncommitted.plans.append(Plan(symbol=NEWCOMERS, sequence=0, timeline=anew))
+        usual = Timeline(settings.book.resolved())
+        run.uncommitted.plans.append(Plan(symbol=NEWCOMERS, sequence=0, timeline=usual))
     run.feed_assets(_jobs(store, assets, counts, recompute, timelines), len(assets))
-    inputs: dict[str, list[PortfolioInput]] = {
-        name: [Positions(given, "rebuild" if name in symbols else "ingest")]
-        for name, given in settings.portfolios.items()
-    }
-    for name in portfolios.keys() & set(symbols):
-        inputs.setdefault(name, []).append(Restart())
-    update_portfolios(run, inputs, timelines)
     return run.finish()
+
+
+def _restarted(ledger: Ledger, settings: Settings, names: Sequence[str]) -> Iterator[Entry]:
+    """Each portfolio's settings from its first day. It keeps its limits unless others are given."""
+    for name in names:
+        first, known = settings.for_portfolio(name), ledger.account(name).timeline
+        if known and name not in settings.tables and name not in settings.listed_portfolios:
+            first = _for_stored_portfolio(first, known.eras()[-1].settings)
+        timeline = Timeline(first)
+        if known and not (first.limits or first.scenarios):
+            timeline = timeline.with_oversight_of(known)
+        yield Entry(FirstSettings(name, timeline.first.as_plain()), "rebuild")
+        for one in timeline.changes:
+            yield Entry(SettingsChange(name, one.date, one.settings), "rebuild")
 
 
 def _jobs(
@@ -176,31 +177,18 @@ def _key(timeline: Timeline) -> bytes:
     return msgspec.json.encode(structs.replace(timeline, former_names=()))
 
 
-def _checked(
-    changes: dict[str, tuple[Timeline, Change]], sizes: dict[str, int]
-) -> dict[str, Timeline]:
-    """Each book's timeline with its change. Raises if any book could not run under it."""
+def _checked(changes: dict[str, tuple[Timeline, Change]]) -> dict[str, Timeline]:
+    """Each asset's timeline with its change. Raises if any could not run under it."""
     after, seen = {}, set()
     for symbol, (timeline, one) in sorted(changes.items()):
         after[symbol] = timeline.with_change(one)
-        if (key := (_key(after[symbol]), sizes.get(symbol, 0))) not in seen:
+        if (key := _key(after[symbol])) not in seen:
             seen.add(key)
             try:
-                check_timeline(after[symbol], key[1])
+                check_timeline(after[symbol])
             except InputError as error:
                 raise InputError(f"{symbol}: {error}") from None
     return after
-
-
-def _for_new_portfolio(
-    timelines: dict[str, Timeline], sizes: dict[str, int], portfolio: Portfolio
-) -> BookSettings:
-    """It starts as another portfolio did, or else as its first member did but for the models."""
-    if others := sorted(timelines.keys() & sizes.keys()):
-        return timelines[others[0]].first.of_rows()
-    known = (timelines[feed].first for feed in portfolio.feeds if feed in timelines)
-    first = next(known, BookSettings())
-    return structs.replace(first, models=DEFAULT_PORTFOLIO_MODELS, official=None, values="prices")
 
 
 def _for_stored_portfolio(given: BookSettings, stored: BookSettings) -> BookSettings:

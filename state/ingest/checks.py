@@ -1,51 +1,46 @@
 """What stops a run before anything is written."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..settings import Settings, splicing
-from ..settings.cash import may_be_either, with_cash_settled
-from ..settings.positions import Portfolio
+from ..portfolio.series import Series, series_of
+from ..portfolio.sizes import split_in_undated_list
+from ..positions.admission import Admission
+from ..positions.draft import Facts
+from ..positions.ledger import Ledger
+from ..positions.names import slip_for
+from ..positions.records import OPENING, PositionList
+from ..settings import Settings
 from ..store import Store
-from ..store.queries import Selection
-from ..store.queries.portfolios import PORTFOLIOS
+from ..store.firm import FirmReader
+from .closes import closes_by_symbol
+
+if TYPE_CHECKING:  # a process of the pool starts sooner without it
+    import pandas as pd
+
+_ACTIONS = ("factor", "split", "traded")
 
 
 def refuse_kafka_books(store: Store, symbols: Iterable[str]) -> None:
-    fed = {symbol for (symbol,) in store.query("SELECT symbol FROM books WHERE feed = 'kafka'")}
-    if both := sorted(fed.intersection(symbols)):
+    sql = "SELECT symbol FROM books WHERE feed = 'kafka' UNION SELECT symbol FROM portfolios WHERE feed = 'kafka'"
+    if both := sorted({symbol for (symbol,) in store.query(sql)}.intersection(symbols)):
         raise InputError(
             f"{store.path}: {both[0]} is fed through Kafka, and a book has one feed. "
-            "Send its prices with `riskmon publish`."
+            "Send its inputs with `riskmon publish`."
         )
 
 
-def check_kinds(store: Store, assets: Iterable[str], portfolios: Mapping[str, Portfolio]) -> None:
-    sql = "SELECT symbol, symbol IN (SELECT symbol FROM portfolios) FROM books"
-    is_portfolio = dict(store.query(sql))
-    taken = {symbol for symbol in assets if is_portfolio.get(symbol) or symbol in portfolios}
-    if taken := taken | {name for name in portfolios if is_portfolio.get(name) is False}:
+def check_assets(ledger: Ledger, assets: Iterable[str]) -> None:
+    if taken := ledger.portfolios.intersection(assets):
         raise InputError(f"{min(taken)} names both an asset and a portfolio. Rename one of them.")
 
 
-def check_positions(store: Store, portfolios: Mapping[str, Portfolio]) -> None:
-    """Positions that speak from a date must fit those before it."""
-    for stored in PORTFOLIOS.read_all(store, Selection()) if portfolios else ():
-        new = portfolios.get(stored.symbol)
-        is_whole = new and len(new.allocations) > 1 and new.allocations[0].date == dt.date.min
-        if new and not is_whole and (problem := splicing.conflict(stored.portfolio(), new)):
-            raise InputError(
-                f"{store.path}: {stored.symbol} can't take these positions. {problem} To restate "
-                "its past with them, run `riskmon rebuild --positions`."
-            )
-
-
 def check_settings(store: Store, symbols: Sequence[str], settings: Settings) -> None:
-    """The settings must be some that each book has had, so a change breaks no daily command."""
-    tables = {name: table.book for name, table in settings.tables.items()}
-    for symbol, timeline in store.timelines([*symbols, *tables]).items():
-        if not timeline.has_had(given := tables.get(symbol) or settings.for_symbol(symbol)):
+    """The settings must be some that each asset has had, so a change breaks no daily command."""
+    for symbol, timeline in store.timelines(symbols).items():
+        if not timeline.has_had(given := settings.for_symbol(symbol)):
             changes = given.changes_from(timeline.eras()[-1].settings)
             raise InputError(
                 f"{store.path}: {symbol} was built with other settings: {'; '.join(changes)}. Use "
@@ -54,11 +49,58 @@ def check_settings(store: Store, symbols: Sequence[str], settings: Settings) -> 
             )
 
 
-def with_cash(store: Store, settings: Settings, arriving: Iterable[str] = ()) -> Settings:
-    """Settle which lines are cash, by the symbols that the store has or is about to get."""
-    if not any(
-        may_be_either(m.symbol) for one in settings.portfolios.values() for m in one.members
-    ):
-        return settings
-    stored = (symbol for (symbol,) in store.query("SELECT symbol FROM books"))
-    return with_cash_settled(settings, {*arriving, *stored})
+def idle_tables(ledger: Ledger, settings: Settings) -> Iterator[str]:
+    """Warn of each table of the settings that has no portfolio. Raises if its name is a slip."""
+    for name in sorted(settings.tables.keys() - ledger.portfolios):
+        where = settings.tables[name].where
+        if near := slip_for(name, ledger.portfolios - settings.tables.keys()):
+            raise InputError(f"{where} has no positions. Did you mean {near!r}?")
+        yield f"{where} has no positions yet. Give it weights or amounts, or add --positions."
+
+
+def check_undated_lists(
+    store: Store | None,
+    old: Ledger,
+    admission: Admission,
+    facts: Facts,
+    prices: "pd.DataFrame | None",
+) -> None:
+    """Refuse a new list without a date whose quantities may be of before a split or after it."""
+    for listed, where in admission.versions:
+        if not isinstance(listed, PositionList) or listed.given_on == OPENING:
+            continue
+        account, name = old.account(listed.portfolio), listed.portfolio
+        if (
+            known := account.lists.get(listed.date or OPENING)
+        ) and known.given_on == listed.given_on:
+            if [one.size for one in known.lines] == [one.size for one in listed.lines]:
+                continue
+        quantities = {
+            one.symbol: one.size for one in listed.lines if one.unit == "quantity" and one.size
+        }
+        last_day = OPENING if listed.date == OPENING else facts.last_days.get(name, OPENING)
+        before = next(reversed(account.lists.values()), None)
+        earlier = {one.symbol: one.size for one in before.lines} if before else {}
+        for series in _with_actions(store, prices, quantities):
+            after = min(last_day, listed.given_on - dt.timedelta(1))
+            if before and earlier.get(series.symbol) == quantities[series.symbol]:
+                after = min(after, before.date or OPENING)  # the line has not followed the split
+            for day, _ in series.splits:
+                if after.toordinal() < day <= listed.given_on.toordinal():
+                    raise InputError(f"{where}: {split_in_undated_list(name, series.symbol, day)}")
+
+
+def _with_actions(
+    store: Store | None, prices: "pd.DataFrame | None", symbols: Iterable[str]
+) -> Iterator[Series]:
+    """The closes of those of these symbols that may have split, as stored and as they now come."""
+    wanted = set(symbols)
+    if prices is not None and (columns := [name for name in _ACTIONS if name in prices]):
+        marked = prices["symbol"][prices[columns].notna().any(axis=1)]
+        arriving = prices[prices["symbol"].isin(wanted.intersection(marked.unique()))]
+        for symbol, closes in closes_by_symbol(arriving.sort_values("date")):
+            yield series_of(symbol, closes, "prices")
+    if store:
+        sql = "SELECT DISTINCT symbol FROM prices WHERE coalesce(factor, readjusted, split, traded) NOT NULL"
+        stored = wanted.intersection(symbol for (symbol,) in store.query(sql))
+        yield from FirmReader(store).history(stored).series[1:]

@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 from ..asset.book import AssetBook
 from ..asset.inputs import AssetInput, History
 from ..asset.strays import restated_from
-from ..book.base import Book, Output
+from ..book.base import Output
 from ..book.plan import Plan
 from ..book.tape import ShareDone
 from ..books import open_book
 from ..events import Alert
-from ..portfolio.book import PortfolioBook
-from ..portfolio.join import Join
 from ..records import Event, Reject, Result
 from ..settings import BookSettings, Settings
 from ..settings.timeline import Timeline
@@ -37,7 +35,6 @@ class Fed:
     zone_changes: list[Event]
     is_revisited: bool  # it had a result for one of its old days
     rows: int
-    joins: list[Join] = field(default_factory=list)
     plans: list[Plan] = field(default_factory=list)
     snapshots: dict[str, tuple[BookSettings, bytes]] = field(default_factory=dict)
     new_closes: int = 0
@@ -73,20 +70,15 @@ class Feeder:
         )
         return partial(_run_apart, job, own, self.source, self.today)
 
-    def open(self, symbol: str, snapshot: bytes | None) -> Book[Any]:
+    def open_asset(self, symbol: str, snapshot: bytes | None) -> AssetBook:
         book = open_book(symbol, self.settings, snapshot)
         if book.told is None:
             book.recall(self.past.alerts(symbol), violations=self.past.violations(symbol))
         self._opened[symbol] = book.timeline, book.last_day
         # A new asset with the settings of the others has had the changes that they have had.
-        shared = self.past.newcomers() if not snapshot and isinstance(book, AssetBook) else None
+        shared = self.past.newcomers() if not snapshot else None
         if shared and shared.has_had(self.settings.for_symbol(symbol)):
             book.timeline = shared
-        return book
-
-    def open_asset(self, symbol: str, snapshot: bytes | None) -> AssetBook:
-        book = self.open(symbol, snapshot)
-        assert isinstance(book, AssetBook)
         return book
 
     def feed_asset(
@@ -109,7 +101,7 @@ class Feeder:
             rejects += more.rejects
         return Output(results, rejects)
 
-    def close(self, book: Book[Any], output: Output, weight: int) -> Fed:
+    def close(self, book: AssetBook, output: Output, weight: int) -> Fed:
         """Raise the book's alerts, and save it."""
         timeline, last_day = self._opened.pop(book.symbol)
         results, alerts = book.alert(output.results, self.today, self.settings.alerts.alert_days)
@@ -126,12 +118,10 @@ class Feeder:
             is_revisited=any(result.date <= last_day for result in results),
             rows=sum(len(result.rows) for result in results),
         )
-        is_portfolio, is_changed = isinstance(book, PortfolioBook), book.timeline != timeline
-        if isinstance(book, PortfolioBook):
-            fed.joins.append(book.join())
-        if is_portfolio or (book.sequence and (results or is_changed) and not book.is_waiting):
+        is_changed = book.timeline != timeline
+        if book.sequence and (results or is_changed) and not book.is_waiting:
             fed.snapshots[book.symbol] = (book.settings, book.save())
-            fed.plans += [book.plan()] * (is_portfolio or is_changed)
+            fed.plans += [book.plan()] * is_changed
         return fed
 
 

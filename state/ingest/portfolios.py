@@ -1,117 +1,233 @@
-"""The embedded monitor's portfolios, brought up to date from their members' stored returns.
-
-The store notes the first date that changed for each portfolio, in the transaction that changed it.
-So a run that is killed after its members catches up on the next.
-"""
+"""The store's portfolios brought up to date with its ledger and its closes."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+import logging
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 
-from ..book.base import Output
+from msgspec import structs
+
+from ..asset.moves import today_in_utc
+from ..book.alerts import Told
+from ..book.base import WITHDRAWN, failure_in_words
+from ..book.packing import pack, unpack
+from ..book.plan import Plan
 from ..errors import InputError
-from ..portfolio.book import PortfolioBook
-from ..portfolio.holdings import parent_of
-from ..portfolio.inputs import (
-    Desk,
-    FeedHistory,
-    FeedRenamed,
-    Messages,
-    PortfolioInput,
-    Restart,
-    stored_moves,
-)
-from ..portfolio.messages import started_by, with_portfolio
+from ..events import Alert
+from ..portfolio.days import Patience
+from ..portfolio.definition import definition_of
+from ..portfolio.firm import Firm
+from ..portfolio.run import Checkpoint, PortfolioRun
+from ..positions.cash import is_cash_name
+from ..positions.listings import Listings
+from ..positions.restating import LOOK_AGAIN
+from ..records import Event, Reject, Result
 from ..settings.timeline import Timeline
-from ..store.queries.portfolios import PORTFOLIOS
-from .run import Run
+from ..store import Store, portfolio_state
+from ..store.firm import FirmReader
+from ..store.portfolio_state import RECENT_CHECKPOINTS, Marked, Standing, as_json
+from ..store.writer import Writer
+from .past import Past
+from .positions import Feed
 
-_MOVES = """
-    SELECT symbol, date, return, flags, close FROM (
-        SELECT symbol, date, return, flags, close FROM prices
-        UNION ALL SELECT DISTINCT symbol, date, NULL, 'withdrawn', NULL
-                  FROM changes ANTI JOIN prices USING (symbol, date) WHERE kind = 'withdrawal')
-    WHERE symbol IN (SELECT unnest(?::VARCHAR[])) AND date >= ? ORDER BY symbol, date"""
-_HOLDING_OLD_NAMES = """SELECT symbol FROM portfolios
-                        WHERE list_has_any(feeds, (SELECT list(symbol) FROM renames))"""
+_LINES_PER_COMMIT = 300_000  # rows and members; it bounds memory, and the work that a kill undoes
+
+OnCommit = Callable[[Writer, Sequence[Result], Sequence[Alert], Sequence[Reject]], None]
+
+log = logging.getLogger(__name__)
 
 
-def stored_portfolios(run: Run) -> dict[str, dt.date | None]:
-    """Those that `ingest` feeds, each with the first date of any moves that it has yet to apply."""
-    sql = "SELECT symbol, changed_from FROM portfolios SEMI JOIN snapshots USING (symbol)"
-    return dict(run.store.query(sql))
+@dataclass
+class Updated:
+    """What a run has done."""
+
+    portfolios: list[str] = field(default_factory=list)  # that were looked at
+    changed: list[str] = field(default_factory=list)  # that had results
+    revisited: list[str] = field(default_factory=list)  # that had a result for an old day
+    zone_changes: list[Event] = field(default_factory=list)  # of official models
+    rejects: list[Reject] = field(default_factory=list)
+
+
+@dataclass
+class _Uncommitted:
+    lines: int = 0
+    results: list[Result] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+    plans: list[Plan] = field(default_factory=list)
+    standings: list[Standing] = field(default_factory=list)
+    told: list[bytes] = field(default_factory=list)
+    checkpoints: list[tuple[str, Checkpoint, bool]] = field(default_factory=list)
 
 
 def update_portfolios(
-    run: Run,
-    inputs: Mapping[str, Sequence[PortfolioInput]],
-    timelines: Mapping[str, Timeline] | None = None,
-) -> None:
-    """Give portfolios these inputs, and each whatever has changed in its members.
+    store: Store,
+    feed: Feed,
+    *,
+    alert_days: int,
+    arrival: dt.date | None = None,
+    patient: bool = False,
+    on_commit: OnCommit | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Updated:
+    """Work out each marked portfolio of this feed, from its mark to its last day that is ready.
 
-    A name that the store lacks starts a portfolio of the settings. `timelines` replace those of
-    the books, for a rebuild.
+    A close counts as recent if it is at most `alert_days` old on the day of `arrival`. With
+    `patient`, more closes are known to be on their way, so no day is overdue. `on_commit` is called
+    in each transaction.
     """
-    run.commit()
-    changed = stored_portfolios(run)
-    renames = dict(run.store.query("FROM renames"))
-    outdated = {name for (name,) in run.store.query(_HOLDING_OLD_NAMES)} if renames else set()
-    due = {name: [*given] for name, given in inputs.items() if given}
-    due |= {name: [] for name in changed.keys() - due.keys() if changed[name] or name in outdated}
-    heights = (
-        {one.symbol: one.portfolio().height for one in PORTFOLIOS.read_all(run.store)}
-        if due
-        else {}
-    )
-    heights |= {name: portfolio.height for name, portfolio in run.settings.portfolios.items()}
-    told: set[str] = set()  # parents whose children's news must be committed with the children
-    while due:
-        name = min(due, key=lambda one: (heights.get(one, 0), one))
-        given = [*due.pop(name), *(FeedRenamed(old, new) for old, new in renames.items())]
-        book = _open(run, name, given)
-        book.timeline = (timelines or {}).get(name, book.timeline)
-        output, weight = _feed(run, book, given, changed.get(name))
-        for parent, desk in book.news:
-            due.setdefault(parent, []).append(desk)
-            heights[parent] = max(heights.get(parent, 0), heights.get(name, 0) + 1)
-        told = (told | {parent for parent, _ in book.news}) - {name}
-        run.add(book, output, weight, may_commit=not told)
+    if not (due := portfolio_state.marked(store, feed)):
+        return Updated()
+    update = _Update(store, feed, patient, on_commit)
+    due = [one for one in due if update.reader.ledger.account(one.symbol).timeline]
+    update.load(one.symbol for one in due)
+    for done, marked in enumerate(due):
+        progress(done, len(due))
+        update.run(marked, arrival or today_in_utc(), alert_days)
+    update.commit()
+    return update.done
 
 
-def _open(run: Run, name: str, given: Sequence[PortfolioInput]) -> PortfolioBook:
-    kept = run.uncommitted.snapshots.get(name)
-    snapshot = kept[1] if kept else run.store.snapshots([name]).get(name)
-    if not (snapshot or name in run.settings.portfolios):
-        first = next(item for item in given if isinstance(item, Desk | Messages))
+class _Update:
+    def __init__(self, store: Store, feed: Feed, patient: bool, on_commit: OnCommit | None) -> None:
+        self._store, self._feed, self._patient, self._on_commit = store, feed, patient, on_commit
+        self.reader, self._past = FirmReader(store), Past(store)
+        self.done, self._kept = Updated(), _Uncommitted()
+
+    def load(self, names: Iterable[str]) -> None:
+        listings = Listings(self.reader.ledger, ())
+        self._feeds = {name: self.reader.symbols(listings, name) for name in names}
+        history = self.reader.history(set[str]().union(*self._feeds.values()))
+        self._firm = Firm(self.reader.ledger, history)
+
+    def run(self, marked: Marked, arrival: dt.date, alert_days: int) -> None:
+        name, last, kept = marked.symbol, marked.last_day, self._kept
+        timeline = self._firm.ledger.account(name).timeline
+        assert timeline
         try:
-            new = (
-                parent_of(first, run.settings.table_of(name))
-                if isinstance(first, Desk)
-                else started_by(first.messages[0], run.settings)
+            run, results, checkpoints = self._results(marked, timeline)
+        except Exception as error:  # one portfolio's trouble must not stop the others
+            log.exception("%s could not be worked out", name)
+            text = str(error) if isinstance(error, InputError) else failure_in_words(error)
+            kept.rejects.append(Reject(source=name, symbol=name, cause="book_failed", message=text))
+            return
+        told = unpack(marked.told, Told) if marked.told else self._recall(marked)
+        if results:
+            kept.alerts += told.follow(
+                results, arrival, alert_days, run.standing, run.engine.last.limits
             )
-        except InputError as error:
-            raise InputError(f"{run.source}: {name}: {error}") from None
-        run.settings = with_portfolio(run.settings, name, new)
-    book = run.open(name, snapshot)
-    if not isinstance(book, PortfolioBook):
-        raise InputError(f"{name} names both an asset and a portfolio. Rename one of them.")
-    if not snapshot:
-        book.ask_feeds()
-    return book
+            told.through = run.last_day or dt.date.min
+        kept.results += told.marked(results)
+        kept.told.append(pack(told))
+        kept.standings.append(self._standing(marked, run, timeline))
+        kept.checkpoints += checkpoints
+        kept.plans.append(
+            Plan(symbol=name, sequence=marked.sequence + len(results), timeline=timeline)
+        )
+        kept.lines += sum(
+            len(one.rows) + len(one.components.members if one.components else ()) for one in results
+        )
 
+        self.done.portfolios.append(name)
+        self.done.changed += [name] * bool(results)
+        self.done.revisited += [name] * bool(last and results and results[0].date <= last)
+        events = (event for result in results for event in result.events)
+        self.done.zone_changes += (
+            one for one in events if one.official and one.kind == "zone_change"
+        )
+        if kept.lines >= _LINES_PER_COMMIT:
+            self.commit()
 
-def _feed(
-    run: Run, book: PortfolioBook, given: Sequence[PortfolioInput], since: dt.date | None
-) -> tuple[Output, int]:
-    """Returns the output, and how many days of history the book has had to read."""
-    recent = run.store.query(_MOVES, [book.definition.feeds, since]) if since else []
-    output = book.apply([*given, *stored_moves(recent), Restart(only_late=True)], run.source)
-    if not book.is_waiting:
-        return output, 0
-    feeds = sorted(book.plan().needs.keys() | book.unanswered)
-    records = run.store.query(_MOVES, [feeds, dt.date.min])
-    moves = {one.feed: one.moves for one in stored_moves(records)}
-    weight = len({record[1] for record in records})
-    run.total += weight
-    histories = [FeedHistory(feed, moves.get(feed, ())) for feed in feeds]
-    more = book.apply(histories, run.source, run.share(weight))
-    return Output(output.results + more.results, output.rejects + more.rejects), weight
+    def _results(
+        self, marked: Marked, timeline: Timeline
+    ) -> tuple[PortfolioRun, list[Result], list[tuple[str, Checkpoint, bool]]]:
+        name, last, since = marked.symbol, marked.last_day, self._since(marked)
+        names, start = self.reader.new_names, self.reader.start(name, since)
+        run = PortfolioRun(self._firm, name, timeline, start, new_names=names)
+        shocked = sorted(names.get(one, one) for one in timeline.shocked())
+        patience = Patience(last or dt.date.min, True, shocked) if self._patient else Patience()
+        results, monthly, recent = [], [], deque[Checkpoint](maxlen=RECENT_CHECKPOINTS)
+        for result in run.results(since, patience, sequence=marked.sequence):
+            results.append(result)
+            recent.append(run.checkpoint())
+            if result.since and result.since.month != result.date.month:
+                monthly.append(recent[-1])
+        if last and (run.last_day or dt.date.min) < last:
+            step = structs.replace(WITHDRAWN, since=run.last_day or dt.date.min)
+            results.append(run.result(last, step, marked.sequence + len(results) + 1))
+        checkpoints = dict.fromkeys(recent, False) | dict.fromkeys(monthly, True)
+        return run, results, [(name, one, is_kept) for one, is_kept in checkpoints.items()]
+
+    def _since(self, marked: Marked) -> dt.date:
+        """The mark, unless something has come that changes earlier days too."""
+        if not marked.last_day or any(one in self._firm.history for one in marked.definition.cash):
+            return dt.date.min
+        settled = [date for one, date in self._overdue(marked).items() if self._has_come(one, date)]
+        return min([marked.changed_from, marked.last_day + dt.timedelta(1), *settled])
+
+    def _overdue(self, marked: Marked) -> dict[str, dt.date]:
+        names = self.reader.new_names
+        return {names.get(one, one): date for one, date in marked.definition.overdue.items()}
+
+    def _has_come(self, symbol: str, date: dt.date) -> bool:
+        """Whether a symbol that was overdue on a date has since got that far."""
+        series = self._firm.history.of(symbol)
+        newest = max([0, *series.days[-1:], *series.refused[-1:]])
+        return newest >= date.toordinal() or self._firm.ledger.ended_through(symbol) >= date
+
+    def _standing(self, marked: Marked, run: PortfolioRun, timeline: Timeline) -> Standing:
+        name, firm, waiting = marked.symbol, self._firm, run.days.waiting
+        since, feeds = self._since(marked), sorted(self._feeds[name])
+        overdue = {one: date for one, date in self._overdue(marked).items() if date < since}
+        definition = structs.replace(
+            definition_of(firm, name, run.last_day),
+            cash=tuple(one for one in feeds if one not in firm.history and is_cash_name(one)),
+            overdue=run.days.overdue | overdue,
+        )
+        settings = timeline.era_on(run.last_day or dt.date.min).settings
+        has_date = waiting and waiting.date > dt.date.min
+        is_flat = not any(
+            firm.ledger.account(one).latest_symbols
+            for one in firm.ledger.tree_on(name, dt.date.max)
+        )
+        return Standing(
+            symbol=name,
+            definition=as_json(definition),
+            settings=as_json(settings),
+            official=settings.official_model,
+            feeds=feeds,
+            awaited_date=waiting.date if waiting and has_date else None,
+            awaited=";".join(waiting.symbols) if waiting else None,
+            changed_from=LOOK_AGAIN if waiting and self._patient else None,
+            marks=marked.marks,
+            is_retired=marked.is_retired and is_flat,
+        )
+
+    def _recall(self, marked: Marked) -> Told:
+        """What people have been told, from the store's log."""
+        name = marked.symbol
+        if not marked.last_day:
+            return Told()
+        told = Told.of(self._past.alerts(name))
+        told.live, told.violations = bool(told.said), set(self._past.violations(name))
+        told.through, told.tested_from = marked.last_day, dt.date.min
+        sql = "SELECT violations_250 FROM latest_rows WHERE symbol = ? AND official"
+        told.count = next((count for (count,) in self._store.query(sql, [name])), 0)
+        return told
+
+    def commit(self) -> None:
+        kept, self._kept = self._kept, _Uncommitted()
+        if not (kept.standings or kept.rejects):
+            return
+        with self._store.transaction() as writer:
+            writer.results(kept.results, self._feed)
+            if kept.standings:
+                portfolio_state.write_standings(writer, kept.standings, kept.told, self._feed)
+            portfolio_state.write_checkpoints(writer, kept.checkpoints)
+            writer.plans([("", plan) for plan in kept.plans])
+            writer.alerts(kept.alerts)
+            writer.rejects(kept.rejects)
+            if self._on_commit:
+                self._on_commit(writer, kept.results, kept.alerts, kept.rejects)
+        self.done.rejects += kept.rejects

@@ -1,19 +1,18 @@
 """One run of the embedded monitor: books' outputs gathered, and committed with their snapshots."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from ...models.garch.ahead import is_first_run
+from ..asset.book import AssetBook
 from ..asset.moves import today_in_utc
-from ..book.base import Book, Output
+from ..book.base import Output
 from ..book.plan import Plan
 from ..book.tape import ShareDone
 from ..events import Alert
 from ..pool import Pool, cores
-from ..portfolio.book import PortfolioBook
-from ..portfolio.join import Join
+from ..positions.admission import Admission
 from ..records import Event, Reject, Result
 from ..settings import BookSettings, Settings
 from ..store import Store
@@ -22,6 +21,8 @@ from ..store.queries import Selection
 from ..store.queries.changes import RESTATED, Restatement
 from .feeding import Fed, Feeder, Job
 from .past import Past
+from .portfolios import update_portfolios
+from .positions import write_admission
 
 # A transaction ends between books once it holds this much, which bounds memory and lost work.
 # DuckDB rewrites four neighbouring groups of up to 122,880 rows if they would fit in three. A
@@ -43,7 +44,8 @@ class Summary:
     corrections: int = 0  # changed closes and late days
     repeats: int = 0
     rescaled: int = 0  # of the repeats: old closes that the vendor has scaled, changing no return
-    portfolios: list[str] = field(default_factory=list)  # that were brought up to date
+    portfolios: list[str] = field(default_factory=list)  # that were named, or brought up to date
+    warnings: list[str] = field(default_factory=list)
     webhook_problem: str | None = None
     rejects: list[Reject] = field(default_factory=list)
     zone_changes: list[Event] = field(default_factory=list)  # of official models
@@ -58,7 +60,7 @@ class _Uncommitted:
     zone_changes: list[Event] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
-    joins: list[Join] = field(default_factory=list)
+    symbols: list[str] = field(default_factory=list)
     plans: list[Plan] = field(default_factory=list)
     snapshots: dict[str, tuple[BookSettings, bytes]] = field(default_factory=dict)
 
@@ -74,7 +76,31 @@ class Run(Feeder):
         self.done = 0
         self.uncommitted = _Uncommitted()
         self._began = dt.datetime.now(dt.UTC).replace(tzinfo=None)
+        self._is_noted = False
         self._revisited: set[str] = set()  # books that had a result for one of their old days
+
+    def begin(
+        self,
+        admission: Admission,
+        marks: Mapping[str, dt.date],
+        command: str = "",
+        assets: Sequence[str] = (),
+    ) -> None:
+        """Store what is for the ledger, and note the assets that a `command` is about to change.
+
+        Each leaves that note when it is committed, so a store shows it if the command is killed.
+        """
+        self._is_noted = bool(assets)
+        if not (admission.versions or admission.rejects or marks or assets):
+            return
+        with self.store.transaction() as writer:
+            write_admission(writer, admission, marks, "ingest")
+            if assets:
+                writer.finished(assets)
+                writer.execute(
+                    "INSERT INTO unfinished SELECT unnest(?), ?", [list(assets), command]
+                )
+        self.summary.rejects += admission.rejects
 
     def share(self, weight: int) -> ShareDone:
         return lambda share: self.progress(int(self.done + share * weight), self.total)
@@ -99,9 +125,7 @@ class Run(Feeder):
             for fed in pool.map(self.portable(job) for job in jobs):
                 self._keep(fed)
 
-    def add(self, book: Book[Any], output: Output, weight: int, may_commit: bool = True) -> None:
-        if isinstance(book, PortfolioBook):
-            self.summary.portfolios.append(book.symbol)
+    def add(self, book: AssetBook, output: Output, weight: int, may_commit: bool = True) -> None:
         self._keep(self.close(book, output, weight), may_commit)
 
     def _keep(self, fed: Fed, may_commit: bool = True) -> None:
@@ -114,7 +138,7 @@ class Run(Feeder):
         kept.zone_changes += fed.zone_changes
         kept.rejects += fed.rejects
         kept.alerts += fed.alerts
-        kept.joins += fed.joins
+        kept.symbols.append(fed.symbol)
         kept.plans += fed.plans
         kept.snapshots |= fed.snapshots
         summary.books += bool(fed.results)
@@ -132,20 +156,27 @@ class Run(Feeder):
         kept, self.uncommitted = self.uncommitted, _Uncommitted()
         if kept == _Uncommitted():
             return
-        self.store.write(
-            kept.results,
-            kept.rejects,
-            feed="ingest",
-            snapshots=kept.snapshots,
-            joins=kept.joins,
-            alerts=kept.alerts,
-            plans=kept.plans,
-        )
+        with self.store.transaction() as writer:
+            writer.results(kept.results, "ingest")
+            writer.alerts(kept.alerts)
+            writer.plans([("", plan) for plan in kept.plans])
+            writer.rejects(kept.rejects)
+            writer.snapshots(kept.snapshots)
+            if self._is_noted:
+                writer.finished(kept.symbols)
         self.summary.rejects += kept.rejects
         self.summary.zone_changes += kept.zone_changes
 
     def finish(self) -> Summary:
+        """Commit the assets, and then bring the portfolios up to date."""
         self.commit()
+        summary, days = self.summary, self.settings.alerts.alert_days
+        done = update_portfolios(self.store, "ingest", alert_days=days, progress=self.progress)
+        summary.books += len(done.changed)
+        summary.portfolios = sorted({*summary.portfolios, *done.portfolios})
+        summary.rejects += done.rejects
+        summary.zone_changes += done.zone_changes
+        self._revisited.update(done.revisited)
         if self._revisited:
             since = Selection(tuple(self._revisited), recorded_after=self._began)
             self.summary.restated = RESTATED.read_all(self.store, since)

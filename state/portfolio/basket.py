@@ -43,7 +43,9 @@ class Basket:
         self.members = tuple(dict.fromkeys(symbols))
         places = {symbol: at for at, symbol in enumerate(self.members)}
         self.member_of = np.array([places[symbol] for symbol in symbols], np.intp)
-        self.can_move = np.array([bool(c.instrument.factors or c.rates) for c in self.units.contracts])
+        self.can_move = np.array(
+            [bool(c.instrument.factors or c.rates) for c in self.units.contracts]
+        )
         futures = (one.instrument for one in columns if isinstance(one.instrument, Future))
         self.first_expiry = min((one.expiry for one in futures if one.expiry), default=dt.date.max)
         self._table: tuple[int, Floats] = 0, np.empty((0, len(columns)))
@@ -86,12 +88,16 @@ class Basket:
         In money, a weekday on which only an exchange rate has one counts too, so that desks add up.
         """
         history, numbers = self.history, self.numbers.tolist()
-        own = [history.days_of(n) for n, rate in zip(numbers, self.is_rate, strict=True) if not rate]
+        own = [
+            history.days_of(n) for n, rate in zip(numbers, self.is_rate, strict=True) if not rate
+        ]
         days = union([*own, *(history.days_of(*loan) for _, loan in self.loans)])
         rates = union([history.days_of(number) for number in self.numbers[self.is_rate].tolist()])
         if not len(days):
             return rates[is_weekday(rates)] if self.in_money else rates
-        return union([days, rates[is_weekday(rates) & (rates > days[0])]]) if self.in_money else days
+        return (
+            union([days, rates[is_weekday(rates) & (rates > days[0])]]) if self.in_money else days
+        )
 
     def returns(self, scenarios: Scenarios) -> Floats:
         """Scenarios by columns: the P&L of one unit of exposure.

@@ -71,7 +71,12 @@ def _shares(model: Model, day: Day, window: Window, holders: int) -> tuple[Float
 
 
 def _desks(
-    valued: Valued, window: Window, per_weight: Floats, of_holders: Floats, level: float, sign: float
+    valued: Valued,
+    window: Window,
+    per_weight: Floats,
+    of_holders: Floats,
+    level: float,
+    sign: float,
 ) -> tuple[DeskRisk, ...]:
     """A parent's own lines, if it has any, stand under an empty name."""
     names, child_of = valued.holdings.children

@@ -90,7 +90,12 @@ class Days:
         self, both: list[Holdings], date: dt.date, before: Valued | None
     ) -> tuple[list[str], dict[str, str]] | None:
         """The day's flags and what it lacks, or None if it must wait."""
-        history, patience, day, held = self._firm.history, self._patience, date.toordinal(), both[-1]
+        history, patience, day, held = (
+            self._firm.history,
+            self._patience,
+            date.toordinal(),
+            both[-1],
+        )
         numbers = np.unique(np.concatenate([_needed(one, date) for one in both]))
         last_closes = history.last_closes(numbers, day)
         lacking = {symbol: one.cause for symbol, one in both[0].faults.items() if not one.unpriced}
@@ -105,12 +110,16 @@ class Days:
             is_open = not is_closed(calendar, date)
             if any(closed < one <= day for one in self._refused.get(number, ())):
                 refused.append(symbol)
-                lacking[symbol] = f"A close of {symbol} was held or rejected. See `riskmon rejects`."
+                lacking[symbol] = (
+                    f"A close of {symbol} was held or rejected. See `riskmon rejects`."
+                )
                 continue
             carried.append(symbol)
             if is_open and not self._has_passed(number, date):
                 late.append(symbol)
-            elif day - closed <= LONGEST_HOLIDAY and not (is_open and calendar not in (None, WEEKDAYS)):
+            elif day - closed <= LONGEST_HOLIDAY and not (
+                is_open and calendar not in (None, WEEKDAYS)
+            ):
                 continue
             lacking[symbol] = f"{symbol} has had no close since {since}. Send its closes."
         if awaited := self._awaited(late, numbers, held, date):
@@ -120,7 +129,9 @@ class Days:
             self.overdue.setdefault(symbol, date)
         flags = [*flag_of("incomplete", lacking), *flag_of("carried", carried)]
         flags += flag_of("member_held", refused)
-        flags += flag_of("unpriced", (symbol for symbol, one in held.faults.items() if one.unpriced))
+        flags += flag_of(
+            "unpriced", (symbol for symbol, one in held.faults.items() if one.unpriced)
+        )
         return [*flags, *(self._events(before, date) if before else ())], lacking
 
     def _has_passed(self, number: int, date: dt.date) -> bool:
@@ -130,7 +141,9 @@ class Days:
         ended = self._firm.ledger.ended_through(history.series[number].symbol)
         return bool(newest > date.toordinal() or ended >= date)
 
-    def _awaited(self, late: list[str], numbers: np.ndarray, held: Holdings, date: dt.date) -> set[str]:
+    def _awaited(
+        self, late: list[str], numbers: np.ndarray, held: Holdings, date: dt.date
+    ) -> set[str]:
         history, patience, day = self._firm.history, self._patience, date.toordinal()
         if date <= patience.through:
             return set()
@@ -151,7 +164,9 @@ class Days:
         """Flags for the members that have split or become worthless since the last day."""
         history, holdings = self._firm.history, before.holdings
         flags = []
-        if splits := {symbol for _, symbol, ratio in history.splits(before.date, date) if ratio > 0}:
+        if splits := {
+            symbol for _, symbol, ratio in history.splits(before.date, date) if ratio > 0
+        }:
             lines = (line for holder in holdings.holders for line in holder.lines)
             counted = {line.column.instrument.symbol for line in lines if line.is_quantity}
             flags += flag_of("split", splits & counted)

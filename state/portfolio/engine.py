@@ -66,7 +66,9 @@ class PortfolioEngine(Forecaster):
             self.last = structs.replace(old.last, own_var=self.last.own_var)
 
     def save(self) -> bytes:
-        saved = Saved(self.counters, Raw(pack(self.last)), self._lessons(), self.ledgers, self.capital)
+        saved = Saved(
+            self.counters, Raw(pack(self.last)), self._lessons(), self.ledgers, self.capital
+        )
         return pack(saved)
 
     def load(self, data: bytes) -> None:
@@ -141,7 +143,9 @@ class PortfolioEngine(Forecaster):
         is_long = self.settings.side == "long" and valued.base and bool((exposures >= 0).all())
         return float(exposures.sum()) / valued.base if is_long else math.inf
 
-    def _fit(self, valued: Valued, window: Window, made: float) -> tuple[part.Day, dict[str, part.Refit]]:
+    def _fit(
+        self, valued: Valued, window: Window, made: float
+    ) -> tuple[part.Day, dict[str, part.Refit]]:
         lessons, returns = self._lessons(), window.returns
         self._new_roster(len(window.weights))
         self._learn(lessons)
@@ -170,7 +174,9 @@ class PortfolioEngine(Forecaster):
         if before.holdings.records == after.holdings.records:
             return None
         valued = self._firm.valued(self.symbol, day.date, before.date)
-        if valued.basket is after.basket and np.array_equal(valued.line_exposures, after.line_exposures):
+        if valued.basket is after.basket and np.array_equal(
+            valued.line_exposures, after.line_exposures
+        ):
             return None
         window = self._window(valued)
         if not (window and window.returns[-self.settings.min_history :].any()):

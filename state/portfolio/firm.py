@@ -82,7 +82,9 @@ class Firm:
     def _find_effect(self, desk: str, change: int) -> int:
         date = self.ledger.accounts[desk].dates[change]
         around = [self._desk(desk, at, self._turn(date)) for at in (change - 1, change) if at >= 0]
-        prices, rates = (np.concatenate(own) for own in zip(*((d.prices, d.rates) for d in around), strict=True))
+        prices, rates = (
+            np.concatenate(own) for own in zip(*((d.prices, d.rates) for d in around), strict=True)
+        )
         day = weekday = date.toordinal()
         while not is_weekday(weekday):
             weekday += 1
@@ -165,15 +167,21 @@ class Firm:
                 lines = [Line(one._replace(desk_rates=rates), *rest) for one, *rest in lines]  # type: ignore[arg-type, attr-defined]
             elif own.unconverted:
                 home = home or own.unconverted[min(own.unconverted)]
-                mixed = {s: _mixed(name, s, c, home) for s, c in own.unconverted.items() if c != home}
+                mixed = {
+                    s: _mixed(name, s, c, home) for s, c in own.unconverted.items() if c != home
+                }
                 lines = [line for line in lines if line.column.instrument.symbol not in mixed]
                 faults |= mixed
             holders += [Holder(desk, child, lines)] * bool(lines)
         columns = frozenset(line.column for holder in holders for line in holder.lines)
         basket = self._basket(columns, self.ledger.in_money(name))
         if not len(basket.numbers) and not any(map(len, tracked)):
-            tracked += (one for desk, _, change in records for one in self._formerly(desk, change, turn))
-        return Holdings(basket, holders, faults, np.unique(np.concatenate(tracked)), currency, records)
+            tracked += (
+                one for desk, _, change in records for one in self._formerly(desk, change, turn)
+            )
+        return Holdings(
+            basket, holders, faults, np.unique(np.concatenate(tracked)), currency, records
+        )
 
     def _formerly(self, desk: str, change: int, turn: dt.date) -> Iterator[np.ndarray]:
         """A portfolio that holds nothing keeps the days of the symbols that it last named."""
@@ -181,7 +189,9 @@ class Firm:
         for date in reversed(account.dates[: change + 1]):
             named = (*account.trades.get(date, ()), *getattr(account.lists.get(date), "lines", ()))
             contracts = (self.listings.of(desk, one.symbol, turn).contract for one in named)
-            numbers = history.numbered(f.symbol for one in contracts for f in one.instrument.factors)
+            numbers = history.numbered(
+                f.symbol for one in contracts for f in one.instrument.factors
+            )
             if len(numbers := numbers[history.first[numbers] <= turn.toordinal()]):
                 yield numbers
                 return

@@ -116,11 +116,15 @@ class History:
         moves: Floats = self.series[number].moves[max(end - count, first) : end]
         return moves
 
-    def totals(self, numbers: np.ndarray, loans: Sequence[tuple[int, Loan]], days: np.ndarray) -> Floats:
+    def totals(
+        self, numbers: np.ndarray, loans: Sequence[tuple[int, Loan]], days: np.ndarray
+    ) -> Floats:
         """Days by symbols: the log return from the start of its past. Each loan has its column."""
         totals = np.ascontiguousarray(self._totals[self._places(numbers[:, np.newaxis], days)].T)
         for column, (lender, first, last) in loans:
-            totals[:, column] += self._totals[self._places(np.array(lender), days.clip(first, last))]
+            totals[:, column] += self._totals[
+                self._places(np.array(lender), days.clip(first, last))
+            ]
         return totals
 
     def days_of(self, number: int, first: int = 0, last: int = NEVER) -> np.ndarray:

@@ -106,5 +106,8 @@ class Valued:
     def by_holder(self) -> Floats:
         """Holders by columns: the exposures before desks are netted against each other."""
         holdings, width = self.holdings, len(self.exposures)
-        places, size = holdings.holder_of * width + holdings.column_of, len(holdings.holders) * width
+        places, size = (
+            holdings.holder_of * width + holdings.column_of,
+            len(holdings.holders) * width,
+        )
         return np.bincount(places, self.line_exposures, size).reshape(-1, width).astype(float)

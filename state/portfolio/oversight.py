@@ -47,7 +47,12 @@ def limits_of(
 
 
 def limit_events(
-    limits: LimitStanding, turns: Sequence[Measure], symbol: str, date: dt.date, loss: float, row: Row
+    limits: LimitStanding,
+    turns: Sequence[Measure],
+    symbol: str,
+    date: dt.date,
+    loss: float,
+    row: Row,
 ) -> list[Event]:
     """One for each measure that has gone into breach or out of it."""
     standing = (row.zone, row.zone, row.violations_250, row.capital_charge)

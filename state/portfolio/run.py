@@ -12,6 +12,7 @@ from msgspec import structs
 from ..book.forecaster import Step
 from ..book.ledger import Ledger
 from ..book.limits import LimitStanding
+from ..events import Alert
 from ..oversight import LimitUse, Measure
 from ..records import Result, Row, loss_sign
 from ..settings import BookSettings
@@ -54,7 +55,9 @@ class PortfolioRun:
         rows_only: bool = False,
     ) -> None:
         self._firm, self._name, self._first_day, self._rows_only = firm, name, first_day, rows_only
-        self._eras = [Era(one.start, _renamed(one.settings, new_names or {})) for one in timeline.eras()]
+        self._eras = [
+            Era(one.start, _renamed(one.settings, new_names or {})) for one in timeline.eras()
+        ]
         self._era = self._eras[0]
         if isinstance(start, Checkpoint):
             self._era = self._era_on(start.date)
@@ -68,6 +71,9 @@ class PortfolioRun:
     @property
     def last_day(self) -> dt.date | None:
         return self.engine.last.last_day
+
+    def standing(self) -> Alert:
+        return self.engine.standing(self.last_day or dt.date.min)
 
     def checkpoint(self) -> Checkpoint:
         assert self.last_day
@@ -157,7 +163,9 @@ class PortfolioRun:
         self._warm(last, eras=True)
         self._enter(self._era_on(last))
         engine, sign = self.engine, loss_sign(self.engine.settings.side)
-        official = [(d, sign * made, r) for d, made, rows in published.days for r in rows if r.official]
+        official = [
+            (d, sign * made, r) for d, made, rows in published.days for r in rows if r.official
+        ]
         for name in engine.ledgers:
             own = [row for _, _, rows in published.days for row in rows if row.model == name]
             if name == engine.settings.official_model:

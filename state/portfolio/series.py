@@ -14,6 +14,7 @@ from ..settings import Values
 TOTAL_LOSS = -1000.0  # as a log return, whose exponential is exactly zero
 REFUSED_CLOSES = ("bad_price", "negative_price", "bad_factor", "bad_row", "book_failed")
 """The causes of rejects that leave a day without its close."""
+_LONGEST_HOLD = 366  # days after the last good close
 _SCALE_CHANGE = 0.005  # in the ratio of the traded price to an adjusted close
 
 
@@ -42,7 +43,9 @@ def series_from(
     """
     is_priced = bool(len(days) and np.isnan(returns[0]))
     moves = np.nan_to_num(returns, nan=0.0)
-    refused = sorted(set(refused).difference(days.tolist())) if refused else []
+    # One that is far from all closes is misdated, and one that has a close is a bad correction.
+    near = [day for day in refused if len(days) and days[0] < day <= days[-1] + _LONGEST_HOLD]
+    refused = sorted(set(near).difference(days.tolist())) if near else []
     if not is_priced:
         return Series(symbol, days, moves, np.ones(len(days)), False, [], refused)
     moves[closes == 0] = TOTAL_LOSS
@@ -55,8 +58,12 @@ def series_from(
     with np.errstate(divide="ignore", invalid="ignore"):
         rescaled = np.flatnonzero(np.abs(np.diff(np.log(traded / closes))) > _SCALE_CHANGE) + 1
     marked = days.searchsorted(list(actions))
-    after_readjusted = days.searchsorted([d for d, one in actions.items() if one.readjusted], "right")
-    places = sorted({*rescaled.tolist(), *marked.tolist(), *after_readjusted.tolist()} - {len(days)})
+    after_readjusted = days.searchsorted(
+        [d for d, one in actions.items() if one.readjusted], "right"
+    )
+    places = sorted(
+        {*rescaled.tolist(), *marked.tolist(), *after_readjusted.tolist()} - {len(days)}
+    )
     ratios = ((at, split_of(close(at), close(at - 1) if at else None)) for at in places)
     splits = [(int(days[at]), ratio) for at, ratio in ratios if ratio != 1]
     return Series(symbol, days, moves, traded, True, splits, refused)

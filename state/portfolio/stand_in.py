@@ -46,7 +46,9 @@ def missing_days(basket: Basket, days: np.ndarray, date: dt.date) -> Missing | N
     usual_start = basket.calendar[min(_FEW_DAYS, len(basket.calendar) - 1)]
     is_padded = first < basket.calendar[0]
     young = np.flatnonzero(basket.starts > (first if is_padded else max(first, usual_start)))
-    spans = [(at, 0, int(days[days.searchsorted(min(basket.starts[at], days[-1]))]) + 1) for at in young]
+    spans = [
+        (at, 0, int(days[days.searchsorted(min(basket.starts[at], days[-1]))]) + 1) for at in young
+    ]
     spans += (gap for gap in basket.gaps if first < gap[2] <= today)
     halted = []
     for at in np.flatnonzero(~history.have_moved(basket.numbers, today - _HALTED, today)).tolist():

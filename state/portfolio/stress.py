@@ -47,7 +47,9 @@ def stressed(
     """`sign` turns a P&L into a loss. A period that ends after `through` has no figure yet."""
     if not (period := scenario.period()):
         return _shocked(valued, scenario, sign)
-    return replayed(valued, *period, sign) if period[1] <= through else Stressed(None, ["no_history"])
+    return (
+        replayed(valued, *period, sign) if period[1] <= through else Stressed(None, ["no_history"])
+    )
 
 
 def replayed(valued: Valued, start: dt.date, end: dt.date, sign: float) -> Stressed:
@@ -93,7 +95,9 @@ def _lack_periods(basket: Basket, starts: np.ndarray, ends: np.ndarray) -> np.nd
     last = basket.history.last[basket.numbers]
     for at, after, before in basket.gaps:
         missing[:, at] |= (after <= starts) & (ends < before)
-    return missing | ((starts[:, np.newaxis] >= last) & (ends[:, np.newaxis] > last + LONGEST_HOLIDAY))
+    return missing | (
+        (starts[:, np.newaxis] >= last) & (ends[:, np.newaxis] > last + LONGEST_HOLIDAY)
+    )
 
 
 def _lenders(basket: Basket, first: int, last: int, missing: np.ndarray) -> dict[str, str]:
@@ -108,7 +112,9 @@ def _shocked(valued: Valued, scenario: Scenario, sign: float) -> Stressed:
     basket, history, today = valued.basket, valued.basket.history, valued.date.toordinal()
     shocks = scenario.moves()
     numbers = history.numbered(shocks)
-    if unknown := [one for one, at in zip(shocks, numbers, strict=True) if history.first[at] > today]:
+    if unknown := [
+        one for one, at in zip(shocks, numbers, strict=True) if history.first[at] > today
+    ]:
         return Stressed(None, flag_of("unknown_symbol", unknown), is_measured=False)
     moves, missing = np.zeros(len(basket.factors)), np.zeros(len(basket.factors), bool)
     lent: dict[str, str] = {}
@@ -120,7 +126,11 @@ def _shocked(valued: Valued, scenario: Scenario, sign: float) -> Stressed:
             return Stressed(None, flag_of("no_history", young))
         moves, missing, first = expected_moves(basket, shocks, today)
         missing[places], flags = False, []
-        lent = {one: by for one, by in _lenders(basket, first, today, missing).items() if one not in shocks}
+        lent = {
+            one: by
+            for one, by in _lenders(basket, first, today, missing).items()
+            if one not in shocks
+        }
     moves[places] = [shocks[basket.factors[at].symbol] for at in places]
     with np.errstate(divide="ignore", invalid="ignore"):
         return _valued(valued, np.log1p(moves), missing, SPAN, sign, lent, flags)
@@ -140,7 +150,9 @@ def _valued(
     if not np.isfinite(pnl).all():  # an exchange rate fell to zero
         return Stressed(None, ["no_history"], is_measured=False)
     if len(young := np.flatnonzero(missing)):
-        for at, loss in zip(young, stress_losses(valued, young, weekdays, sign).tolist(), strict=True):
+        for at, loss in zip(
+            young, stress_losses(valued, young, weekdays, sign).tolist(), strict=True
+        ):
             symbol = basket.factors[at].symbol
             stand_ins[symbol] = stand_ins.get(symbol, 0.0) + sign * loss
     flags = [*flag_of("proxy", lent), *flag_of("stand_in", stand_ins), *flags]

@@ -75,7 +75,8 @@ def with_stand_ins(window: Window, valued: Valued) -> Floats:
             column
             for column in largest_first
             if window.weights[column]
-            and factor in (*contracts[column].instrument.factors, *(r.factor for r in contracts[column].rates))
+            and factor
+            in (*contracts[column].instrument.factors, *(r.factor for r in contracts[column].rates))
         )
         column = next(exposed, largest_first[0])
         members[:, column] += returns / window.weights[column]

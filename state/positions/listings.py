@@ -34,7 +34,9 @@ class Listing(NamedTuple):
     unconverted: str | None = None  # its currency, if it has no rate and the desk's is not known
 
     def doubt(self, is_quantity: bool) -> str | None:
-        return self.currency_doubt or self.blank_doubt or (is_quantity and self.quantity_doubt) or None
+        return (
+            self.currency_doubt or self.blank_doubt or (is_quantity and self.quantity_doubt) or None
+        )
 
 
 class Listings:
@@ -89,6 +91,21 @@ class Listings:
                 last = spell.end - dt.timedelta(1)
                 found.update(one.symbol for one in self.currencies.into_parent(desk, last).rates)
         return found - {NONE}
+
+    @cached_property
+    def chained(self) -> set[str]:
+        """The symbols that are in any chain."""
+        chains = [self._chains, *map(self._own_chains, self.ledger.accounts)]
+        return {symbol for own in chains for symbols in own.values() for symbol in symbols}
+
+    @cached_property
+    def has_several_currencies(self) -> bool:
+        ledger = self.ledger
+        codes = {one.currency for one in ledger.quotations.values()}
+        said = [terms for own in self._claims.values() for terms in own]
+        said += (terms for own in ledger.instruments.values() for _, terms in own)
+        profiles = (one.profile for one in ledger.accounts.values() if one.profile)
+        return len(codes.union(filter(None, (one.currency for one in (*said, *profiles))))) > 1
 
     def _instrument(self, desk: str, symbol: str, terms: Terms, date: dt.date) -> Instrument:
         if terms.kind == "cash":

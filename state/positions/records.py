@@ -1,7 +1,7 @@
 """The ledger's records. A second record with the same key replaces the first, and no other."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, structs
@@ -300,6 +300,7 @@ class Removal(Record, frozen=True, tag="removal"):
 
 
 Stored = Input | Receipt | Suspended | Removal
+GivenAs = Literal["file", "messages", "settings", "change", "config", "rebuild", "imported"]
 
 
 class Delivery(Struct, frozen=True, omit_defaults=True):
@@ -309,6 +310,7 @@ class Delivery(Struct, frozen=True, omit_defaults=True):
     messages  From Kafka or a POST. A bad one is rejected, and the rest are used.
     settings  A server's or a worker's. As messages, but each counts only when it has changed.
     change    As a file. Undated inputs hold from `date`.
+    config    As a change, but an undated input that is a repeat changes nothing.
     rebuild   As a file. A portfolio's lists and settings here replace all that it had.
     imported  From the state of an earlier release. Published rows stand, and nothing is checked.
 
@@ -316,8 +318,20 @@ class Delivery(Struct, frozen=True, omit_defaults=True):
     """
 
     entries: tuple[Entry, ...]
-    given_as: Literal["file", "messages", "settings", "change", "rebuild", "imported"] = "file"
+    given_as: GivenAs = "file"
     date: dt.date = OPENING
+
+    @property
+    def is_all_or_nothing(self) -> bool:
+        return self.given_as in ("file", "change", "config", "rebuild")
+
+
+def portfolios_in(entries: Iterable[Entry]) -> set[str]:
+    """The portfolios whose positions, P&L or place in the tree these entries give."""
+    kinds = PositionList | Trade | ActualPnl | Parent | ListWithdrawal
+    own = [entry.record for entry in entries if isinstance(entry.record, kinds)]
+    parents = (record.parent for record in own if isinstance(record, Parent))
+    return {record.key[1] for record in own}.union(filter(None, parents))
 
 
 def renamed_rate(text: str | None, names: Mapping[str, str]) -> str | None:

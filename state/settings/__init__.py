@@ -134,6 +134,8 @@ class FeedSettings(Section, frozen=True):
     date_field: str = "date"
     close_field: str = "close"
     factor_field: str | None = None
+    split_field: str | None = None
+    dividend_field: str | None = None
     high_field: str | None = None
     low_field: str | None = None
     add_ranges: bool = False  # as for files
@@ -230,7 +232,7 @@ class Settings(Section, frozen=True):
         """What portfolios start under, for the ledger: each table's, and the usual ones."""
         tables = {"": PortfolioTable(self.portfolio_book, "the settings"), **self.tables}
         return [
-            Entry(FirstSettings(name, table.book.resolved().as_plain()), table.where)
+            Entry(FirstSettings(name, table.book.as_plain()), table.where)
             for name, table in tables.items()
         ]
 

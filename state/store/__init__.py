@@ -17,7 +17,6 @@ from ..book.plan import Plan
 from ..errors import InputError, RiskmonError
 from ..events import Alert
 from ..formats import steps_due
-from ..portfolio.join import Join
 from ..records import Close, Reject, Result
 from ..settings import BookSettings
 from ..settings.timeline import Timeline
@@ -89,14 +88,12 @@ class Store:
         feed: Literal["ingest", "kafka"],
         snapshots: Mapping[str, tuple[BookSettings, bytes]] | None = None,
         offsets: Mapping[str, int] | None = None,
-        joins: Sequence[Join] = (),
         alerts: Sequence[Alert] = (),
         plans: Sequence[Plan] = (),
     ) -> None:
         """Store all of it or none. A book's results must come in the order it made them."""
         with self.transaction() as writer:
             writer.results(results, feed)
-            writer.joins(joins, feed)
             writer.alerts(alerts)
             writer.plans([("", plan) for plan in plans])
             writer.rejects(list(rejects))

@@ -71,6 +71,13 @@ def rename(execute: Execute, last: Result, now: str) -> None:
     ):
         execute(f'UPDATE {table} SET "{column}" = $2 WHERE "{column}" = $1', names)
     _rename_in_flags(execute, last.symbol, last.renamed_to or "")
+    execute(
+        """UPDATE portfolios SET marks = coalesce(marks, 0) + 1,
+               changed_from = least(changed_from, if($2 IN feeds, DATE '0001-01-01', DATE '9999-12-31')),
+               feeds = list_transform(feeds, lambda feed: if(feed = $1, $2, feed))
+           WHERE $1 IN feeds OR $2 IN feeds""",
+        names,
+    )
     execute("DELETE FROM plans WHERE symbol = ?", [last.symbol])
     execute("DELETE FROM renames WHERE symbol IN ($1, $2)", names)
     execute("UPDATE renames SET new_symbol = $2 WHERE new_symbol = $1", names)

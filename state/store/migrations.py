@@ -8,6 +8,8 @@ import datetime as dt
 from collections.abc import Callable
 from pathlib import Path
 
+import msgspec
+
 from ..columns import STORED, Column
 from ..formats import steps_due
 from .prices import Execute
@@ -43,7 +45,28 @@ def _to_version_3(execute: Execute) -> None:
 
 
 def _to_version_4(execute: Execute) -> None:
-    execute(_script("version_4_actions.sql"))
+    """The positions that were in portfolios' snapshots become the ledger's first records."""
+    from ..positions.admission import admit  # reading a store does without the models
+    from ..positions.draft import Facts
+    from ..positions.ledger import Ledger
+    from ..positions.records import Delivery
+    from ..positions.release_2 import imported
+
+    for part in ("", "_actions", "_stream"):
+        execute(_script(f"version_4{part}.sql"))
+    sql = "SELECT snapshot FROM snapshots SEMI JOIN portfolios USING (symbol) ORDER BY symbol"
+    deliveries = filter(None, (imported(snapshot) for (snapshot,) in execute(sql).fetchall()))
+    entries = tuple(entry for delivery in deliveries for entry in delivery.entries)
+    if entries:
+        facts = Facts(dt.date.max, new_names=dict(execute("FROM renames").fetchall()))
+        versions = admit(Ledger(), Delivery(entries, "imported"), facts).versions
+        lines = [(*one.key, msgspec.json.encode(one).decode(), where) for one, where in versions]
+        execute(
+            """INSERT INTO ledger
+               SELECT unnest(range(1, len($1) + 1)), unnest($1), unnest($2), unnest($3), unnest($4),
+                      unnest($5), $6""",
+            [*map(list, zip(*lines, strict=True)), dt.datetime.now(dt.UTC).replace(tzinfo=None)],
+        )
 
 
 MIGRATIONS: tuple[Callable[[Execute], None], ...] = (_to_version_2, _to_version_3, _to_version_4)

@@ -3,6 +3,7 @@
 import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import msgspec
 import numpy as np
 from msgspec import structs
 
-from ..portfolio.join import Join
+from ..portfolio.series import REFUSED_CLOSES
 from ..records import Result
 from .packing import Packed
 from .prices import Execute
@@ -73,13 +74,55 @@ DAILY_TABLES = (
         attrgetter("limits"),
         "unnest(oversight.limits, max_depth := 2), oversight.unit",
     ),
+    DailyTable(
+        "incomplete_days",
+        "oversight",
+        attrgetter("incomplete"),
+        "oversight.incomplete, oversight.incomplete_since",
+        "oversight.incomplete IS NOT NULL",
+    ),
 )
 
-NOTE_CHANGES = """
-    UPDATE portfolios SET changed_from = least(changed_from, first)
-    FROM (SELECT name, min(date) AS first FROM incoming
-          JOIN (SELECT symbol AS name, unnest(feeds) AS symbol FROM portfolios) USING (symbol)
-          GROUP BY name) WHERE symbol = name"""
+
+def mark_closes(execute: Execute, closes: str) -> None:
+    """Mark each portfolio from the first date of these closes of its symbols, given as SQL."""
+    if execute("SELECT 1 FROM portfolios LIMIT 1").fetchall():
+        execute(f"""
+            UPDATE portfolios
+            SET changed_from = least(changed_from, first), marks = coalesce(marks, 0) + 1
+            FROM (SELECT name, min(first) AS first
+                  FROM (SELECT symbol, min(date) AS first FROM {closes} GROUP BY symbol)
+                  JOIN (SELECT symbol AS name, unnest(feeds) AS symbol FROM portfolios) USING (symbol)
+                  GROUP BY name) WHERE symbol = name""")
+
+
+def mark_rejected_closes(execute: Execute, rejects: str) -> None:
+    """Call it before they are stored. Only a day's first counts, and only if it has no close."""
+    known = f"(FROM rejects WHERE cause IN {REFUSED_CLOSES})"
+    closes = f"""(FROM ({rejects}) ANTI JOIN prices USING (symbol, date)
+                  ANTI JOIN {known} USING (symbol, date))"""
+    mark_closes(execute, closes)
+
+
+def start_results(execute: Execute, results: Sequence[Result]) -> None:
+    """Drop what portfolios' results outdate, whoever has worked them out."""
+    firsts: dict[str, dt.date] = {}
+    for result in results:
+        if result.since:
+            firsts[result.symbol] = min(firsts.get(result.symbol, result.since), result.since)
+    if not firsts:
+        return
+    execute(
+        "CREATE OR REPLACE TEMP TABLE outdated AS SELECT unnest(?) AS symbol, unnest(?) AS since",
+        [list(firsts), list(firsts.values())],
+    )
+    named = "symbol IN (SELECT symbol FROM outdated)"
+    execute(f"""
+        DELETE FROM checkpoints AS old USING outdated
+            WHERE old.symbol = outdated.symbol AND date > since;
+        DELETE FROM books WHERE status = 'waiting' AND {named};
+        DELETE FROM snapshots WHERE {named};
+        UPDATE portfolios SET told = NULL WHERE {named}""")
 
 
 def with_vanished(execute: Execute, packed: Packed) -> Packed:
@@ -113,26 +156,19 @@ def _with_vanished(execute: Execute, packed: Packed) -> Iterator[tuple[Result, i
 def write_correlations(execute: Execute, results: Sequence[Result]) -> None:
     """Only each portfolio's newest matrix is kept."""
     newest = {result.symbol: result.components for result in results if result.components}
-    for symbol, found in newest.items():
-        names = found.matrix_members
-        pairs = [[one for one in names for _ in names], list(names * len(names))]
-        execute("DELETE FROM correlations WHERE symbol = ?", [symbol])
-        sql = "INSERT INTO correlations SELECT ?, unnest(?), unnest(?), unnest(?)"
-        execute(sql, [symbol, *pairs, list(found.matrix)])
-
-
-def write_joins(execute: Execute, joins: Sequence[Join], feed: str) -> None:
-    for join in {join.symbol: join for join in joins}.values():
-        texts = [msgspec.json.encode(part).decode() for part in (join.definition, join.settings)]
-        waiting = [join.awaited_date, ";".join(join.awaited) or None, join.late]
-        execute("DELETE FROM portfolios WHERE symbol = ?", [join.symbol])
-        execute(
-            "INSERT INTO portfolios VALUES (?, ?, ?, ?, ?, ?, ?, NULL)",
-            [join.symbol, *texts, join.definition.feeds, *waiting],
+    if not newest:
+        return
+    lines = [
+        (symbol, first, second, correlation)
+        for symbol, found in newest.items()
+        for (first, second), correlation in zip(
+            product(found.matrix_members, repeat=2), found.matrix, strict=True
         )
-        if join.awaited_date:
-            execute(
-                """INSERT INTO books SELECT $1, $2, 'waiting', $3, $4, 0, NULL
-                   WHERE $1 NOT IN (SELECT symbol FROM books)""",
-                [join.symbol, join.awaited_date, join.settings.official_model, feed],
-            )
+    ]
+    execute("DELETE FROM correlations WHERE symbol IN (SELECT unnest(?))", [list(newest)])
+    execute(
+        """INSERT INTO correlations
+           SELECT line ->> 0, line ->> 1, line ->> 2, (line ->> 3)::DOUBLE
+           FROM (SELECT unnest(from_json(?, '["JSON"]')) AS line)""",
+        [msgspec.json.encode(lines).decode()],
+    )

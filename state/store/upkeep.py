@@ -1,5 +1,6 @@
 """Looking after a store: copying it, and retiring its books."""
 
+import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import duckdb
 
 from ..errors import InputError, RiskmonError
 from . import Store
+from .ledger import read_ledger
 from .queries import Selection, check_names
 
 
@@ -44,16 +46,22 @@ def back_up(store: Store, target: Path) -> None:
 def retire(store: Store, symbols: Sequence[str]) -> None:
     """Take books off the metrics and alerts until their next close. Nothing is deleted."""
     check_names(store, Selection(tuple(symbols)))
-    sql = """SELECT portfolios.symbol, unnest(json_keys(definition, '$.allocations[0].sizes'))
-             FROM portfolios JOIN books USING (symbol) WHERE status <> 'retired'
-             UNION SELECT symbol, member FROM components SEMI JOIN latest_rows USING (symbol, date)
-             SEMI JOIN (FROM books WHERE status <> 'retired') USING (symbol) ORDER BY ALL"""
-    for portfolio, member in store.query(sql):
-        if member in symbols and portfolio not in symbols:
+    ledger = read_ledger(store)
+    retired = {one for (one,) in store.query("SELECT symbol FROM books WHERE status = 'retired'")}
+    for name in sorted(ledger.portfolios):
+        parent, held = ledger.parent_on(name, dt.date.max), ledger.account(name).latest_symbols
+        if name not in {*symbols, *retired} and (members := held.intersection(symbols)):
             raise InputError(
-                f"{portfolio} lists {member}, and would wait for it. First give it dated "
+                f"{name} lists {min(members)}, and would wait for it. First give it dated "
                 "positions without that member."
             )
+        tree = ledger.tree_on(name, dt.date.max)
+        if name in symbols and parent not in (None, *symbols, *retired):
+            if any(ledger.account(desk).latest_symbols for desk in tree):
+                raise InputError(
+                    f"{name} still holds positions, which count in {parent}. First sell them or "
+                    "move them to another desk, or give it the parent none."
+                )
     with store.transaction() as writer:
         sql = "UPDATE books SET status = 'retired' WHERE symbol IN (SELECT unnest(?))"
         writer.execute(sql, [list(symbols)])

@@ -28,7 +28,7 @@ SELECT
     latest.* EXCLUDE (symbol, date, model, revision, published_at)
         REPLACE (coalesce(ltrim(latest.flags || ';' || suspect.flags, ';'), latest.flags) AS flags),
     books.status,
-    coalesce(pending.closes, 0) + greatest(portfolios.late, plans.waiting, 0) AS pending_closes,
+    coalesce(pending.closes, 0) + greatest((portfolios.changed_from <= books.last_date)::INTEGER, plans.waiting, 0) AS pending_closes,
     portfolios.awaited,
     portfolios.awaited_date,
     coalesce(books.last_date - books.last_weekend < 14, false) AS trades_weekends

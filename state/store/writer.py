@@ -18,7 +18,7 @@ import msgspec
 from ..book.plan import Plan
 from ..columns import STORED
 from ..events import Alert
-from ..portfolio.join import Join
+from ..portfolio.series import REFUSED_CLOSES
 from ..records import Reject, Result
 from ..settings import BookSettings
 from . import amendments
@@ -26,10 +26,11 @@ from .packing import Packed, pack
 from .plans import write_plans
 from .portfolio_writer import (
     DAILY_TABLES,
-    NOTE_CHANGES,
+    mark_closes,
+    mark_rejected_closes,
+    start_results,
     with_vanished,
     write_correlations,
-    write_joins,
 )
 from .prices import pending_changes, repeats_action
 from .row_columns import json_column, row_columns, sql_shape
@@ -77,41 +78,45 @@ _DIFFERS = " OR ".join(
     for column in STORED
     if column.name not in _KEY.split(", ")
 )
+_SAME_CLOSE = " AND ".join(
+    f"old.{name} IS NOT DISTINCT FROM new.{name}"
+    for name in f"symbol, date, close, return, factor, readjusted, {_ACTION}".split(", ")
+)
 _INCOMING_DAY = "(symbol, date) IN (SELECT symbol, date FROM incoming)"
 
 
 class Writer:
     def __init__(self, cursor: duckdb.DuckDBPyConnection) -> None:
         self.execute, self._register = cursor.execute, cursor.register
-        self._now = f"TIMESTAMP '{dt.datetime.now(dt.UTC):%Y-%m-%d %H:%M:%S.%f}'"
+        self.now = f"TIMESTAMP '{dt.datetime.now(dt.UTC):%Y-%m-%d %H:%M:%S.%f}'"
 
     def results(self, results: Sequence[Result | Packed], feed: str) -> None:
         packed = with_vanished(self.execute, pack(results))
+        start_results(self.execute, packed.results)
         for places in _chunks(packed.results):
             if (first := packed.results[places[0]]).renamed_to:
-                amendments.rename(self.execute, first, self._now)
+                amendments.rename(self.execute, first, self.now)
             else:
                 self._results(packed.take(places), feed)
         write_correlations(self.execute, packed.results)
 
-    def joins(self, joins: Sequence[Join], feed: str) -> None:
-        write_joins(self.execute, joins, feed)
-
     def plans(self, plans: Sequence[tuple[str, Plan]]) -> None:
         """Each comes after the id of the workers' state, which is empty for `ingest`."""
         if plans:
-            write_plans(self.execute, plans, self._now)
+            write_plans(self.execute, plans, self.now)
 
     def rejects(self, rejects: Sequence[Reject]) -> None:
         if not rejects:
             return
+        if closes := [one for one in rejects if one.date and one.cause in REFUSED_CLOSES]:
+            mark_rejected_closes(self.execute, self.parsed(closes))
         key = ("symbol", "date", "cause", "payload")
         same = " AND ".join(f"new.{name} IS NOT DISTINCT FROM old.{name}" for name in key)
         self.execute(
             f"""INSERT INTO rejects BY NAME
                 SELECT DISTINCT ON (source, {", ".join(key)}) * EXCLUDE version,
-                       {self._now} AS recorded_at
-                FROM ({self._parsed(rejects)}) AS new ANTI JOIN rejects AS old
+                       {self.now} AS recorded_at
+                FROM ({self.parsed(rejects)}) AS new ANTI JOIN rejects AS old
                     ON {same} AND (new.source = old.source OR new.cause = 'held')"""
         )
 
@@ -120,10 +125,10 @@ class Writer:
         if unique := list({alert.id: alert for alert in alerts}.values()):
             self.execute(
                 f"""INSERT INTO alerts BY NAME
-                    SELECT * EXCLUDE place, {self._now} AS recorded_at,
+                    SELECT * EXCLUDE place, {self.now} AS recorded_at,
                            row_number() OVER (ORDER BY place) + (SELECT count(*) FROM alerts)
                                AS number
-                    FROM ({self._parsed(unique)})
+                    FROM ({self.parsed(unique)})
                     POSITIONAL JOIN (SELECT range AS place FROM range($1))
                     WHERE id NOT IN (SELECT id FROM alerts)""",
                 [len(unique)],
@@ -138,6 +143,9 @@ class Writer:
                 "INSERT INTO snapshots SELECT unnest($1), unnest($2), unnest($3)",
                 [list(snapshots), settings, blobs],
             )
+
+    def finished(self, symbols: Sequence[str]) -> None:
+        self._delete("unfinished", symbols)
 
     def offsets(self, offsets: Mapping[str, int]) -> None:
         if offsets:
@@ -187,13 +195,13 @@ class Writer:
         if feed != "ingest":
             self._delete("snapshots", symbols)
 
-    def _parsed(self, records: Sequence[msgspec.Struct], *without: str) -> str:
+    def parsed(self, records: Sequence[msgspec.Struct], *without: str) -> str:
         """A query for these records, which holds until the next call."""
         self._register("records", json_column(records))
         return _from_json(type(records[0]), *without)
 
     def _stage(self, results: Sequence[Result], *without: str) -> None:
-        parsed = self._parsed(results, "rows", *_UNREAD, *without)
+        parsed = self.parsed(results, "rows", *_UNREAD, *without)
         self.execute(f"CREATE OR REPLACE TEMP TABLE incoming AS {parsed}")
 
     def _new_rows(self, packed: Packed) -> str | None:
@@ -211,7 +219,7 @@ class Writer:
         self._stage(results, *absent)
         self.execute(f"INSERT INTO prices {_NEW_PRICES}")
         if rows := self._new_rows(packed):
-            stamped = f"BY NAME SELECT *, 0 AS revision, {self._now} AS published_at"
+            stamped = f"BY NAME SELECT *, 0 AS revision, {self.now} AS published_at"
             self._delete(
                 "latest_rows", list({one.symbol for one in compress(results, packed.counts)})
             )
@@ -224,24 +232,26 @@ class Writer:
         if "fits" not in absent:
             self.execute(f"INSERT INTO fits BY NAME {_NEW_FITS}")
         if "events" not in absent:
-            events = f"SELECT *, {self._now} AS recorded_at FROM ({_NEW_EVENTS})"
+            events = f"SELECT *, {self.now} AS recorded_at FROM ({_NEW_EVENTS})"
             self.execute(f"INSERT INTO events BY NAME {events}")
         for table in DAILY_TABLES:
             if table.part not in absent and table.is_filled_by(results):
                 self.execute(table.insertion())
-        if self.execute("SELECT 1 FROM portfolios LIMIT 1").fetchall():
-            self.execute(NOTE_CHANGES)
+        if not all(result.since for result in results):
+            mark_closes(self.execute, "incoming")
 
     def _restate(self, packed: Packed) -> None:
         results = packed.results
         self._stage(results)
         if any(result.status == "withdrawn" for result in results):
-            amendments.note_withdrawals(self.execute, self._now)
+            amendments.note_withdrawals(self.execute, self.now)
         # The constant bounds let DuckDB skip the blocks of other books and older days.
         symbols = [result.symbol for result in results]
         books = f"symbol BETWEEN {_quoted(min(symbols))} AND {_quoted(max(symbols))}"
         since = f"{books} AND date >= DATE '{min(result.date for result in results)}'"
         days = f"{since} AND {_INCOMING_DAY}"
+        stored = f"(FROM prices WHERE {days}) AS old"
+        mark_closes(self.execute, f"(FROM incoming AS new ANTI JOIN {stored} ON {_SAME_CLOSE})")
         revised = self._new_rows(packed) or _NO_ROWS
         self.execute(f"""
             CREATE OR REPLACE TEMP TABLE changed AS
@@ -257,13 +267,12 @@ class Writer:
 
             DELETE FROM prices WHERE {days};
             INSERT INTO prices {_NEW_PRICES};
-            {NOTE_CHANGES};
             DELETE FROM fits WHERE {days};
             INSERT INTO fits BY NAME {_NEW_FITS};
 
             CREATE OR REPLACE TEMP TABLE revised_events AS
                 SELECT new.* REPLACE (coalesce(old.alert, new.alert) AS alert),
-                       coalesce(old.recorded_at, {self._now}) AS recorded_at
+                       coalesce(old.recorded_at, {self.now}) AS recorded_at
                 FROM ({_NEW_EVENTS}) AS new LEFT JOIN (FROM events WHERE {days}) AS old USING (id);
             DELETE FROM events WHERE {days};
             INSERT INTO events BY NAME FROM revised_events;
@@ -274,13 +283,13 @@ class Writer:
     def _replace_changed(self, revised: str, since: str) -> None:
         self.execute(f"""
             INSERT INTO superseded_rows BY NAME
-                SELECT *, {self._now} AS superseded_at
+                SELECT *, {self.now} AS superseded_at
                 FROM rows SEMI JOIN changed USING ({_KEY}) WHERE {since};
             DELETE FROM rows WHERE {since} AND ({_KEY}) IN (FROM changed);
             INSERT INTO rows BY NAME
                 SELECT revised.* REPLACE (
                            if(past.next IS NULL, flags, ltrim(flags || ';restated', ';')) AS flags),
-                       coalesce(past.next, 0) AS revision, {self._now} AS published_at
+                       coalesce(past.next, 0) AS revision, {self.now} AS published_at
                 FROM ({revised}) AS revised SEMI JOIN changed USING ({_KEY})
                 LEFT JOIN (SELECT {_KEY}, max(revision) + 1 AS next FROM superseded_rows
                            WHERE {since} GROUP BY ALL) AS past USING ({_KEY});
@@ -322,7 +331,7 @@ class Writer:
 
     def _merge(self, table: str, key: str, records: Sequence[msgspec.Struct]) -> None:
         self.execute(
-            f"""MERGE INTO {table} USING ({self._parsed(records)}) AS new USING ({key})
+            f"""MERGE INTO {table} USING ({self.parsed(records)}) AS new USING ({key})
                 WHEN MATCHED THEN UPDATE WHEN NOT MATCHED THEN INSERT"""
         )
 

@@ -7,9 +7,7 @@ import click
 
 from ....state.errors import InputError
 from ....state.settings import Settings
-from ....state.settings.cash import with_cash_settled
 from ...config import check_models
-from ...inputs.positions.portfolios import check_currencies
 from ..ahead import start_processes_for
 from ..options import FILE, book_options, date_option, desk_options, file_options
 from ..remarks import show_remark, show_warnings
@@ -54,10 +52,10 @@ def backtest(
     from ....state.store.queries import Batch
     from ....state.store.queries.rows import ROWS
     from ...backtesting.periods import parse_periods
-    from ...backtesting.positions import with_messages
+    from ...backtesting.positions import ledger_of
     from ...backtesting.trials import Period, run_trials
     from ...first_run import compiling_ahead
-    from ...inputs.positions.messages import read_messages
+    from ...inputs.positions.trades import read_entries
     from ...inputs.prices import read_prices
     from ...output.figures import suspect_moves
     from ...output.files import write_whole
@@ -74,10 +72,8 @@ def backtest(
         raise InputError(f"{out}: --rows would overwrite a price file. Give another path.")
     if page:
         check_destination(page, "--report", [*files, out] if out else files)
-    judged, settings = (
-        parse_periods(periods),
-        with_messages(settings, read_messages(trades, pnl, settings.files, show_remark)),
-    )
+    judged = parse_periods(periods)
+    entries = read_entries(trades, pnl, settings.files, show_remark)
     report = Report()
     scores: Batch = []
     in_money: set[str] = set()
@@ -85,8 +81,7 @@ def backtest(
     with compiling_ahead(), progress_bar("Backtesting") as progress:
         reading = read_prices(files, settings, symbol)
         check_models(settings)
-        check_currencies(reading.prices, settings)
-        settings = with_cash_settled(settings, set(reading.prices["symbol"].unique()))
+        ledger = ledger_of(reading.prices, settings, entries, show_remark)
         rejects = list(reading.rejects)
         trials = run_trials(
             reading.prices,
@@ -94,6 +89,8 @@ def backtest(
             Period(history_from, start, end),
             keep_rows=bool(page),
             periods=judged,
+            ledger=ledger,
+            rejects=reading.rejects,
             write=csv_rows if out else None,
             parallel=True,
             progress=progress,
@@ -105,13 +102,12 @@ def backtest(
                 scores.extend(trial.scores)
                 rejects.extend(trial.rejects)
                 suspects.extend(suspect_moves(trial.symbol, *trial.last, is_stored=False))
-                book = settings.for_symbol(trial.symbol)
+                book = trial.settings
                 if trial.scores and book.unit == "money":
                     in_money.add(trial.symbol)
                 if page:
-                    held = settings.portfolios.get(trial.symbol)
                     about = ReportedBook(
-                        trial.symbol, book.official_model, trial.status, book, held
+                        trial.symbol, book.official_model, trial.status, book, trial.portfolio
                     )
                     report.add(about, list(ROWS.records([trial.rows])))
                 yield trial.written

@@ -97,7 +97,7 @@ def confirm(
         outcome = watch.outcome(was_sent=True)
     else:
         change = Ingestion(
-            settings=structs.replace(settings, portfolios={}),
+            settings=structs.replace(settings, entries=()),
             own_settings=True,
             webhook=settings.alerts.webhook,
             prices=price_table([(symbol, close)]),

@@ -33,6 +33,7 @@ def demo(db: Path, serve: bool, port: int, form: str) -> None:
     """
     from ....state.store.queries.books import STATUS
     from ...first_run import compiling_ahead
+    from ...inputs.demo_firm import demo_settings
     from ...monitor.access import own_store
     from ...output.progress import progress_bar
     from ...output.views import exit_on_rejects, show_status
@@ -42,30 +43,21 @@ def demo(db: Path, serve: bool, port: int, form: str) -> None:
         progress_bar("Monitoring the firm") as progress,
         own_store(db) as store,
     ):
-        settings = _settings_for(store)
+        settings = demo_settings()
         done = _fill(store, settings, progress)
         books = STATUS.read_all(store)
 
     if form == "table":
         closes = done.new_closes + done.corrections + done.repeats
         click.echo(f"{closes:,} real closes from 1999 to 2018 are in {db}.")
-        _introduce(db, has_firm=bool(settings.portfolios))
-        books = [book for book in books if book.symbol not in settings.portfolios]
+        _introduce(db)
+        books = [book for book in books if book.symbol not in done.portfolios]
     show_status(form, books)
     if form == "table" and not serve:
-        click.echo(_next_steps(db, has_firm=bool(settings.portfolios)))
+        click.echo(_next_steps(db))
     exit_on_rejects(done.rejects)
     if serve:
         _serve(db, port, settings)
-
-
-def _settings_for(store: "Store") -> Settings:
-    """A demo of release 1 keeps its portfolio, as the firm's DESK would restate it."""
-    from ....state.store.queries.portfolios import PORTFOLIOS
-    from ...inputs.demo_firm import demo_settings, is_desk_of_release_1
-
-    stored = (one.portfolio() for one in PORTFOLIOS.read_all(store) if one.symbol == "DESK")
-    return demo_settings(with_firm=not any(map(is_desk_of_release_1, stored)))
 
 
 def _fill(store: "Store", settings: Settings, progress: "OnProgress") -> "Summary":
@@ -76,7 +68,6 @@ def _fill(store: "Store", settings: Settings, progress: "OnProgress") -> "Summar
 
     prices = sample_prices()
     end = prices["date"].max().date()
-    trades = demo_trades() if settings.portfolios else []
     try:
         done = ingest(
             store,
@@ -84,7 +75,7 @@ def _fill(store: "Store", settings: Settings, progress: "OnProgress") -> "Summar
             settings,
             source="demo",
             end_of_day=end,
-            messages=trades,
+            entries=demo_trades(),
             progress=progress,
         )
     except InputError as error:
@@ -96,24 +87,19 @@ def _fill(store: "Store", settings: Settings, progress: "OnProgress") -> "Summar
     return done
 
 
-def _introduce(db: Path, has_firm: bool) -> None:
+def _introduce(db: Path) -> None:
     from ....state.store.queries.firm import FIRM
     from ...monitor.access import read_all
     from ...monitor.limits import read_limits
     from ...output.firm import show_firm
 
-    if has_firm:
-        click.echo("The firm is made up. On the last day, a trade took DESK over its limit.\n")
-        show_firm("table", read_all(db, FIRM), read_limits(db, (), None))
-    else:
-        click.echo("An earlier release made this demo. To see a firm with limits, delete the file")
-        click.echo("or give --db another path.")
+    click.echo("The firm is made up. On the last day, a trade took DESK over its limit.\n")
+    show_firm("table", read_all(db, FIRM), read_limits(db, (), None))
     click.echo()
 
 
-def _next_steps(db: Path, has_firm: bool) -> str:
-    on_firm = ["explain DESK", "whatif DESK SP500=-1600", "stress FIRM"]
-    commands = [*(on_firm if has_firm else ["components DESK"]), "serve"]
+def _next_steps(db: Path) -> str:
+    commands = ["explain DESK", "whatif DESK SP500=-1600", "stress FIRM", "serve"]
     lines = [f"  riskmon {command} --db {shlex.quote(str(db))}" for command in commands]
     return "\n".join(["\nTry next:", *lines, "  riskmon backtest YOUR_PRICES.csv"])
 

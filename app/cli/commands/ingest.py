@@ -7,7 +7,6 @@ import click
 from ....state.errors import RiskmonError
 from ....state.settings import Settings
 from ...config import check_models
-from ...inputs.positions.portfolios import check_currencies
 from ..ahead import start_processes_for
 from ..options import (
     add_ranges_option,
@@ -57,7 +56,8 @@ def ingest(
         start_processes_for(files)
     from ....state.store.queries.books import STATUS
     from ...first_run import compiling_ahead
-    from ...inputs.positions.messages import read_messages
+    from ...inputs.positions.quotations import quotations
+    from ...inputs.positions.trades import read_entries
     from ...inputs.prices import Reading, read_prices
     from ...monitor.access import read_all
     from ...monitor.changes import Ingestion, make, price_table
@@ -66,14 +66,15 @@ def ingest(
     from ...output.views import exit_on_rejects, plural, show_status
 
     named = [*files, *filter(None, (trades, pnl))]
-    if not (named or end_of_day or settings.portfolios):
-        raise click.UsageError("Give the FILE of prices, or --positions, --trades or --pnl.")
+    if not (named or end_of_day or settings.entries):
+        raise click.UsageError(
+            "Give the FILE of prices, or --positions, --instruments, --trades or --pnl."
+        )
     with compiling_ahead(), progress_bar("Applying closes") as progress:
         reading = (
             read_prices(files, settings, symbol) if files else Reading(price_table([]), [], [])
         )
         check_models(settings)
-        check_currencies(reading.prices, settings)
         source = f"{next(iter(named), 'positions')}{' and others' * (len(named) > 1)}"
         ingestion = Ingestion(
             settings=settings,
@@ -81,13 +82,16 @@ def ingest(
             source=source,
             rejects=tuple(reading.rejects),
             end_of_day=end_of_day,
-            messages=tuple(read_messages(trades, pnl, settings.files, show_remark)),
+            entries=(
+                *quotations(reading.prices, source),
+                *read_entries(trades, pnl, settings.files, show_remark),
+            ),
             webhook=settings.alerts.webhook,
         )
         done = make(db, ingestion, progress)
         books = read_all(db, STATUS)
 
-    show_warnings(reading.warnings)
+    show_warnings([*reading.warnings, *done.warnings])
     rescaled = f" ({done.rescaled:,} at another scale)" if done.rescaled else ""
     click.echo(
         f"{db}: {plural(done.new_closes, 'new close')}, {done.corrections:,} corrected or late, "

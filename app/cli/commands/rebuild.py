@@ -31,6 +31,7 @@ def rebuild(symbols: tuple[str, ...], db: Path, form: str, settings: Settings) -
     """
     from ....state.store.queries import Selection
     from ....state.store.queries.books import FEEDS
+    from ....state.store.queries.portfolios import PORTFOLIOS
     from ...monitor.access import read_all, require
     from ...monitor.changes import Rebuild, make
     from ...monitor.feeds import fed_by_kafka, send_histories
@@ -44,16 +45,19 @@ def rebuild(symbols: tuple[str, ...], db: Path, form: str, settings: Settings) -
     stored = [book.symbol for book in read_all(db, FEEDS, books)]
     streamed = fed_by_kafka(db, books, settings.kafka)
     watch, done = Watch(db, settings.kafka, streamed), None
-    if streamed:
-        if book_settings_given(settings, flags_only=True):
-            raise InputError(
-                f"{streamed[0]} is fed through Kafka, so it keeps its settings. Drop the flags, "
-                "or run `riskmon change` with them."
-            )
-        count = send_histories(db, streamed, settings.kafka)
+    if streamed and book_settings_given(settings, flags_only=True):
+        raise InputError(
+            f"{streamed[0]} is fed through Kafka, so it keeps its settings. Drop the flags, "
+            "or run `riskmon change` with them."
+        )
+    portfolios = {one.symbol for one in read_all(db, PORTFOLIOS)}.intersection(streamed)
+    if assets := sorted(set(streamed) - portfolios):
+        count = send_histories(db, assets, settings.kafka)
         click.echo(
             f"Sent the prices of {plural(count, 'book')} to the workers.", err=form != "table"
         )
+    if portfolios:  # `serve` works them out again once they are marked
+        make(db, Rebuild(own_settings=True, symbols=tuple(sorted(portfolios))))
     if not streamed or len(streamed) < len(stored):
         with progress_bar("Rebuilding") as progress:
             check_models(settings)

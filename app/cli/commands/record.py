@@ -56,7 +56,7 @@ def change(
 @db_option
 @format_option("table")
 def changes(symbols: tuple[str, ...], db: Path, form: str) -> None:
-    """List the changes of settings, withdrawn closes and new names.
+    """List what has changed the record: settings, positions, withdrawals and names.
 
     \b
     Example:
@@ -79,26 +79,30 @@ def changes(symbols: tuple[str, ...], db: Path, form: str) -> None:
 
 @click.command()
 @click.argument("symbol")
-@click.argument("day", metavar="DATE", type=click.DateTime(["%Y-%m-%d"]))
+@click.argument("day", metavar="DATE")
 @db_option
 @format_option("table")
 @kafka_options
-def withdraw(symbol: str, day: dt.datetime, db: Path, form: str, settings: Settings) -> None:
-    """Take back a close, such as one with a wrong date.
+def withdraw(symbol: str, day: str, db: Path, form: str, settings: Settings) -> None:
+    """Take back a close or a list of positions, such as one with a wrong date.
 
-    The book and its portfolios are restated from that day. The close comes back if it is sent
-    again, so take it out of your files too. A book that is fed through Kafka needs --broker.
+    The book and its portfolios are restated from that day. An opening list has the DATE `opening`.
+    Either comes back if it is sent again, so take it out of your files too. A book that is fed
+    through Kafka needs --broker.
 
     \b
     Example:
       riskmon withdraw SPX 2008-09-13 --db risk.duckdb
+      riskmon withdraw DESK 2008-09-13 --db risk.duckdb
     """
     from ...monitor.access import require
-    from ...monitor.record import withdraw_close
+    from ...monitor.record import withdraw as take_back
     from ..outcome import show_outcome
 
     require(db)
-    show_outcome(db, withdraw_close(db, settings, symbol, day.date()), form, [symbol])
+    is_opening = day.lower() == "opening"
+    date = dt.date.min if is_opening else click.DateTime(["%Y-%m-%d"])(day).date()
+    show_outcome(db, take_back(db, settings, symbol, date), form, [symbol])
 
 
 @click.command()

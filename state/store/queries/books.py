@@ -107,7 +107,7 @@ FINGERPRINT = Query(
     "fingerprint",
     Fingerprint,
     """(SELECT hash((SELECT bit_xor(hash(books)) FROM books),
-                    (SELECT bit_xor(hash(symbol, awaited, awaited_date, late)) FROM portfolios),
+                    (SELECT bit_xor(hash(symbol, awaited, awaited_date, changed_from)) FROM portfolios),
                     (SELECT max(published_at) FROM latest_rows),
                     (SELECT count(*) FROM pending_prices),
                     (SELECT count(*) FROM signoffs),

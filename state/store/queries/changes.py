@@ -15,7 +15,7 @@ from .selection import Selection
 
 
 class LoggedChange(NamedTuple):
-    """A change of settings, a withdrawn close or a new name.
+    """A change of settings, a withdrawal, a new name, or a record of the ledger that was replaced.
 
     A change of settings has `superseded_at` once another, or a rebuild, has taken its place.
     """
@@ -113,8 +113,7 @@ UNSETTLED = Query(
     Unsettled,
     """(SELECT symbol FROM pending_prices UNION SELECT symbol FROM staged
         UNION SELECT symbol FROM plans WHERE has_needs
-        UNION SELECT symbol FROM portfolios ANTI JOIN (FROM plans WHERE waiting > 0) USING (symbol)
-              WHERE late > 0)""",
+        UNION SELECT symbol FROM portfolios WHERE changed_from < DATE '9999-12-31')""",
     checks_names=False,
 )
 

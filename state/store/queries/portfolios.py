@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import msgspec
 
+from ...portfolio.definition import Definition
 from ...settings import BookSettings
-from ...settings.positions import Portfolio
 from .registry import Listing, Query
 from .selection import Selection
 
@@ -17,8 +17,8 @@ class StoredPortfolio(NamedTuple):
     definition: str  # JSON, as are the settings
     settings: str
 
-    def portfolio(self) -> Portfolio:
-        return msgspec.json.decode(self.definition, type=Portfolio)
+    def portfolio(self) -> Definition:
+        return msgspec.json.decode(self.definition, type=Definition)
 
     def book_settings(self) -> BookSettings:
         return msgspec.json.decode(self.settings, type=BookSettings)

@@ -1,0 +1,262 @@
+"""A delivery taken into the ledger. Each input is understood, set aside, or refused."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+import msgspec
+from msgspec import structs
+
+from ..asset.moves import today_in_utc
+from ..errors import InputError
+from ..records import Reject
+from ..settings import BookSettings, Settings
+from ..settings.timeline import changed
+from . import checks
+from .cash import filed
+from .draft import Draft, Facts, Refusal, RefusalError, Replacement, Version
+from .ledger import Ledger
+from .lists import WEEK_AHEAD, ListIntake
+from .records import (
+    OPENING,
+    DayEnd,
+    Delivery,
+    Entry,
+    FirstSettings,
+    Input,
+    InstrumentTerms,
+    Line,
+    ListWithdrawal,
+    Parent,
+    PositionList,
+    Profile,
+    Quotation,
+    Receipt,
+    Removal,
+    SettingsChange,
+    Trade,
+)
+from .trades import TradeIntake
+from .undated import IMPORTED, LAST_UNDATED, digest_of
+
+_PAYLOAD_BYTES = 1000
+
+
+class Admission(NamedTuple):
+    ledger: Ledger
+    versions: Sequence[Version] = ()
+    replacements: Sequence[Replacement] = ()
+    rejects: Sequence[Reject] = ()
+    warnings: Sequence[str] = ()
+
+    @property
+    def portfolios(self) -> set[str]:
+        """Those that have a new record."""
+        named = {getattr(record, "portfolio", "") for record, _ in self.versions}
+        return named & self.ledger.portfolios
+
+    def then(self, later: "Admission") -> "Admission":
+        return Admission(
+            later.ledger,
+            [*self.versions, *later.versions],
+            [*self.replacements, *later.replacements],
+            [*self.rejects, *later.rejects],
+            [*self.warnings, *later.warnings],
+        )
+
+
+def admit(ledger: Ledger, delivery: Delivery, facts: Facts) -> Admission:
+    """Raises InputError for a bad file. A bad message is found by halving, and is rejected."""
+    draft = Draft(ledger, delivery, facts)
+    try:
+        refused = _import(draft) if delivery.given_as == "imported" else _take(draft)
+    except RefusalError as error:
+        if delivery.is_all_or_nothing:
+            raise
+        messages = [tuple(own) for _, own in groupby(delivery.entries, attrgetter("where"))]
+        if len(messages) < 2:
+            refusals = (Refusal(one, error.cause, error.text) for one in delivery.entries[-1:])
+            return Admission(ledger, rejects=list(map(_reject, refusals)))
+        first, second = (
+            structs.replace(delivery, entries=tuple(entry for own in half for entry in own))
+            for half in (messages[: len(messages) // 2], messages[len(messages) // 2 :])
+        )
+        done = admit(ledger, first, facts)
+        return done.then(admit(done.ledger, second, facts))
+    rejects = list(map(_reject, refused))
+    return Admission(draft.ledger, draft.versions, draft.replacements, rejects, draft.warnings)
+
+
+def check_alone(delivery: Delivery) -> None:
+    """Raises InputError for what is wrong with a delivery, whatever the ledger holds."""
+    entries = tuple(
+        one
+        for one in delivery.entries
+        if not isinstance(one.record, ListWithdrawal | SettingsChange)
+    )
+    given_as = "change" if delivery.given_as in ("change", "config") else "messages"
+    draft = Draft(Ledger(), Delivery(entries, given_as, delivery.date), Facts(today_in_utc()))  # type: ignore[arg-type]
+    for entry, cause, text in _take(draft):
+        if cause != "unknown_portfolio":
+            raise InputError(f"{entry.where}: {text}")
+
+
+def _take(draft: Draft) -> list[Refusal]:
+    """The kinds of record that explain others go first. Each key's versions keep their order."""
+    entries = list(_news(draft))
+    given = {entry.record.key for entry in entries}
+    entries[:0] = (one.entry for one in draft.old.suspended if one.entry.record.key not in given)
+    if draft.delivery.given_as == "rebuild":
+        _clear(draft, entries)
+    draft.take_each(entries, partial(_take_description, draft))
+    ListIntake(draft, entries).take_all()
+    checks.check_tree(draft)
+    TradeIntake(draft, given).take_all(entries)
+    _start_portfolios(draft)
+    checks.check_portfolios(draft)
+    if draft.delivery.is_all_or_nothing:
+        checks.check_currencies(draft)
+    # One that was set aside is reported when it comes, and not again.
+    waiting = (one for key, one in draft.set_aside.items() if key in given)
+    return [*draft.refused, *(one for one in waiting if getattr(one.entry.record, "quantity", 1))]
+
+
+def _import(draft: Draft) -> list[Refusal]:
+    """What has come since the earlier release stopped is newer, and stands."""
+    for record, where in map(structs.astuple, _news(draft)):
+        if isinstance(record, FirstSettings) or not draft.old.get(record.key):
+            draft.put(record, where)
+        receipt = Receipt(record.key[1], LAST_UNDATED, IMPORTED)
+        if isinstance(record, PositionList) and not draft.get(receipt.key):
+            draft.put(receipt, where)
+    return []
+
+
+def _news(draft: Draft) -> Iterator[Entry]:
+    """The entries under today's names. Of a server's settings, only those that have changed."""
+    names = draft.facts.new_names
+    for record, where in map(structs.astuple, draft.delivery.entries):
+        if draft.delivery.given_as == "settings" and not isinstance(record, FirstSettings):
+            receipt = Receipt(record.key[1], "/".join(record.key), digest_of(record))
+            if draft.get(receipt.key) == receipt:
+                continue
+            draft.put(receipt, where)
+        yield Entry(_filed(record.renamed(names) if names else record), where)
+
+
+def _filed(record: Input) -> Input:
+    if isinstance(record, Trade):
+        symbol, terms = filed(record.symbol, record.terms)
+        return structs.replace(record, symbol=symbol, terms=terms)
+    if isinstance(record, PositionList):
+        named = ((one, *filed(one.symbol, one.terms)) for one in record.lines)
+        lines = tuple(Line(symbol, one.size, one.unit, terms) for one, symbol, terms in named)
+        return structs.replace(record, lines=lines)
+    return record
+
+
+def _clear(draft: Draft, entries: Sequence[Entry]) -> None:
+    """What a rebuild gives of a portfolio's lists, parents or settings is all that it has."""
+    kinds = {PositionList: "list", Parent: "parent", FirstSettings: "change"}
+    records = [one.record for one in entries]
+    given = {(kinds[type(one)], one.key[1]) for one in records if type(one) in kinds}
+    kept = {one.key for one in records if not isinstance(one, SettingsChange)}
+    kept |= {(kind, name, str(OPENING)) for kind, name, date in kept if date == str(None)}
+    for kind, name in sorted(given):
+        for key in sorted(draft.old.account(name).records.keys() - kept):
+            if key[0] == kind:
+                draft.put(Removal(key), "rebuild")
+
+
+def _take_description(draft: Draft, entry: Entry) -> None:
+    """Take an entry that gives no position. A blank in it keeps what was said before."""
+    record, where = entry.record, entry.where
+    match record, draft.get(record.key):
+        case InstrumentTerms(), InstrumentTerms(terms=known):
+            draft.put(structs.replace(record, terms=record.terms.over(known)), where)
+        case Quotation(), Quotation() as known:
+            draft.put(_requoted(draft, record, known, where), where)
+        case Profile(), Profile() as known:
+            draft.put(_revised_profile(draft, record, known, where), where)
+        case ((InstrumentTerms() | Quotation() | Profile()), _):
+            draft.put(record, where)
+        case DayEnd(date), known:
+            draft.check_date(date, WEEK_AHEAD, where)
+            draft.put(known if isinstance(known, DayEnd) and known.date > date else record, where)
+        case FirstSettings(), _:
+            _set_first(draft, record, where)
+        case SettingsChange(), known:
+            fields = (known.settings if isinstance(known, SettingsChange) else {}) | record.settings
+            try:
+                changed(Settings().portfolio_book, fields)
+            except InputError as error:
+                raise RefusalError(where, str(error), "bad_change") from None
+            draft.put(structs.replace(record, settings=fields), where)
+
+
+def _requoted(draft: Draft, new: Quotation, old: Quotation, where: str) -> Quotation:
+    if new.currency == old.currency:
+        return min(new, old, key=attrgetter("date"))
+    lists = (one.record for one in draft.delivery.entries if isinstance(one.record, PositionList))
+    is_listed = any(line.symbol == new.symbol for one in lists for line in one.lines)
+    if is_listed or any(new.symbol in one.statements for one in draft.old.accounts.values()):
+        text = f"The prices of {new.symbol!r} are in {old.currency} and {new.currency}."
+        raise RefusalError(where, f"{text} Give them in one currency.")
+    return new
+
+
+def _revised_profile(draft: Draft, new: Profile, old: Profile, where: str) -> Profile:
+    is_fixed = old.portfolio in draft.facts.last_days and draft.delivery.given_as != "rebuild"
+    if is_fixed and old.currency and new.currency not in (None, old.currency):
+        text = f"{old.portfolio} is in {old.currency}. Give its positions in that, or restate it"
+        raise RefusalError(where, f"{text} with `riskmon rebuild`.")
+    return Profile(old.portfolio, new.currency or old.currency, new.fx or old.fx)
+
+
+def _set_first(draft: Draft, record: FirstSettings, where: str) -> None:
+    """A portfolio that has started keeps its settings. It may be given any that it has had."""
+    name = record.portfolio
+    try:
+        given = msgspec.convert(record.settings, BookSettings)
+    except msgspec.ValidationError as error:
+        raise RefusalError(where, f"The settings can't be used: {error}.", "bad_change") from None
+    timeline = draft.old.account(name).timeline if name in draft.old.portfolios else None
+    if not timeline or draft.delivery.given_as == "rebuild":
+        draft.put(FirstSettings(name, given.resolved().as_plain()), where)
+    elif not timeline.has_had(given):
+        changes = "; ".join(given.changes_from(timeline.eras()[-1].settings))
+        raise RefusalError(
+            where,
+            f"{name} was built with other settings: {changes}. Use the old settings, or run "
+            "`riskmon change --from DATE` with the new. `riskmon rebuild` would restate the past "
+            "with them too.",
+            "bad_change",
+        )
+
+
+def _start_portfolios(draft: Draft) -> None:
+    """A new portfolio keeps the settings that are the usual ones when it starts.
+
+    One that has rows but no settings is of an earlier release, and is yet to be imported.
+    """
+    ledger, usual = draft.ledger, Settings().portfolio_book.resolved().as_plain()
+    if isinstance(stated := ledger.get(FirstSettings("", {}).key), FirstSettings):
+        usual = stated.settings
+    for name in sorted(ledger.portfolios - draft.facts.last_days.keys()):
+        if not ledger.account(name).timeline:
+            draft.put(FirstSettings(name, usual), "the settings")
+
+
+def _reject(refusal: Refusal) -> Reject:
+    (record, where), cause, text = structs.astuple(refusal.entry), refusal.cause, refusal.text
+    date = getattr(record, "date", None)
+    return Reject(
+        source=where,
+        symbol=record.key[1] or None,
+        date=None if date == OPENING else date,
+        cause=cause,
+        message=text,
+        payload=msgspec.json.encode(record)[:_PAYLOAD_BYTES].decode(errors="ignore"),
+    )

@@ -1,0 +1,144 @@
+"""What must be true of a ledger once a delivery is in it. Each check raises InputError."""
+
+import datetime as dt
+from collections.abc import Iterator
+from functools import cache
+
+import msgspec
+
+from ..errors import InputError
+from ..settings.roster import check_timeline
+from ..settings.timeline import Timeline
+from .draft import Draft, RefusalError, on_date
+from .ledger import Ledger
+from .listings import Listings
+from .records import InstrumentTerms, Parent, PositionList, Quotation, Trade
+
+MOST_POSITIONS, MOST_PORTFOLIOS, MOST_LEVELS = 200_000, 5_000, 50
+"""In one tree of portfolios."""
+
+
+def check_tree(draft: Draft) -> None:
+    """Comes first, as everything else walks the tree."""
+    ledger, moves = draft.ledger, [one for one in draft.versions if one.record.key[0] == "parent"]
+    spells = {name: account.spells for name, account in ledger.accounts.items() if account.spells}
+    if all(own == draft.old.account(name).spells for name, own in spells.items()):
+        return
+    places = {one.record.key[1]: one.where for one in moves}
+    for date in sorted({spell.start for own in spells.values() for spell in own}):
+        below: dict[str, int] = {}
+        for name in spells:
+            path = [name]
+            while (parent := ledger.parent_on(path[-1], date)) and len(path) <= MOST_LEVELS:
+                if parent in path:
+                    desk = next(
+                        (one for one in path[path.index(parent) :] if one in places), parent
+                    )
+                    text = f"{desk!r} would be below itself from {on_date(date)}. Give it another parent."
+                    raise RefusalError(places.get(desk, draft.versions[-1].where), text)
+                path.append(parent)
+            where = next((places[one] for one in path if one in places), draft.versions[-1].where)
+            if len(path) > MOST_LEVELS:
+                text = (
+                    f"The tree above {name!r} would have over {MOST_LEVELS} levels. Give it fewer."
+                )
+                raise RefusalError(where, text)
+            below[path[-1]] = below.get(path[-1], 0) + 1
+            if below[path[-1]] > MOST_PORTFOLIOS:
+                text = f"{path[-1]!r} would have over {MOST_PORTFOLIOS:,} portfolios below it. Split it."
+                raise RefusalError(where, text)
+
+
+def check_portfolios(draft: Draft) -> None:
+    """Their names, units and sizes, and that their models can take them."""
+    ledger, touched = draft.ledger, dict[str, str]()
+    for record, where in draft.versions:
+        if (name := getattr(record, "portfolio", "")) and name not in touched:
+            touched |= {one: where for one in _up_from(ledger, name) if one not in touched}
+    sizes = cache(lambda name: len(ledger.account(name).latest_symbols))
+    check_models = cache(_check_models)
+    names = ledger.portfolios
+    for name, where in touched.items():
+        account = ledger.account(name)
+        if name in names and name in draft.facts.assets:
+            raise RefusalError(
+                where, f"{name} names both an asset and a portfolio. Rename one of them."
+            )
+        _check_units(ledger, name, where)
+        holders = ledger.accounts.values() if name in names - draft.old.portfolios else ()
+        nested = next((name for one in holders if name in one.statements), None)
+        if nested := nested or min(names & account.statements.keys(), default=None):
+            text = (
+                f"{nested!r} is a portfolio, and can't be a member. Give it a parent, or rename it."
+            )
+            raise RefusalError(where, text)
+        tree = list(ledger.tree_on(name, dt.date.max))
+        longest = max((len(one.lines) for one in account.lists.values()), default=0)
+        if (count := max(sum(map(sizes, tree)), longest)) > MOST_POSITIONS:
+            text = f"{name!r} would hold {count:,} positions, and the most is {MOST_POSITIONS:,}."
+            raise RefusalError(where, f"{text} Split it.")
+        if timeline := account.timeline:
+            symbols = set[str]().union(*(ledger.account(one).latest_symbols for one in tree))
+            try:
+                check_models(msgspec.json.encode(timeline), max(len(symbols), 1))
+            except InputError as error:
+                cure = str(error).replace("--models", "--portfolio-models")
+                raise RefusalError(where, f"Portfolio {name!r}: {cure}", "bad_change") from None
+
+
+def check_currencies(draft: Draft) -> None:
+    """Refuse files that are sure to mix currencies. Messages may be put right by the next."""
+    ledger, listings = draft.ledger, Listings(draft.ledger, draft.facts.assets)
+    for (name, symbol), where in _lines_at_stake(draft).items():
+        if doubt := listings.of(name, symbol, dt.date.max).currency_doubt:
+            raise RefusalError(where, doubt)
+    for record, where in draft.versions:
+        is_desk = isinstance(record, Parent) and (name := record.portfolio) in ledger.portfolios
+        if is_desk and (doubt := listings.currencies.into_parent(name, dt.date.max).doubt):
+            raise RefusalError(where, doubt)
+
+
+def _lines_at_stake(draft: Draft) -> dict[tuple[str, str], str]:
+    """By desk and symbol, the place where something new is said of it."""
+    ledger, found, described = draft.ledger, dict[tuple[str, str], str](), dict[str, str]()
+    for record, where in draft.versions:
+        if isinstance(record, PositionList):
+            found |= {(record.portfolio, one.symbol): where for one in record.lines if one.size}
+        elif (
+            isinstance(record, Trade) and record.quantity and ledger.account(record.portfolio).lists
+        ):
+            found[record.portfolio, record.symbol] = where
+        elif isinstance(record, Quotation | InstrumentTerms):
+            described[record.symbol] = where
+    for name, account in ledger.accounts.items() if described else ():
+        found |= {(name, one): described[one] for one in account.latest_symbols & described.keys()}
+    return found
+
+
+def _check_units(ledger: Ledger, name: str, where: str) -> None:
+    account = ledger.account(name)
+    if not account.holds_weights:
+        return
+    if account.spells or name in ledger.desks:
+        raise RefusalError(
+            where,
+            f"{name!r} holds weights, which don't add up to a parent. Give amounts or quantities.",
+        )
+    units = {line.unit for one in account.lists.values() for line in one.lines}
+    if len(units) > 1 or account.trades or account.actual_pnl:
+        raise RefusalError(
+            where,
+            f"{name!r} would mix weights with amounts, quantities or P&L. Give one kind, or restate "
+            "its past with `riskmon rebuild --positions`.",
+        )
+
+
+def _check_models(timeline: bytes, size: int) -> None:
+    check_timeline(msgspec.json.decode(timeline, type=Timeline), size)
+
+
+def _up_from(ledger: Ledger, name: str) -> Iterator[str]:
+    above: str | None = name
+    while above:
+        yield above
+        above = ledger.parent_on(above, dt.date.max)

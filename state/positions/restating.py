@@ -1,0 +1,155 @@
+"""From which date each portfolio's rows may differ, once the ledger has new records.
+
+It goes by what the records mean. A file that only says again what is known restates nothing.
+"""
+
+import datetime as dt
+from collections.abc import Container, Iterable, Iterator
+
+from .ledger import Ledger
+from .listings import Listing, Listings
+from .records import (
+    OPENING,
+    ActualPnl,
+    DayEnd,
+    InstrumentTerms,
+    Key,
+    PositionList,
+    Quotation,
+    Stored,
+    Trade,
+)
+from .undated import sizes_of
+
+LOOK_AGAIN = dt.date.max
+"""In place of a date: no row changes, but more days may be ready."""
+
+
+def first_changes(
+    old: Ledger, new: Ledger, keys: Iterable[Key], priced: Container[str]
+) -> dict[str, dt.date]:
+    """By portfolio. `keys` are those of the records that have a new version."""
+    marks, own, keys = _Marks(old, new), dict[str, dt.date](), set(keys)
+    for key in keys:
+        before, after, name = old.get(key), new.get(key), key[1]
+        if isinstance(after, DayEnd | InstrumentTerms):  # it may have a calendar
+            own |= {one: LOOK_AGAIN for one in new.portfolios - own.keys()}
+        elif isinstance(after, ActualPnl):
+            own[name] = min(own.get(name, LOOK_AGAIN), after.date)
+        elif key[0] in ("list", "trade"):
+            marks.note(name, LOOK_AGAIN)
+            if _sizes(before) != _sizes(after):
+                for record in (before, after):
+                    if isinstance(record, PositionList) or getattr(record, "quantity", 0):
+                        marks.note(name, getattr(record, "date", OPENING))
+    for name in {name for kind, name, _ in keys if kind in ("settings", "change")}:
+        was, now = old.account(name).timeline, new.account(name).timeline
+        since = now.differs_from(was) if now and was else OPENING
+        own[name] = min(own.get(name, LOOK_AGAIN), since or LOOK_AGAIN)
+    if any(
+        kind in ("list", "trade", "parent", "profile", "instrument", "quotation")
+        for kind, _, _ in keys
+    ):
+        _compare_terms(marks, Listings(old, priced), Listings(new, priced), keys)
+    names = (own.keys() | marks.dates.keys()) & (old.portfolios | new.portfolios)
+    return {name: min(own.get(name, LOOK_AGAIN), marks.of(name)) for name in names}
+
+
+class _Marks:
+    """A desk's mark is also that of each portfolio that is above it from then on."""
+
+    def __init__(self, old: Ledger, new: Ledger) -> None:
+        self._ledgers, self.dates = (old, new), dict[str, dt.date]()
+
+    def of(self, name: str) -> dt.date:
+        return self.dates.get(name, LOOK_AGAIN)
+
+    def note(self, name: str, date: dt.date) -> None:
+        if name in self.dates and self.dates[name] <= date:
+            return
+        self.dates[name] = date
+        for spell in (spell for one in self._ledgers for spell in one.account(name).spells):
+            if date < spell.end or spell.end == dt.date.max:
+                self.note(spell.parent, max(date, spell.start))
+
+
+def _sizes(record: Stored | None) -> object:
+    if isinstance(record, PositionList):
+        is_weights = any(line.unit == "weight" for line in record.lines)
+        return sizes_of(record), is_weights, record.given_on
+    return (record.date, record.symbol, record.quantity) if isinstance(record, Trade) else None
+
+
+def _compare_terms(marks: _Marks, old: Listings, new: Listings, keys: set[Key]) -> None:
+    """Find where a line's terms, a portfolio's currency or a desk's place in the tree differ."""
+    changed = _changed_symbols(old.ledger, new.ledger, keys)
+    if not (changed or any(kind in ("parent", "profile") for kind, _, _ in keys)):
+        return
+    has_chains = bool(changed.keys() & (old.chained | new.chained))
+    dates = {date for own in changed.values() for date in own}
+    for name in sorted(old.ledger.portfolios | new.ledger.portfolios):
+        account, start = new.ledger.account(name), min(one.ledger.start(name) for one in (old, new))
+        firsts = [one.currencies.first(name) for one in (old, new)]
+        turns = {start, *(max(one.since, start) for one in firsts if one)}
+        for date in sorted(turns):
+            if old.currencies.of(name, date) != new.currencies.of(name, date):
+                marks.note(name, date)
+        _compare_parents(marks, old, new, name, start, turns | dates)
+        if marks.of(name) <= start:
+            continue
+        rates = [one.currencies.rates_used(name) for one in (old, new)]
+        symbols = account.statements.keys() & changed.keys()
+        if has_chains or rates[0] != rates[1]:
+            symbols = set(account.statements)
+        for symbol in symbols & old.ledger.account(name).statements.keys():
+            said = [one.date for one in account.statements[symbol]]
+            for date in sorted({max(one, said[0]) for one in (*said, *changed.get(symbol, dates))}):
+                if date < marks.of(name) and _differ(old, new, name, symbol, date):
+                    marks.note(name, date)
+
+
+def _compare_parents(
+    marks: _Marks, old: Listings, new: Listings, name: str, start: dt.date, dates: set[dt.date]
+) -> None:
+    spells = [spell for one in (old, new) for spell in one.ledger.account(name).spells]
+    edges = {date for spell in spells for date in (spell.start, spell.end)}
+    for date in sorted({max(one, start) for one in (*dates, *edges)}) if spells else ():
+        parents = [one.ledger.parent_on(name, date) for one in (old, new)]
+        if parents[0] == parents[1] and (not parents[0] or marks.of(parents[0]) <= date):
+            continue
+        ways = [one.currencies.into_parent(name, date) for one in (old, new)]
+        if parents[0] != parents[1] or ways[0] != ways[1]:
+            marks.note(name, LOOK_AGAIN)
+            for parent in filter(None, parents):
+                marks.note(parent, date)
+
+
+def _changed_symbols(old: Ledger, new: Ledger, keys: set[Key]) -> dict[str, set[dt.date]]:
+    """Those of which anything else is said, each with the dates of what is said of it."""
+    found: dict[str, set[dt.date]] = {}
+    for symbol, date in _changed_statements(old, new, keys):
+        found.setdefault(symbol, set()).add(date)
+    for key in keys:
+        for record in (old.get(key), new.get(key)):
+            if isinstance(record, InstrumentTerms | Quotation):
+                later = (date for date, _ in new.instruments.get(record.symbol, ()))
+                found.setdefault(record.symbol, set()).update((record.date, *later))
+    return found
+
+
+def _changed_statements(old: Ledger, new: Ledger, keys: set[Key]) -> Iterator[tuple[str, dt.date]]:
+    for name in {name for kind, name, _ in keys if kind in ("list", "trade")}:
+        was, now = old.account(name).statements, new.account(name).statements
+        for symbol in was.keys() | now.keys():
+            if (before := was.get(symbol, [])) != (after := now.get(symbol, [])):
+                yield from ((symbol, one.date) for one in (*before, *after))
+
+
+def _differ(old: Listings, new: Listings, name: str, symbol: str, date: dt.date) -> bool:
+    """A currency that is only now known matters where the ledger knows another."""
+
+    def meaning(listing: Listing) -> object:
+        currency = listing.unconverted if new.has_several_currencies else None
+        return listing.contract, listing.doubt(True), listing.doubt(False), currency
+
+    return meaning(old.of(name, symbol, date)) != meaning(new.of(name, symbol, date))

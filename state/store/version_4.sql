@@ -1,0 +1,43 @@
+-- From version 3 to 4: the ledger of positions, and portfolios that run from it.
+
+-- number: every version of every record, in order. No line is ever changed or deleted. A record's
+-- key is its `kind`, `name` and `detail`, and its last line is the one that stands.
+CREATE TABLE ledger (
+    number BIGINT NOT NULL,
+    kind VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    detail VARCHAR NOT NULL,
+    record JSON NOT NULL,
+    source VARCHAR NOT NULL,
+    recorded_at TIMESTAMP NOT NULL
+);
+
+-- symbol, date: a portfolio's Basel records after its last few days, and after the first day of
+-- each month. They only save time.
+CREATE TABLE checkpoints (
+    symbol VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    is_kept BOOLEAN NOT NULL,
+    state BLOB NOT NULL
+);
+
+-- How a portfolio's inputs come; how often `changed_from` has been set, so that a run clears only
+-- the mark that it has seen; and the alerts that it has raised.
+ALTER TABLE portfolios ADD feed VARCHAR;
+ALTER TABLE portfolios ADD marks BIGINT;
+ALTER TABLE portfolios ADD told BLOB;
+UPDATE portfolios SET feed = books.feed FROM books WHERE books.symbol = portfolios.symbol;
+
+-- Why a day is incomplete.
+ALTER TABLE alerts ADD cause VARCHAR;
+
+-- symbol, date
+CREATE TABLE incomplete_days (
+    symbol VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    cause VARCHAR NOT NULL,
+    since DATE NOT NULL
+);
+
+-- symbol: the assets that a `rebuild` or a `change` has set out to do, and has not yet done
+CREATE TABLE unfinished (symbol VARCHAR NOT NULL, command VARCHAR NOT NULL);
