@@ -19,8 +19,6 @@ from ..backtesting.periods import Day, read_day
 from ..monitor.access import read_batches
 from ..monitor.explain import explain_day
 from ..monitor.limits import read_limits
-from ..monitor.stress import Question, stress_portfolio
-from ..monitor.trades import try_trade
 from ..output import stress, whatif
 from .edges import Names, date_of, frame, names_of
 
@@ -101,6 +99,8 @@ class DeskQuestions:
                 from         to      pnl
         0 2007-02-26 2007-02-27 -34725.0
         """
+        from ..monitor.stress import Question, stress_portfolio
+
         if replay is not None and not isinstance(replay, str):
             replay = ":".join(str(date_of(day or "")) for day in replay)
         asked = Question(replay, dict(shocks or {}), others, scenario, worst, read_day(on))
@@ -158,6 +158,8 @@ class DeskQuestions:
         >>> [(one["state_before"], one["state"]) for one in effect.attrs["limits"]]
         [('breach', 'ok')]
         """
+        from ..monitor.trades import try_trade
+
         texts = [f"{symbol}={change}" for symbol, change in trade.items()]
         rates = [f"{symbol}={rate or 'none'}" for symbol, rate in (fx or {}).items()]
         with _with_keywords():

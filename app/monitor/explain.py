@@ -10,7 +10,6 @@ from ...state.records import loss_sign
 from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import STATUS
-from ...state.store.queries.holdings import HOLDINGS
 from ...state.store.queries.oversight import MEMBER_PNL, VAR_CHANGES
 from ...state.store.queries.rows import ROWS, StoredRow
 from ..output.explain import Explanation, MemberDay
@@ -56,6 +55,7 @@ def _row_of(db: Path | Store, name: str, date: dt.date | None) -> StoredRow:
 def _from_release_1(db: Path | Store, row: StoredRow) -> list[MemberDay]:
     """It stored no P&L by member. Its return was Σ weight at the close before × log return."""
     # These bring in the compiled models, which no other day needs.
+    from ...state.store.queries.holdings import HOLDINGS
     from .holdings import held_on, read_history
 
     name, date = row.symbol, row.date

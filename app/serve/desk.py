@@ -12,8 +12,6 @@ from ...state.errors import InputError, suggest
 from ...state.settings import Settings
 from ...state.store import Store
 from ..monitor.explain import explain_day
-from ..monitor.stress import Question, parse_shocks, stress_portfolio
-from ..monitor.trades import try_trade
 from ..output.stress import as_plain
 from .answers import as_json
 
@@ -35,6 +33,8 @@ class DeskRoutes:
         ]
 
     async def whatif(self, request: web.Request) -> web.Response:
+        from ..monitor.trades import try_trade
+
         given = _Parameters(request, ("unit",), ("trade", "fx"))
         asked = (given.every("trade"), self._settings, given.one("unit"), given.every("fx"))
         return await self._in_turn(
@@ -42,6 +42,8 @@ class DeskRoutes:
         )
 
     async def stress(self, request: web.Request) -> web.Response:
+        from ..monitor.stress import Question, parse_shocks, stress_portfolio
+
         given = _Parameters(request, ("replay", "others", "scenario", "worst", "on"), ("shock",))
         asked = Question(
             replay=given.one("replay"),
