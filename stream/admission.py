@@ -2,9 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
+from ..state.positions import records
 from ..state.settings import Settings
 from .wire import Price, UnusableError
 
@@ -15,12 +16,34 @@ def pattern(wildcards: Iterable[str]) -> re.Pattern[str]:
     return re.compile("|".join(parts) or "(?!)", re.DOTALL)
 
 
+def needed_symbols(settings: Settings) -> set[str]:
+    """The members of the portfolios in the settings, with their exchange rates and proxies."""
+    needed: set[str] = set()
+    given = [entry.record for entry in settings.entries]
+    for record in given:
+        if isinstance(record, records.PositionList):
+            for line in record.lines:
+                needed.update(_symbols_of(line.symbol, line.terms))
+        elif isinstance(record, records.Parent | records.Profile) and record.fx:
+            needed.add(record.fx.removeprefix("1/"))
+    for record in given:
+        if isinstance(record, records.InstrumentTerms) and record.symbol in needed:
+            needed.update(_symbols_of(record.symbol, record.terms))
+    return needed
+
+
+def _symbols_of(symbol: str, terms: records.Terms) -> Iterator[str]:
+    rate = terms.fx and terms.fx.removeprefix("1/")
+    named = (symbol, terms.ticker, rate, terms.proxy, terms.underlying)
+    return (name for name in named if name and name != records.NONE)
+
+
 class SymbolFilter:
-    """A portfolio's members and exchange rates always pass, or it would wait for them for ever."""
+    """What the portfolios in the settings need always passes, or they could not be valued."""
 
     def __init__(self, settings: Settings) -> None:
         kafka = settings.kafka
-        self.needed = {feed for one in settings.portfolios.values() for feed in one.feeds}
+        self.needed = needed_symbols(settings)
         self._included = pattern(kafka.include_symbols or ["*"])
         self._excluded = pattern(kafka.exclude_symbols)
         self.passes = lru_cache(1 << 16)(self._passes)
@@ -56,7 +79,7 @@ class BookLimit:
     ) -> None:
         """Make room for a new book, or raise.
 
-        One that the settings name always has room, as has one that a portfolio or a rename needs.
+        One that the settings name always has room, as has one that a rename needs.
         """
         books = self._books[partition]
         if len(books) >= self._share and not (is_needed or symbol in self._named):

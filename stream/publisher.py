@@ -1,69 +1,81 @@
-"""Closes onto the prices topic."""
+"""Closes and notices onto the prices topic, and deliveries onto the positions topic."""
 
-import time
-from collections import deque
-from collections.abc import Iterable
-from typing import Any
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+from itertools import groupby
 
+from msgspec import structs
+
+from ..state.asset.moves import today_in_utc
 from ..state.errors import InputError
-from ..state.portfolio.messages import PortfolioMessage
+from ..state.positions.records import OPENING, Delivery, Parent, PositionList
 from ..state.records import Reject
 from ..state.settings import KafkaSettings
-from .kafka.clients import explained, open_producer
-from .kafka.topics import Topics, ensure_topics, home_partition
-from .notices import ChangeAssets, Define, EndOfDay, Relayed
-from .wire import MESSAGE_BYTES, Input, encode
+from . import parcels, wire
+from .kafka.clients import explained
+from .kafka.log import Log
+from .kafka.topics import Topic, Topics, home_partition
+from .notices import ChangeAssets, EndOfDay
 
-_UNCONFIRMED = 20_000  # the client's own buffer has no limit
-_DELIVERY_SECONDS = 60
+_RECENT = 200  # messages at the end of a partition
 
 
-def publish(prices: Iterable[Input], rejects: Iterable[Reject], kafka: KafkaSettings) -> Topics:
+def publish(
+    prices: Iterable[wire.Input], rejects: Iterable[Reject], kafka: KafkaSettings
+) -> Topics:
     """Send the closes in order, and return once the broker has acknowledged every one."""
-    topics = ensure_topics(kafka)
-    with explained(kafka):
-        producer = open_producer(
-            kafka,
-            enable_idempotence=True,
-            # With more, a batch refused by a partition still being created could be overtaken.
-            max_in_flight_requests_per_connection=1,
-            delivery_timeout_ms=_DELIVERY_SECONDS * 1000,
-            batch_size=256 << 10,
-            linger_ms=5,
-        )
-        try:
-            sent: deque[Any] = deque()
-            for topic, records in ((topics.prices, prices), (topics.rejects, rejects)):
-                for record in records:
-                    while isinstance(record, EndOfDay) and sent:  # it must overtake no close
-                        sent.popleft().get(_DELIVERY_SECONDS)
-                    symbol = getattr(record, "symbol", None) or ""
-                    key, home = symbol.encode() or None, home_partition(symbol, topic.partitions)
-                    if len(value := encode(record)) > MESSAGE_BYTES:
-                        raise InputError(too_long(symbol, record))
-                    is_for_all = isinstance(record, ChangeAssets)
-                    for number in range(topic.partitions) if is_for_all else [home]:
-                        sent.append(producer.send(topic.name, value, key, partition=number))
-                    if len(sent) > _UNCONFIRMED:
-                        sent.popleft().get(_DELIVERY_SECONDS)
-            for delivery in sent:
-                delivery.get(_DELIVERY_SECONDS)
-        finally:
-            producer.close(timeout=1)
+    with explained(kafka), closing(Log(kafka)) as log:
+        topics = log.cluster.ensure_topics()
+        # An end of day must overtake no close, so all before it is acknowledged first.
+        for _, run in groupby(prices, lambda one: isinstance(one, EndOfDay)):
+            log.send(_addressed(run, topics.prices))
+        log.send(_addressed(rejects, topics.rejects))
     return topics
 
 
-def publish_to_portfolios(messages: Iterable[PortfolioMessage], kafka: KafkaSettings) -> Topics:
-    """Send positions, trades and P&L straight to their portfolios, as the relay would."""
-    now = time.time_ns() // 10**6
-    stamped = (Relayed(one.portfolio, one, (now, -1, at)) for at, one in enumerate(messages))
-    return publish(stamped, (), kafka)
+def publish_entries(delivery: Delivery, kafka: KafkaSettings) -> Topics:
+    with explained(kafka), closing(Log(kafka)) as log:
+        topics = log.cluster.ensure_topics()
+        log.send(parcels.shares(dated(delivery, topics, log), topics))
+    return topics
 
 
-def too_long(symbol: str, record: object = None) -> str:
-    if isinstance(record, Define | Relayed):
-        return f"The positions of {symbol} are too long for one Kafka message. Give fewer dates."
+def dated(delivery: Delivery, topics: Topics, log: Log) -> Delivery:
+    """If undated inputs come with no closes, date them by the newest that Kafka has taken.
+
+    Their date then does not depend on how far the workers and the store have come.
+    """
+    records = (entry.record for entry in delivery.entries)
+    if delivery.date != OPENING or not any(
+        isinstance(one, PositionList | Parent) and one.date is None for one in records
+    ):
+        return delivery
+    dates, today = _recent_dates(log, topics.prices), today_in_utc()
+    newest = max((date for date in dates if date <= today), default=OPENING)
+    return structs.replace(delivery, date=newest)
+
+
+def too_long(symbol: str) -> str:
     return (
         f"The history of {symbol} is too long for one Kafka message. "
         "Rebuild it with `riskmon ingest`, in a store of its own."
     )
+
+
+def _addressed(records: Iterable[wire.Input | Reject], topic: Topic) -> Iterator[wire.Outgoing]:
+    for record in records:
+        symbol = getattr(record, "symbol", None) or ""
+        key, home = symbol.encode() or None, home_partition(symbol, topic.partitions)
+        if len(value := wire.encode(record)) > wire.MESSAGE_BYTES:
+            raise InputError(too_long(symbol))
+        for number in range(topic.partitions) if isinstance(record, ChangeAssets) else [home]:
+            yield wire.Outgoing(topic.name, number, key, value)
+
+
+def _recent_dates(log: Log, prices: Topic) -> Iterator[dt.date]:
+    for partition, end in log.ends(prices).items():
+        for message in log.read(prices.name, partition, max(end - _RECENT, 0), end):
+            with suppress(wire.UnusableError):
+                if isinstance(price := wire.read_input(message.key, message.value), wire.Price):
+                    yield price.date

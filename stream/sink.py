@@ -1,22 +1,16 @@
 """Results, alerts and rejects from Kafka into the store, each exactly once.
 
-The sink joins no consumer group. It keeps three kinds of number in the store's `offsets` table, in
-the transaction that writes the rows they cover:
-
-    offset/TOPIC-ID/PARTITION     the next message to read
-    sequence/STATE-ID/SYMBOL      the book's last result stored; a worker's replay is at or below it
-    term/STATE-ID/PARTITION       the newest owner heard; a portfolio's news from an older is stale
-
-All are named by topic ids, so a topic or a worker state that is made anew starts from nothing.
+The sink joins no consumer group: its offsets are in the store (see marks.py). Between two batches
+it gives the supplier and the portfolios their turns.
 """
 
+import datetime as dt
 import logging
 import re
 import threading
 import time
-from collections import ChainMap
-from collections.abc import Iterable, MutableMapping
-from contextlib import closing
+from collections.abc import Iterable
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -24,20 +18,23 @@ from kafka import KafkaConsumer, TopicPartition
 
 from ..state.book.plan import Plan
 from ..state.events import Alert, as_alert
-from ..state.portfolio.join import Join
+from ..state.positions.records import DayEnd
 from ..state.records import Reject, Result
-from ..state.settings import KafkaSettings
-from ..state.store import Store, staging
-from . import wire
+from ..state.settings import KafkaSettings, Settings
+from ..state.store import Store, day_ends, staging
+from . import news, wire
 from .failures import Failures
 from .kafka.clients import UnreachableError, explained, open_consumer
-from .kafka.topics import TERM_HEADER, Cluster, Topic, Topics
+from .kafka.log import Log
+from .kafka.topics import TERM_HEADER, Topics
+from .marks import DUE, Draft, Marks, advance, note_arrival, offset_name, stored_topics
+from .portfolios import Portfolios, handover
 from .supplier import Supplier
 
 _BATCH = 5000
 _BATCH_BYTES = 24 << 20
 _BURST, _MORE_POLLS, _MORE_MS = 20, 3, 25
-_CHECK_SECONDS = 2
+_IDLE_MS, _CHECK_SECONDS = 200, 2
 _TERM = re.compile(r"(.+)/([0-9]{1,18})")
 
 log = logging.getLogger(__name__)
@@ -45,12 +42,16 @@ log = logging.getLogger(__name__)
 
 class Sink:
     def __init__(
-        self, store: Store, kafka: KafkaSettings, failures: Failures | None = None
+        self,
+        store: Store,
+        kafka: KafkaSettings,
+        failures: Failures | None = None,
+        settings: Settings | None = None,
     ) -> None:
-        self._store, self._kafka = store, kafka
+        """`settings` are those of `serve`, for the portfolios that they have."""
+        self._store, self._kafka, self._settings = store, kafka, settings or Settings()
         self._failures = failures or Failures()
         self._supplier = Supplier(store, kafka, self._failures)
-        self._stored: dict[str, int] = {}
         self._staged: set[str] = set()  # the books that are being replayed
         self._problem: str | None = f"Not yet connected to Kafka at {kafka.broker}."
 
@@ -75,31 +76,56 @@ class Sink:
 
     def _follow(self, stop: threading.Event) -> None:
         """Consume until told to stop, or until a topic is no longer the one first seen."""
-        self._stored = self._store.offsets()
-        self._release_staged()
-        with explained(self._kafka), closing(Cluster(self._kafka)) as cluster:
-            topics = cluster.ensure_topics()
+        with explained(self._kafka), closing(Log(self._kafka)) as kafka:
+            topics = kafka.cluster.ensure_topics()
+            self._connect(topics, kafka)
             with closing(self._consumer(topics)) as consumer:
-                checked = time.monotonic()
+                checked, is_busy = time.monotonic(), True
                 while not stop.is_set():
-                    polled = _poll(consumer)
+                    polled = _poll(consumer, _MORE_MS if is_busy else _IDLE_MS)
                     if polled or time.monotonic() - checked > _CHECK_SECONDS:
-                        if not cluster.unchanged(topics):
+                        if not kafka.cluster.unchanged(topics):
                             log.warning("The topics have changed. Connecting again.")
                             return
                         checked = time.monotonic()
-                    if polled:
-                        self._write(polled, topics)
-                    self._supplier.step(topics, self._stored)
+                        if polled:
+                            self._write(polled, topics)
+                        else:
+                            self._pass_gaps(consumer, topics)
                     self._problem = None
                     self._failures.clear("kafka")
+                    if self._ends_refill():
+                        return
+                    is_busy = self._step(topics)
+
+    def _connect(self, topics: Topics, kafka: Log) -> None:
+        self._marks = Marks(self._store)
+        self._release_staged()
+        self._portfolios = Portfolios(self._marks, self._settings, topics, kafka)
+        self._backlog = {topic.name: kafka.ends(topic) for topic in stored_topics(topics)}
+
+    def _step(self, topics: Topics) -> bool:
+        if not self._portfolios.refill:
+            self._supplier.step(topics, self._marks)
+        return self._portfolios.step()
+
+    def _ends_refill(self) -> bool:
+        """True once a refill has read up to its journal. What lies beyond must be read again."""
+        if (page := self._portfolios.refill) and self._marks.cover(page.read):
+            self._portfolios.journal.finish_refill(page)
+            return True
+        return False
+
+    def _limit(self, name: str, offset: int) -> int:
+        page = self._portfolios.refill
+        return min(offset, page.read.get(name, 0)) if page else offset
 
     def _consumer(self, topics: Topics) -> KafkaConsumer:
         # A gap in the results is reported by their sequence numbers, so it may skip to the oldest.
         sizes = {"max_partition_fetch_bytes": _BATCH_BYTES, "fetch_max_bytes": _BATCH_BYTES}
         consumer = open_consumer(self._kafka, auto_offset_reset="earliest", **sizes)
         starts = {
-            TopicPartition(topic.name, number): self._stored.get(offset_name(topic, number), 0)
+            TopicPartition(topic.name, number): self._marks.get(offset_name(topic, number), 0)
             for topic in stored_topics(topics)
             for number in range(topic.partitions)
         }
@@ -108,25 +134,33 @@ class Sink:
             consumer.seek(partition, offset)
         return consumer
 
+    def _pass_gaps(self, consumer: KafkaConsumer, topics: Topics) -> None:
+        """Transactions, compaction and retention leave offsets that no message has."""
+        draft = self._marks.draft()
+        for topic in stored_topics(topics):
+            for place in topic.every_partition():
+                name = offset_name(topic, place.partition)
+                advance(draft, name, self._limit(name, consumer.position(place)))
+        if draft.maps[0]:
+            with self._marks.transaction(draft):
+                pass
+
     def _write(self, messages: Iterable[wire.Incoming], topics: Topics) -> None:
-        batch, by_name = _Batch(), {topic.name: topic for topic in stored_topics(topics)}
-        marks, ends = ChainMap(batch.marks, self._stored), {}
+        names = self._portfolios.intake.portfolios if self._marks.get(handover.DONE) else set()
+        batch = _Batch(self._marks.draft(), topics, names)
+        by_name = {topic.name: topic for topic in stored_topics(topics)}
         for message in messages:
-            topic = by_name[message.topic]
-            ends[message.topic, message.partition] = message.offset + 1
-            try:
-                if topic is topics.results:
-                    batch.add_result(message, marks, topic)
-                elif topic is topics.rejects:
-                    batch.rejects.append(wire.read_reject(message))
-                elif topic is topics.portfolios:
-                    batch.add_news(message, marks)
-                elif wire.header(message, wire.STATE_HEADER):  # release 1's come with its results
-                    batch.alerts.append(wire.read_alert(message))
-            except wire.UnusableError as error:
-                batch.rejects.append(error.reject(message))
-        for (name, partition), end in ends.items():
-            marks[offset_name(by_name[name], partition)] = end
+            name = offset_name(by_name[message.topic], message.partition)
+            advance(batch.marks, name, end := self._limit(name, message.offset + 1))
+            if end > message.offset:
+                try:
+                    batch.add(message, end > self._backlog[message.topic][message.partition])
+                except wire.UnusableError as error:
+                    batch.rejects.append(error.reject(message))
+        if batch.ends or (
+            names and (batch.results or batch.replayed or batch.plans or batch.rejects)
+        ):
+            batch.marks[DUE] = 1
 
         # Staging the same results twice does no harm, so it needs no offsets in its transaction.
         if batch.replayed:
@@ -135,14 +169,12 @@ class Sink:
             self._staged |= {result.symbol for _, result in batch.replayed}
         if self._staged:
             staging.release(self._store, self._staged & {one.symbol for one in batch.results})
-        with self._store.transaction() as writer:
+        with self._marks.transaction(batch.marks) as (writer, _):
             writer.results(batch.results, "kafka")
-            writer.joins(batch.joins, "kafka")
             writer.plans(batch.plans)
             writer.alerts(batch.alerts)
             writer.rejects(batch.rejects)
-            writer.offsets(batch.marks)
-        self._stored |= batch.marks
+            day_ends.note(writer.execute, batch.ends)
         if self._staged:
             self._release_staged()
 
@@ -156,24 +188,47 @@ class Sink:
 class _Batch:
     """What one poll has brought that the store lacks."""
 
+    marks: Draft
+    topics: Topics
+    portfolios: set[str]  # that the store keeps
     results: list[Result] = field(default_factory=list)
     replayed: list[tuple[str, Result]] = field(default_factory=list)
-    joins: list[Join] = field(default_factory=list)
     plans: list[tuple[str, Plan]] = field(default_factory=list)
+    ends: list[tuple[int, DayEnd]] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
-    marks: dict[str, int] = field(default_factory=dict)
 
-    def add_result(
-        self, message: wire.Incoming, marks: MutableMapping[str, int], topic: Topic
-    ) -> None:
-        result, state = (
-            wire.read_result(message),
-            wire.header(message, wire.STATE_HEADER) or topic.id,
-        )
-        last = _advance(marks, f"sequence/{state}/{result.symbol}", result.sequence)
+    def add(self, message: wire.Incoming, is_new: bool) -> None:
+        """`is_new` says that it came after the sink had connected.
+
+        From then on this store computes its own portfolios, and takes none that were published.
+        """
+        topics, sequence = self.topics, wire.header(message, wire.STORE_HEADER)
+        if message.topic == topics.portfolios.name:
+            self._add_news(message)
+        elif sequence and is_new:
+            if sequence.isascii() and sequence.isdigit() and len(sequence) < 19:
+                state = wire.header(message, wire.STATE_HEADER)
+                symbol = (message.key or b"").decode(errors="replace")
+                advance(self.marks, f"sequence/{state}/{symbol}", int(sequence))
+        elif message.topic == topics.results.name:
+            self._add_result(message)
+        elif message.topic == topics.rejects.name:
+            self.rejects.append(wire.read_reject(message))
+        elif wire.header(message, wire.STATE_HEADER):  # release 1's come with its results
+            alert = wire.read_alert(message)
+            if not (is_new and alert.symbol in self.portfolios):
+                self.alerts.append(alert)
+
+    def _add_result(self, message: wire.Incoming) -> None:
+        result = wire.read_result(message)
+        state = wire.header(message, wire.STATE_HEADER) or self.topics.results.id
+        last = advance(self.marks, f"sequence/{state}/{result.symbol}", result.sequence)
         if result.sequence <= last:
             return
+        is_portfolio = result.symbol in self.portfolios
+        if is_portfolio and result.since is None and not wire.header(message, wire.STORE_HEADER):
+            raise wire.priced_portfolio(wire.Price(result.symbol, result.date, result.close or 0))
         if result.sequence > last + 1:
             self.rejects.append(_gap(message, result, last))
         if wire.is_of_release_1(result):
@@ -181,51 +236,46 @@ class _Batch:
             self.alerts.extend(
                 as_alert(one, unit=result.unit) for one in result.events if one.alert
             )
-        if wire.header(message, wire.REPLAY_HEADER):
+        if wire.header(message, wire.REPLAY_HEADER) and not is_portfolio:
             self.replayed.append((state, result))
-        else:
-            self.results.append(result)
+            return
+        self.results.append(result)
+        with suppress(ValueError):
+            arrival = dt.date.fromisoformat(wire.header(message, wire.ARRIVAL_HEADER))
+            note_arrival(self.marks, arrival.toordinal())
 
-    def add_news(self, message: wire.Incoming, marks: MutableMapping[str, int]) -> None:
-        """A message of the portfolios topic, unless its worker had been replaced."""
-        state = ""
-        if stamp := _TERM.fullmatch(wire.header(message, TERM_HEADER)):
-            state, term = stamp[1], int(stamp[2])
-            if _advance(marks, f"term/{state}/{message.partition}", term) > term:
-                return
-        if (message.key or b"").startswith(wire.PLAN_KEY):
-            self.plans.append((state, wire.read_plan(message)))
-        else:
-            self.joins.append(wire.read_join(message))
+    def _add_news(self, message: wire.Incoming) -> None:
+        """Besides these, the portfolios topic holds the journal, and what release 2 left there."""
+        key = message.key or b""
+        if key.startswith(news.NEWS_KEY):
+            match told := news.read_news(message):
+                case news.DayEnded():
+                    self.ends.append((message.partition, DayEnd(told.date, told.symbol)))
+                case news.Ready():
+                    name = handover.ready_name(self.topics, message.partition)
+                    self.marks.setdefault(name, told.first_result)
+        elif key.startswith(wire.PLAN_KEY):
+            state = ""
+            if stamp := _TERM.fullmatch(wire.header(message, TERM_HEADER)):
+                state, term = stamp[1], int(stamp[2])
+                if advance(self.marks, f"term/{state}/{message.partition}", term) > term:
+                    return  # its worker had been replaced
+            if (plan := wire.read_plan(message)).symbol not in self.portfolios:
+                self.plans.append((state, plan))
 
 
-def _poll(consumer: KafkaConsumer) -> list[wire.Incoming]:
+def _poll(consumer: KafkaConsumer, first_wait_ms: int = _IDLE_MS) -> list[wire.Incoming]:
     """In a burst it asks again, as even a small transaction takes tens of milliseconds.
 
     The first answer was fetched before the last write, and lacks all that has come since.
     """
     messages: list[wire.Incoming] = []
-    for wait_ms in (200, *[_MORE_MS] * _MORE_POLLS):
+    for wait_ms in (first_wait_ms, *[_MORE_MS] * _MORE_POLLS):
         polled = consumer.poll(timeout_ms=wait_ms, max_records=_BATCH - len(messages))
         messages += chain.from_iterable(polled.values())
         if not (polled and _BURST <= len(messages) < _BATCH):
             break
     return messages
-
-
-def stored_topics(topics: Topics) -> tuple[Topic, ...]:
-    return topics.results, topics.rejects, topics.portfolios, topics.alerts
-
-
-def offset_name(topic: Topic, partition: int) -> str:
-    return f"offset/{topic.id}/{partition}"
-
-
-def _advance(marks: MutableMapping[str, int], name: str, sequence: int) -> int:
-    """Raise a high-water mark, and return what it was."""
-    last = marks.get(name, 0)
-    marks[name] = max(last, sequence)
-    return last
 
 
 def _gap(message: wire.Incoming, result: Result, last: int) -> Reject:

@@ -13,7 +13,6 @@ from itertools import chain
 from typing import NamedTuple
 
 from ..state.errors import RiskmonError
-from ..state.portfolio.inputs import stored_moves
 from ..state.settings import KafkaSettings
 from ..state.store import Store
 from ..state.store.plans import read_plans
@@ -31,25 +30,19 @@ _LONGEST_PAUSE = 600
 _OVERDUE_SECONDS = 900
 # Histories that are sent and not yet answered hold up a worker's other books, so they are bounded.
 _CLOSES_AT_ONCE, _ANSWER_SECONDS = 40_000, 60
-_MOVES_AT_ONCE = 500_000
 
 _PENDING = """SELECT symbol, bit_xor(hash(late)), any_value(sequence)
               FROM pending_prices AS late JOIN books USING (symbol) WHERE feed = 'kafka'
               GROUP BY symbol ORDER BY symbol"""
-_LATE = """SELECT symbol, late, sequence FROM portfolios JOIN books USING (symbol)
-           WHERE late > 0 AND feed = 'kafka' ORDER BY symbol"""
-_ANYTHING = """SELECT EXISTS (FROM pending_prices) OR EXISTS (FROM plans WHERE has_needs)
-                   OR EXISTS (FROM portfolios WHERE late > 0)"""
-_MOVES = "SELECT symbol, date, return, flags, close FROM prices WHERE symbol = ? ORDER BY date"
+_ANYTHING = "SELECT EXISTS (FROM pending_prices) OR EXISTS (FROM plans WHERE has_needs)"
 
 log = logging.getLogger(__name__)
 
 
 class _Want(NamedTuple):
     symbol: str
-    feed: str | None  # whose history it needs; None to have a portfolio ask for its members'
     cause: Hashable  # differs whenever the book wants something else
-    sequence: int  # the feed's last result in the store
+    sequence: int  # the book's last result in the store
     formerly: str | None = None
     gathers: bool = False
 
@@ -68,7 +61,7 @@ class _Try:
 class Supplier:
     def __init__(self, store: Store, kafka: KafkaSettings, failures: Failures) -> None:
         self._store, self._kafka, self._failures = store, kafka, failures
-        self._tries: dict[tuple[str, str | None], _Try] = {}
+        self._tries: dict[str, _Try] = {}
         self._marks: Mapping[str, int] = {}
         self._next_step = 0.0
 
@@ -78,9 +71,9 @@ class Supplier:
             return
         state, self._marks = topics.changelog.id, marks
         wants = list(self._wants(state))
-        self._tries = {(one.symbol, one.feed): self._tried(one, now) for one in wants}
+        self._tries = {one.symbol: self._tried(one, now) for one in wants}
         due: list[tuple[_Want, int]] = []
-        messages = self._messages(wants, state, now, due)
+        messages = self._messages(wants, now, due)
         try:
             if first := next(messages, None):
                 publish(chain([first], messages), (), self._kafka)
@@ -91,7 +84,7 @@ class Supplier:
             self._next_step = now + _LONGEST_GATHERING
             return
         for want, size in due:
-            tried = self._tries[want.symbol, want.feed]
+            tried = self._tries[want.symbol]
             tried.sent, tried.sequence, tried.size = now, want.sequence, size
             tried.count += 1
         if problem := next(filter(None, (self._problem(want, now) for want in wants)), None):
@@ -114,29 +107,21 @@ class Supplier:
             if plan.formerly and plan.formerly not in renamed
         }
         for symbol, plan in plans.items():
-            for feed, least in plan.needs.items():
-                stored = self._marks.get(f"sequence/{state}/{feed}", 0)
-                is_moving = feed != symbol and (
-                    feed in renamed or (feed in plans and plans[feed].formerly)
-                )
-                if stored >= least and feed not in busy and not is_moving:
-                    sequence = stored if feed == symbol else least
-                    yield _Want(symbol, feed, (state, plan.round, least), sequence, plan.formerly)
+            least, stored = plan.needs.get(symbol), self._marks.get(f"sequence/{state}/{symbol}", 0)
+            if least is not None and stored >= least and symbol not in busy:
+                yield _Want(symbol, (state, plan.round, least), stored, plan.formerly)
         for symbol, digest, sequence in query(_PENDING):
             if symbol not in plans and symbol not in busy:
-                yield _Want(symbol, symbol, (state, digest), sequence, gathers=True)
-        for symbol, late, sequence in query(_LATE):
-            if symbol not in plans:
-                yield _Want(symbol, None, (state, late), sequence, gathers=True)
+                yield _Want(symbol, (state, digest), sequence, gathers=True)
 
     def _tried(self, want: _Want, now: float) -> _Try:
-        known = self._tries.get((want.symbol, want.feed))
+        known = self._tries.get(want.symbol)
         if known and known.cause == want.cause:
             return known
         return _Try(want.cause, known.first_seen if known and not known.sent else now, now)
 
     def _is_due(self, want: _Want, now: float) -> bool:
-        tried = self._tries[want.symbol, want.feed]
+        tried = self._tries[want.symbol]
         if tried.sent is not None:
             pause = min(2.0 ** min(tried.count, 20), _LONGEST_PAUSE)
             return want.sequence != tried.sequence and now - tried.sent > pause
@@ -144,9 +129,9 @@ class Supplier:
         return not want.gathers or is_quiet or now - tried.first_seen > _LONGEST_GATHERING
 
     def _problem(self, want: _Want, now: float) -> str | None:
-        tried = self._tries[want.symbol, want.feed]
+        tried = self._tries[want.symbol]
         if tried.sent and tried.size < 0:
-            return too_long(want.feed or want.symbol)
+            return too_long(want.symbol)
         if tried.sent and now - tried.changed > _OVERDUE_SECONDS:
             return (
                 f"{want.symbol} was sent its stored history, and has not taken it. Check the "
@@ -155,43 +140,31 @@ class Supplier:
         return None
 
     def _messages(
-        self, wants: list[_Want], state: str, now: float, due: list[tuple[_Want, int]]
+        self, wants: list[_Want], now: float, due: list[tuple[_Want, int]]
     ) -> Iterator[wire.Input]:
         """One history is read at a time. `due` gets each want that is served, with its size."""
         recent = (
             one for one in self._tries.values() if one.sent and now - one.sent < _ANSWER_SECONDS
         )
-        closes, moves = sum(max(one.size, 0) for one in recent), 0
+        closes = sum(max(one.size, 0) for one in recent)
         for want in wants:
-            is_own = want.feed == want.symbol
-            is_full = closes >= _CLOSES_AT_ONCE if is_own else moves >= _MOVES_AT_ONCE
-            if is_full or not self._is_due(want, now):
+            if closes >= _CLOSES_AT_ONCE or not self._is_due(want, now):
                 continue
-            message, size = self._message(want, state)
+            message, size = self._history(want)
             if message and len(wire.encode(message)) > wire.MESSAGE_BYTES:
                 due.append((want, -1))
                 continue
-            closes, moves = closes + size * is_own, moves + size * (not is_own)
-            due.append((want, size * is_own))
+            closes += size
+            due.append((want, size))
             if message:
                 yield message
 
-    def _message(self, want: _Want, state: str) -> tuple[wire.Input | None, int]:
-        symbol, feed = want.symbol, want.feed
-        if feed is None:
-            return notices.Reset(symbol, only_late=True), 0
-        if feed == symbol:
-            with self._store.cursor() as cursor:
-                closes, since, *_ = whole_history(cursor.execute, symbol)
-            if not closes:
-                return None, 0
-            log.info("Sending %s its %d stored closes", symbol, len(closes))
-            history = notices.History(
-                symbol, want.sequence, tuple(closes), since, True, want.formerly
-            )
-            return wire.fitted(history), len(closes)
-        records = self._store.query(_MOVES, [feed])
-        moves = stored_moves(records)[0].moves if records else []
-        sequence = self._marks.get(f"sequence/{state}/{feed}", 0)
-        packed = notices.packed(moves)
-        return notices.Moves(symbol, feed, state, sequence, kind="stored", **packed), len(moves)
+    def _history(self, want: _Want) -> tuple[notices.History | None, int]:
+        symbol = want.symbol
+        with self._store.cursor() as cursor:
+            closes, since, *_ = whole_history(cursor.execute, symbol)
+        if not closes:
+            return None, 0
+        log.info("Sending %s its %d stored closes", symbol, len(closes))
+        history = notices.History(symbol, want.sequence, tuple(closes), since, True, want.formerly)
+        return wire.fitted(history), len(closes)

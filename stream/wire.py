@@ -14,12 +14,11 @@ from ..state.asset.ranges import compact
 from ..state.book.plan import Plan
 from ..state.errors import InputError, RiskmonError
 from ..state.events import Alert
-from ..state.portfolio.join import Join
-from ..state.portfolio.messages import PortfolioMessage
 from ..state.records import Close, Components, Reject, Result, Row, symbol_problem
 from ..state.row_table import DayRows
 from .notices import VERSION as VERSION
 from .notices import AnyNotice, ForPartition, History
+from .release_2 import OldNotice
 
 PRICE_BYTES = 65_536
 MESSAGE_BYTES = 990_000
@@ -27,7 +26,9 @@ FRAME_BYTES = 5  # the Schema Registry's: a zero, then the schema's id
 FRAMING = "The message has Schema Registry framing"
 ORIGIN_HEADER = "riskmon-origin"  # on a copied price: `topic id/partition/offset` of the original
 SOURCE_HEADER = "riskmon-source"  # beside it: `topic name/Unix milliseconds of its arrival`
-STATE_HEADER = "riskmon-state"  # on a result: the id of the changelog that its sequence counts in
+STATE_HEADER = "riskmon-state"  # on a result: the changelog or store that its sequence counts in
+STORE_HEADER = "riskmon-store"  # on all that `serve` publishes: a result's sequence, or else 0
+ARRIVAL_HEADER = "riskmon-arrival"  # on an asset's result: the day on which its input was sent
 REPLAY_HEADER = "riskmon-replay"  # on a result of an input that came before `riskmon reset`
 PLAN_KEY = b" plan/"  # on the portfolios topic, before the symbol; no symbol starts with a space
 _PAYLOAD_BYTES = 1000
@@ -39,10 +40,7 @@ _END_CURE = (
     'An end of day is JSON such as {"riskmon": "end_of_day", "date": "2008-09-15"}, and a '
     'withdrawal {"riskmon": "withdraw", "symbol": "SPX", "date": "2008-09-15"}.'
 )
-POSITIONS_CURE = (
-    'Send JSON such as {"portfolio": "desk", "date": "2008-09-15", "positions": {"SPX": 0.5}}.'
-)
-_OUTPUT_CURE = "Only riskmon's worker should write to this topic."
+OUTPUT_CURE = "Only riskmon should write to this topic."
 
 T = TypeVar("T")
 
@@ -96,19 +94,24 @@ class Price(Struct, frozen=True, omit_defaults=True, gc=False):
     high: float | None = None
     low: float | None = None
     add_range: bool = False
+    split: float | None = None
+    dividend: float | None = None
+    traded: float | None = None
 
     @classmethod
     def of(cls, symbol: str, close: Close) -> "Price":
         known = (close.date, close.price, close.factor, close.confirmed)
-        return cls(symbol, *known, VERSION, close.high, close.low, close.add_range)
+        action = (close.split, close.dividend, close.traded)
+        return cls(symbol, *known, VERSION, close.high, close.low, close.add_range, *action)
 
     def as_close(self) -> Close:
         known = (self.date, self.close, self.factor, self.confirmed)
-        return Close(*known, None, self.high, self.low, self.add_range)
+        action = (self.split, self.dividend, self.traded)
+        return Close(*known, None, self.high, self.low, self.add_range, *action)
 
 
-Input = Price | AnyNotice
-_NOTICES: Any = AnyNotice
+Input = Price | AnyNotice | OldNotice
+_NOTICES: Any = AnyNotice | OldNotice
 
 
 class _Versioned(Struct):
@@ -163,6 +166,13 @@ def source(topic: str, partition: int, offset: int) -> str:
     return f"{topic}/{partition}@{offset}"
 
 
+def day_of(timestamp: int | None) -> dt.date | None:
+    """The UTC date of a message's time, if it has a usable one."""
+    if timestamp is None or not 0 < timestamp < 1e13:
+        return None
+    return dt.datetime.fromtimestamp(timestamp / 1000, dt.UTC).date()
+
+
 def header(message: Incoming, name: str) -> str:
     for key, value in reversed(message.headers or ()):
         if key == name:
@@ -197,6 +207,11 @@ def deleted_unread(topic: str, partition: int, offsets: range, role: str) -> Rej
     )
 
 
+def priced_portfolio(price: Price) -> UnusableError:
+    text = f"{price.symbol} is a portfolio, which has no price. Send its members' closes."
+    return UnusableError("bad_symbol", text, price)
+
+
 def is_framed(value: bytes) -> bool:
     """Whether it starts as a Schema Registry's serializer writes. JSON in UTF-16 does not."""
     return len(value) > FRAME_BYTES and value[0] == 0 and not value.startswith(b"\0{\0")
@@ -206,42 +221,28 @@ def read_input(key: bytes | None, value: bytes | None) -> Input:
     """A message on the prices topic."""
     if not (value and _NOTICE.search(value)):
         return read_price(key, value)
-    notice: AnyNotice = _decode(value, _NOTICES, _END_CURE)
+    notice: AnyNotice | OldNotice = decode(value, _NOTICES, _END_CURE)
     if not isinstance(notice, ForPartition) and symbol_problem(notice.symbol):
         raise UnusableError("bad_symbol", "The symbol can't be used. Rename it.")
     return notice
 
 
-def read_positions(value: bytes | None) -> PortfolioMessage:
-    message = _decode(value, PortfolioMessage, POSITIONS_CURE)
-    if problem := symbol_problem(message.portfolio):
-        raise UnusableError("bad_symbol", f"The name can't be used: {problem}. Rename it.")
-    return message
-
-
-def read_join(message: Incoming) -> Join:
-    join = _read_output(message, Join)
-    if symbol_problem(join.symbol) or not 0 <= join.late < 2**31 or not join.settings.models:
-        raise UnusableError("bad_field", f"No portfolio could have sent this. {_OUTPUT_CURE}")
-    return join
-
-
 def read_plan(message: Incoming) -> Plan:
-    plan = _read_output(message, Plan)
+    plan = read_output(message, Plan)
     numbers = (plan.sequence, plan.waiting, *plan.needs.values())
     try:
         is_sound = plan.timeline.first.models and plan.timeline.eras()
     except InputError:
         is_sound = []
     if symbol_problem(plan.symbol) or not is_sound or not all(0 <= n < 2**62 for n in numbers):
-        raise UnusableError("bad_field", f"No book could have sent this. {_OUTPUT_CURE}")
+        raise UnusableError("bad_field", f"No book could have sent this. {OUTPUT_CURE}")
     return plan
 
 
 def read_alert(message: Incoming) -> Alert:
-    alert = _read_output(message, Alert)
+    alert = read_output(message, Alert)
     if symbol_problem(alert.symbol) or not 0 <= alert.violations_250 < 2**31:
-        raise UnusableError("bad_field", f"No book could have raised this alert. {_OUTPUT_CURE}")
+        raise UnusableError("bad_field", f"No book could have raised this alert. {OUTPUT_CURE}")
     return alert
 
 
@@ -250,11 +251,11 @@ def read_price(key: bytes | None, value: bytes | None) -> Price:
         text = f"The message has {len(value):,} bytes, and the limit is {PRICE_BYTES:,}."
         raise UnusableError("too_large", f"{text} Send one close in each message.")
     try:
-        price = _decode(value, Price, PRICE_CURE)
+        price = decode(value, Price, PRICE_CURE)
     except UnusableError as error:
         if error.cause != "bad_field" or not (mended := _with_numeric_range(value or b"")):
             raise
-        price = _decode(mended, Price, PRICE_CURE)
+        price = decode(mended, Price, PRICE_CURE)
     if problem := symbol_problem(price.symbol):
         raise UnusableError("bad_symbol", f"The symbol can't be used: {problem}. Rename it.")
     if key and key != price.symbol.encode():
@@ -277,7 +278,7 @@ def _with_numeric_range(value: bytes) -> bytes | None:
 
 
 def read_result(message: Incoming) -> Result:
-    result = _read_output(message, Result)
+    result = read_output(message, Result)
     if (
         symbol_problem(result.symbol)
         or not 0 < result.sequence < 2**63
@@ -289,7 +290,7 @@ def read_result(message: Incoming) -> Result:
         or (result.oversight and len(result.oversight.members) != len(result.oversight.pnl))
         or (result.renamed_to is not None and symbol_problem(result.renamed_to))
     ):
-        raise UnusableError("bad_field", f"No book could have made this result. {_OUTPUT_CURE}")
+        raise UnusableError("bad_field", f"No book could have made this result. {OUTPUT_CURE}")
     return result
 
 
@@ -322,21 +323,25 @@ def _whole(found: Components) -> bool:
 
 
 def read_reject(message: Incoming) -> Reject:
-    return _read_output(message, Reject)
+    return read_output(message, Reject)
 
 
-def _read_output(message: Incoming, kind: type[T]) -> T:
+def read_output(message: Incoming, kind: type[T]) -> T:
+    return decode_output(message.value, kind, message)
+
+
+def decode_output(value: bytes | None, kind: type[T], message: Incoming) -> T:
     try:
-        return _decode(message.value, kind, _OUTPUT_CURE)
+        return decode(value, kind, OUTPUT_CURE)
     except UnusableError as error:
         if error.cause != "newer_version":
             raise
-        # Passing over a newer worker's output would lose it.
+        # Passing over a newer release's output would lose it.
         where = source(message.topic, message.partition, message.offset)
         raise RiskmonError(f"{where}: {error.text} The message was left unread.") from None
 
 
-def _decode(value: bytes | None, kind: type[T], cure: str) -> T:
+def decode(value: bytes | None, kind: type[T], cure: str) -> T:
     """One of riskmon's own messages, which have a version."""
     if not value:
         raise UnusableError("empty", f"The message is empty. {cure}")

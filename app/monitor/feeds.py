@@ -1,15 +1,14 @@
-"""Changes to books that live in the Kafka workers: they go by the prices topic."""
+"""Inputs for books that Kafka feeds: assets' go to the workers, and portfolios' to `serve`."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
 from ...state.errors import InputError
-from ...state.portfolio.messages import PortfolioMessage, by_portfolio
+from ...state.positions.records import Delivery
 from ...state.records import Close, Reject
 from ...state.settings import KafkaSettings
-from ...state.settings.positions import Portfolio
 from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import FEEDS
@@ -43,59 +42,40 @@ def send_closes(
     return publish(messages, rejects, kafka).prices.name
 
 
-def send_to_portfolios(
-    portfolios: Mapping[str, Portfolio],
-    messages: Sequence[PortfolioMessage],
-    kafka: KafkaSettings,
-    newest: dt.date = dt.date.min,
-) -> None:
-    """Publish a positions file and then messages. `newest` is the date of the closes beside them.
+def send_entries(delivery: Delivery, kafka: KafkaSettings) -> str:
+    """Publish inputs for the ledger to the positions topic, and return the name of that topic.
 
-    Parents go first, or a child could start its parent in another currency.
+    `serve` admits them together. What it refuses becomes a reject.
     """
-    from ...stream.notices import Define
-    from ...stream.publisher import publish, publish_to_portfolios
+    from ...stream.publisher import publish_entries
 
-    for height in sorted({one.height for one in portfolios.values()}, reverse=True):
-        level = [name for name, one in portfolios.items() if one.height == height]
-        publish([Define(one, portfolios[one], newest, "ingest", {}) for one in level], (), kafka)
-    if messages:
-        publish_to_portfolios(
-            [one for own in by_portfolio(messages).values() for one in own], kafka
-        )
+    return publish_entries(delivery, kafka).positions.name
 
 
 def send_histories(db: Path | Store, symbols: Sequence[str], kafka: KafkaSettings) -> int:
-    """Have the workers build these books anew from the store's closes. Returns how many.
+    """Have the workers build the assets among these anew from the store's closes. Returns how many.
 
-    A portfolio is rebuilt from its members' histories, which reach every portfolio that holds
-    them. So all books that are linked in this way go together. The changes of settings that the
-    store knows go first, in case the workers have lost them.
+    The changes of settings that the store knows go first, in case the workers have lost them.
     """
-    from ...stream.notices import ChangeSettings, History, Reset
+    from ...stream.notices import ChangeSettings, History
     from ...stream.publisher import publish
     from ...stream.wire import fitted
 
-    feeds = {one.symbol: {one.symbol, *one.portfolio().feeds} for one in read_all(db, PORTFOLIOS)}
-    linked = set(symbols)
-    while more := [group for group in feeds.values() if group & linked and not group <= linked]:
-        linked = linked.union(*more)
-    linked &= {book.symbol for book in read_all(db, FEEDS) if book.feed == "kafka"}
+    assets = {book.symbol for book in read_all(db, FEEDS) if book.feed == "kafka"}
+    assets = assets.intersection(symbols) - {one.symbol for one in read_all(db, PORTFOLIOS)}
 
     def histories() -> Iterator[History]:
-        for symbol in sorted(linked - feeds.keys()):
+        for symbol in sorted(assets):
             stored = read_all(db, HISTORY, Selection((symbol,)))
             closes = tuple(one.as_close() for one in stored)
             names = timelines[symbol].former_names if symbol in timelines else ()
             yield fitted(History(symbol, stored[0].sequence, closes, former_names=names))
 
-    timelines = {one.symbol: one.timeline() for one in read_all(db, PLANS) if one.symbol in linked}
+    timelines = {one.symbol: one.timeline() for one in read_all(db, PLANS) if one.symbol in assets}
     changes = [
         ChangeSettings(symbol, change.date, change.settings)
         for symbol, timeline in timelines.items()
         for change in timeline.changes
     ]
-    if resets := [Reset(name) for name in sorted(linked & feeds.keys())]:
-        publish(resets, (), kafka)
     publish(chain(changes, histories()), (), kafka)
-    return len(linked)
+    return len(assets)

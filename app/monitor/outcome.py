@@ -20,11 +20,12 @@ from ...state.store.queries.changes import (
     LoggedChange,
     Restatement,
 )
+from ...state.store.queries.portfolios import PORTFOLIOS
 from ...state.store.queries.rejects import REJECTS
 from .access import read_all
 from .client import find_server
 
-# What a worker answers to a notice that it can't use. Other rejects are of the feed.
+# What a worker or `serve` answers to a change that it can't use. Other rejects are of the feed.
 _REFUSALS = (
     *("bad_change", "bad_positions", "bad_symbol", "unknown_book", "unknown_portfolio"),
     *("stale_rebuild", "renamed", "book_failed", "too_many_books"),
@@ -35,7 +36,7 @@ class Outcome(NamedTuple):
     changes: list[LoggedChange]
     restated: list[Restatement]
     rejects: list[Reject]
-    is_settled: bool  # else the workers have yet to apply some of it
+    is_settled: bool  # else the workers or `serve` have yet to apply some of it
     webhook_problem: str | None
 
 
@@ -66,7 +67,15 @@ class Watch:
         def offsets() -> dict[str, int]:
             return {one.name: one.position for one in read_all(self._db, OFFSETS)}
 
-        return await_settling(self._kafka, offsets, lambda: self._unsettled() <= self._stuck_before)
+        def waiting(of_portfolios: bool) -> bool:
+            if not (names := self._unsettled() - self._stuck_before):
+                return False
+            portfolios = {one.symbol for one in read_all(self._db, PORTFOLIOS)}
+            return bool(names & portfolios if of_portfolios else names - portfolios)
+
+        return await_settling(
+            self._kafka, offsets, lambda: not waiting(False), lambda: waiting(True)
+        )
 
     def _unsettled(self) -> set[str]:
         return {one.symbol for one in read_all(self._db, UNSETTLED)}

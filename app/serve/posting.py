@@ -8,15 +8,17 @@ import msgspec
 from msgspec import Raw, Struct
 
 from ...state.errors import InputError
+from ...state.positions.records import Delivery, Entry, ListWithdrawal
 from ...state.records import Close, Reject
 from ...state.settings import Settings
 from ...state.store import Store
-from ...stream import wire
+from ...state.store.queries import Selection, check_names
+from ...state.store.queries.portfolios import PORTFOLIOS
+from ...stream import parcels, wire
 from ...stream.notices import Withdraw
 from ..monitor.changes import Ingestion, Withdrawing, make, price_table
-from ..monitor.feeds import send_closes, send_to_portfolios
+from ..monitor.feeds import send_closes, send_entries
 from ..monitor.outcome import Watch
-from ..monitor.record import require_asset
 
 SOURCE = "POST /api/v1/prices"
 _POSITIONS_SOURCE = "POST /api/v1/positions"
@@ -61,47 +63,55 @@ class Intake(NamedTuple):
 
     def take_positions(self, body: bytes) -> dict[str, Any]:
         """The body is one message as on the positions topic, or an array of them."""
-        messages, rejects = [], []
-        for number, item in enumerate(_items(body, wire.POSITIONS_CURE), 1):
+        entries: list[Entry] = []
+        items, rejects = _items(body, parcels.CURE), []
+        for number, item in enumerate(items, 1):
+            where = f"{_POSITIONS_SOURCE}, item {number}"
             try:
-                messages.append(wire.read_positions(item))
+                entries += parcels.read_entries(item, where)
             except wire.UnusableError as error:
-                rejects.append(error.reject_of(item, f"{_POSITIONS_SOURCE}, item {number}"))
+                rejects.append(error.reject_of(item, where))
         if self.settings.kafka.broker:
-            send_to_portfolios({}, messages, self.settings.kafka)
+            send_entries(Delivery(tuple(entries), "messages"), self.settings.kafka)
             if rejects:
                 send_closes((), self.settings.kafka, rejects)
-            return {"sent": len(messages), **_listed(rejects)}
+            return {"sent": len(items) - len(rejects), **_listed(rejects)}
         ingestion = Ingestion(
             settings=self.settings,
             own_settings=self.own_settings,
             prices=price_table([]),
             source=_POSITIONS_SOURCE,
             rejects=tuple(rejects),
-            messages=tuple(messages),
+            entries=tuple(entries),
             is_server=True,
         )
         done = make(self.store, ingestion)
         return {"restated": [book._asdict() for book in done.restated], **_listed(done.rejects)}
 
     def withdraw(self, body: bytes) -> dict[str, Any]:
-        """The body names one close by its symbol and date, or is an array of such."""
+        """The body names a close or a list by its symbol and date, or is an array of such."""
         try:
             given = msgspec.json.decode(body, type=_Withdrawn | list[_Withdrawn])
         except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
             raise InputError(f"The body can't be used ({error}). {_WITHDRAWAL_CURE}") from None
-        closes = tuple(
-            (one.symbol, one.date) for one in (given if isinstance(given, list) else [given])
+        named = given if isinstance(given, list) else [given]
+        portfolios = {one.symbol for one in PORTFOLIOS.read_all(self.store)}
+        closes = tuple((one.symbol, one.date) for one in named if one.symbol not in portfolios)
+        lists = tuple(
+            Entry(ListWithdrawal(one.symbol, one.date), _WITHDRAWAL_SOURCE)
+            for one in named
+            if one.symbol in portfolios
         )
-        for symbol in {symbol for symbol, _ in closes}:
-            require_asset(self.store, symbol, "has no closes. Withdraw a member's")
+        check_names(self.store, Selection(tuple({symbol for symbol, _ in closes})))
         if self.settings.kafka.broker:
             from ...stream.publisher import publish
 
             publish([Withdraw(*close) for close in closes], (), self.settings.kafka)
-            return {"sent": len(closes)}
+            send_entries(Delivery(lists, "messages"), self.settings.kafka)
+            return {"sent": len(named)}
+        both = tuple((one.symbol, one.date) for one in named)
         watch = Watch(self.store, self.settings.kafka, ())
-        change = Withdrawing(settings=self.settings, closes=closes, source=_WITHDRAWAL_SOURCE)
+        change = Withdrawing(settings=self.settings, closes=both, source=_WITHDRAWAL_SOURCE)
         outcome = watch.outcome(make(self.store, change))
         return {
             "withdrawn": len(outcome.changes),

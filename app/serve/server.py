@@ -56,7 +56,7 @@ async def run_server(intake: Intake, guard: Guard, port: int, ready: Callable[[s
     if kafka.broker:
         from ...stream.sink import Sink
 
-        sink = Sink(store, kafka, failures)
+        sink = Sink(store, kafka, failures, intake.settings)
     app = Routes(intake, guard, sink.problem if sink else lambda: None, failures).application()
     runner = web.AppRunner(app, logger=log, access_log=None, shutdown_timeout=_GRACE_SECONDS)
     await runner.setup()

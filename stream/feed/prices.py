@@ -41,8 +41,11 @@ class FeedReader:
             date = read_date(field(record, feed.date_field, "date_field"), feed.date_field, zone)
             close = read_number(field(record, feed.close_field, "close_field"), feed.close_field)
             high, low = _bound(record, feed.high_field), _bound(record, feed.low_field)
-            factor = self._factor(record)
-            return Price(symbol, date, close, factor, high=high, low=low, add_range=feed.add_ranges)
+            factor = _number(record, feed.factor_field, "factor_field")
+            split = _number(record, feed.split_field, "split_field")
+            dividend = _number(record, feed.dividend_field, "dividend_field")
+            more: dict[str, Any] = {"high": high, "low": low, "split": split, "dividend": dividend}
+            return Price(symbol, date, close, factor, add_range=feed.add_ranges, **more)
         except UnusableError as error:
             error.symbol, error.date = symbol, date
             raise
@@ -58,11 +61,11 @@ class FeedReader:
         text = f"The symbol in {path!r} is {value!r:.80}, not text. Check feed.symbol_field."
         raise UnusableError("bad_field", text)
 
-    def _factor(self, record: Any) -> float | None:
-        path = self._feed.factor_field
-        if path and (value := optional_field(record, path, "factor_field")) is not None:
-            return read_number(value, path)
-        return None
+
+def _number(record: Any, path: str | None, setting: str) -> float | None:
+    if path and (value := optional_field(record, path, setting)) is not None:
+        return read_number(value, path)
+    return None
 
 
 def _bound(record: Any, path: str | None) -> float | None:

@@ -1,4 +1,4 @@
-"""Someone else's topic, as a relay's source."""
+"""Someone else's topic, turned into riskmon's own messages for the relay."""
 
 import hashlib
 import heapq
@@ -10,6 +10,7 @@ import msgspec
 from ...state.errors import InputError
 from ...state.settings import FeedSettings, Settings
 from .. import wire
+from ..admission import needed_symbols
 from ..kafka.provisioning import CONFIGS, topic_name
 from ..kafka.topics import Topic, Topics, home_partition
 from ..tally import Tally
@@ -39,25 +40,25 @@ def reading_settings(settings: Settings) -> dict[str, object]:
 
 
 class FeedSource:
-    role = "feed"
+    """`digest` is of the settings that decide what is copied. A new one reads the topic again."""
 
     def __init__(self, settings: Settings, topics: Topics, count: Callable[[Tally], None]) -> None:
         self.topic, self._topics, self._count = str(settings.feed.topic), topics, count
         self._reader, kafka = FeedReader(settings), settings.kafka
         admitted = [kafka.include_symbols, kafka.exclude_symbols, kafka.max_books]
         if kafka.include_symbols or kafka.exclude_symbols:  # members pass any filter
-            admitted.append(
-                tuple(sorted({f for p in settings.portfolios.values() for f in p.feeds}))
-            )
+            admitted.append(tuple(sorted(needed_symbols(settings))))
         text = msgspec.json.encode([reading_settings(settings), admitted], order="sorted")
         self.digest = hashlib.sha256(text).hexdigest()[:16]
 
     def check(self) -> None:
+        """Raises UnreachableError if the schema registry is away."""
         self._reader.decoder.check()
 
     def copies(
         self, messages: list[wire.Incoming], topic: Topic, since: int
     ) -> list[wire.Outgoing]:
+        """`since` is when riskmon first read the topic, in Unix milliseconds."""
         tally, copies = Tally(), []
         symbols: defaultdict[str, defaultdict[int, list[_Read]]] = defaultdict(
             lambda: defaultdict(list)

@@ -55,12 +55,12 @@ class Merger:
             for place, held in self._held.items()
         }
 
-    def take(self) -> tuple[list[Incoming], dict[int, range]]:
+    def take(self, wait_ms: int = _POLL_MS) -> tuple[list[Incoming], dict[int, range]]:
         """The next messages, partition by partition, and the offsets that retention deleted."""
         if not self.holds_messages():
-            return [], self._poll()
+            return [], self._poll(wait_ms)
         limit, began = max(held[-1][0] for held in self._held.values() if held), time.monotonic()
-        deleted = self._poll()
+        deleted = self._poll(wait_ms)
         if not self._catching_up:  # what was sent before the messages in hand must have arrived
             time.sleep(max(began + _IN_FLIGHT_SECONDS - time.monotonic(), 0))
         behind = self._behind()
@@ -89,13 +89,13 @@ class Merger:
         committed = self._consumer.end_offsets(overdue, _TIMEOUT_MS) if overdue else {}
         return [place for place in behind if positions[place] < committed.get(place, math.inf)]
 
-    def _poll(self) -> dict[int, range]:
+    def _poll(self, wait_ms: int) -> dict[int, range]:
         consumer = self._consumer
         full = {place for place, held in self._held.items() if len(held) >= self._room}
         consumer.pause(*full)
         consumer.resume(*(consumer.paused() - full))
         try:
-            polled = consumer.poll(timeout_ms=_POLL_MS, max_records=self._room)
+            polled = consumer.poll(timeout_ms=wait_ms, max_records=self._room)
         except OffsetOutOfRangeError as error:
             return self._pass_deleted(error.args[0])
         for place, messages in polled.items():

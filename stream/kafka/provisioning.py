@@ -34,7 +34,7 @@ def topic_name(kafka: KafkaSettings, role: str) -> str:
 
 
 def group_name(kafka: KafkaSettings, role: str) -> str:
-    """The role is worker, positions or feed."""
+    """The role is worker or feed, or positions for the relay of release 2."""
     return f"{kafka.topic_prefix}.{role}"
 
 

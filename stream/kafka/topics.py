@@ -10,6 +10,7 @@ from typing import Any
 from kafka import KafkaAdminClient, TopicPartition, errors
 from kafka.admin import ConfigResource, OffsetSpec
 from kafka.partitioner.default import murmur2
+from kafka.structs import OffsetAndMetadata
 from msgspec import Struct
 
 from ...state.errors import RiskmonError
@@ -124,10 +125,19 @@ class Cluster:
 
     def ends(self, topic: Topic) -> dict[int, int]:
         """By partition, the offset after all that Kafka has acknowledged, committed or not."""
-        wanted = dict.fromkeys(topic.every_partition(), OffsetSpec.LATEST)
+        return {one.partition: end for one, end in self.ends_of(topic.every_partition()).items()}
+
+    def ends_of(self, places: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        if not (wanted := dict.fromkeys(places, OffsetSpec.LATEST)):
+            return {}
         with explained(self._kafka):
             found = self._admin.list_partition_offsets(wanted)
-        return {place.partition: found[place].offset for place in wanted}
+        return {place: found[place].offset for place in wanted}
+
+    def committed(self, group: str) -> dict[TopicPartition, OffsetAndMetadata]:
+        with explained(self._kafka):
+            found = self._admin.list_group_offsets(group)[group]
+        return {place: one for place, one in found.items() if one.offset >= 0}
 
     def clients(self, group: str) -> list[str]:
         """The client ids of a consumer group's members."""

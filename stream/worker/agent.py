@@ -8,29 +8,31 @@ import threading
 import time
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from contextlib import AsyncExitStack, aclosing, closing, suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 from aiokafka import errors
 
 from ...state.errors import RiskmonError
 from ...state.settings import Settings
-from .. import notices, wire
+from .. import wire
 from ..feed.source import FeedSource, check_feed
 from ..kafka import library_logs
 from ..kafka.clients import UnreachableError, denied
 from ..kafka.provisioning import group_name
 from ..kafka.topics import TERM_HEADER, Cluster, Topics
 from .agreement import Agreement
-from .batch import Books, Snapshots
+from .batch import Books, Snapshots, Survey
 from .effects import Effects
-from .ends import WaitingEnds
+from .ends import WaitingEnds, onward
+from .forwarding import imported_messages, settings_messages
 from .health import Health
+from .markers import opening
 from .past import past_alerts
-from .positions import PositionsSource
 from .reader import Batch, PriceReader
-from .relay import Relay, Source
+from .relay import Relay
 from .sender import Sender
-from .table import BookTable, Notes
+from .table import BookTable
 from .transport import App, Assignor, Consumer, forbid_creating_topics
 
 _SLICE = 2500  # inputs or results between two writes; a result takes some 5 kB
@@ -112,10 +114,10 @@ class Worker:
         self._reported: dict[int, int] = {}
         self._pulse = self._saved_at = time.monotonic()
 
-        sources: list[Source] = [PositionsSource(topics)]
-        if settings.feed.topic:
-            sources.append(FeedSource(settings, topics, health.count))
-        self._ends = WaitingEnds(source.role for source in sources)
+        self._has_sent_settings = False
+
+        sources = [FeedSource(settings, topics, health.count)] if settings.feed.topic else []
+        self._ends = WaitingEnds()
         self._relaying = threading.Event()
         self._loop = asyncio.get_running_loop()
         shared = (settings.kafka, topics, self._send_for_relay, self._ends, health.failures)
@@ -275,7 +277,7 @@ class Worker:
     async def _resume(self) -> None:
         """Begin a term on each partition, and read on from the table's positions."""
         epoch, partitions = self._membership.epoch, self._membership.partitions or []
-        group = self._app.conf.id
+        group, prices = self._app.conf.id, self._topics.prices
         checked = await _patiently(
             lambda: self._agreement.check(self._cluster.clients(group)), self._health
         )
@@ -290,42 +292,50 @@ class Worker:
         # before its first batch then shows that every later owner will see this term.
         if positions and not await self._report(positions):
             return
-        self._ends.replace(self._table.waiting_ends() if 0 in partitions else ())
+        waiting = self._table.waiting_ends() if 0 in partitions else ()
+        if not self._relays:  # the settings had a feed when these were saved
+            await self._send([one for end in waiting for one in onward(end, 0, prices)])
+        self._ends.replace(waiting if self._relays else ())
         await self._advance(positions)
         self._reader.seek(positions)
         (self._relaying.set if 0 in partitions else self._relaying.clear)()
-        self._epoch, prices = epoch, self._topics.prices
+        self._epoch = epoch
         share = f"{len(partitions)} of {prices.partitions} partitions of {prices.name}"
         log.info("Ready: %s, %d saved books", share, len(saved))
 
-    async def _take_up(self, partitions: list[int], older: set[int]) -> bool:
-        """Get the books ready for these partitions. False if the worker is told to stop first.
-
-        A partition that has results but no saved position is replayed, as after `riskmon reset`.
-        A marker at its end tells the books when that is over. `older` hold books of release 1.
-        """
-        books, topics, prices = self._books, self._topics, self._topics.prices
-        saved = {partition: self._table.notes(partition) for partition in partitions}
+    async def _take_up(self, partitions: list[int], survey: Survey) -> bool:
+        """Get the books ready for these partitions. False if the worker is told to stop first."""
+        books, topics, messages = self._books, self._topics, []
         published = await _patiently(lambda: self._cluster.ends(topics.results), self._health)
-        if published is None:
+        if published is None or not await self._hand_over(partitions, survey):
             return False
-        notices_due: list[tuple[int, notices.AnyNotice]] = []
-        for partition, notes in saved.items():
-            books.notes[partition] = notes or Notes(is_replaying=published[partition] > 0)
-            if notes is None and published[partition]:
-                notices_due.append((partition, notices.CaughtUp(topics.changelog.id)))
-            elif notes and self._table.position(partition):
-                notices_due += (
-                    (partition, notices.Wake(n)) for n in books.portfolios_on(partition)
-                )
-        unaware = older | {one for one in partitions if books.notes[one].is_replaying}
+        for partition in partitions:
+            saved = self._table.notes(partition)
+            books.notes[partition], due = opening(partition, saved, published[partition], topics)
+            messages += due
+        unaware = survey.unaware | {one for one in partitions if books.notes[one].is_replaying}
         kafka = self._settings.kafka
         alerts = await _patiently(lambda: past_alerts(kafka, topics, unaware), self._health)
         books.past_alerts = alerts or {}
-        await self._send(
-            [wire.Outgoing(prices.name, p, None, wire.encode(n)) for p, n in notices_due]
-        )
+        await self._send(messages)
         return alerts is not None
+
+    async def _hand_over(self, partitions: list[int], survey: Survey) -> bool:
+        """Send the store its portfolios: any that an earlier release kept, then the settings'."""
+        for partition, name in survey.portfolios:
+            await self._send(
+                imported_messages(name, self._table.load(partition, name), self._topics)
+            )
+            self._table.drop(partition, name)
+            await self._written(self._table.acknowledged())
+            log.info("Handed the portfolio %s to the store", name)
+        if 0 in partitions and not self._has_sent_settings:
+            given = partial(settings_messages, self._settings, self._topics)
+            if (messages := await _patiently(given, self._health)) is None:
+                return False
+            await self._send(messages)
+            self._has_sent_settings = True
+        return True
 
     def _note_deleted(self, deleted: dict[int, range], effects: Effects) -> None:
         for partition, offsets in deleted.items():

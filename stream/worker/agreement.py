@@ -9,6 +9,7 @@ import hashlib
 import re
 import time
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 
@@ -16,10 +17,12 @@ import msgspec
 from kafka import TopicPartition
 
 from ...state.errors import RiskmonError
+from ...state.positions.records import OPENING, PositionList
 from ...state.settings import BookSettings, KafkaSettings, Settings
 from ..feed.source import reading_settings
 from ..kafka.clients import explained, open_consumer, open_producer
 from ..kafka.topics import Topic
+from .table import VERSION
 
 _CLIENT_ID = re.compile(r"riskmon-([0-9]+)-([0-9a-f]{16})")
 _SECONDS = 15
@@ -85,6 +88,7 @@ def differences(ours: dict[str, str], theirs: dict[str, str]) -> list[str]:
 
 def _entries(settings: Settings) -> Iterator[tuple[str, str]]:
     """Each setting that bears on what a worker writes, by a name that its user would know."""
+    yield "the version of the changelog", str(VERSION)
     common = _fields(settings.book)
     yield from common.items()
     shared = _fields(settings.portfolio_book).items()
@@ -101,19 +105,19 @@ def _entries(settings: Settings) -> Iterator[tuple[str, str]]:
         yield f"the table of {name}", _text(msgspec.structs.replace(table, where=""))
     for symbol, calendar in settings.calendars.items():
         yield f"the calendar of {symbol}", calendar
-    for symbol, listing in settings.listings.items():
-        yield f"the currency of {symbol}", _text(listing)
-    for name, portfolio in settings.portfolios.items():
-        unit = f"amounts of {portfolio.currency or 'money'}" if portfolio.in_money else "weights"
-        yield f"portfolio {name}", f"in {unit}"
-        for member in portfolio.members:
-            rate = f" by {'1/' * member.fx_inverted}{member.fx}" if member.fx else ""
-            yield f"{member.symbol} in {name}", f"a member{rate}"
-        for place, held in enumerate(portfolio.allocations):
-            since = f"from {held.date}" if place or held.date.year > 1 else "at first"
-            yield f"what {name} holds {since}", _text(held.sizes | held.quantities)
-        if portfolio.parent or any(one.multiplier or one.proxy for one in portfolio.members):
-            yield f"the parent, multipliers or proxies of {name}", portfolio.digest()
+    stated: defaultdict[str, list[object]] = defaultdict(list)
+    for record in (entry.record for entry in settings.entries):
+        kind, subject, date = record.key
+        since = "" if date in ("", "None", str(OPENING)) else f" from {date}"
+        if isinstance(record, PositionList):
+            sizes = {line.symbol: line.size for line in record.lines}
+            yield f"what {subject} holds{since or ' at first'}", _text(sizes)
+            stated[f"the units and terms of {subject}{since}"].append(
+                [(line.symbol, line.unit, line.terms) for line in record.lines]
+            )
+        else:
+            stated[f"the {kind} record of {subject}{since}"].append(record)
+    yield from ((name, _text(values)) for name, values in stated.items())
 
 
 def _fields(book: BookSettings) -> dict[str, str]:

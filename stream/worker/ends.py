@@ -3,9 +3,10 @@
 A close may reach its book by a detour: from a foreign partition, or from someone else's topic. So
 an end of day takes effect only after every detour has been emptied:
 
-1. On partition 0 it waits until the relays have copied all that their topics held at that moment.
+1. On partition 0 it waits until the relay has copied all that a feed held at that moment.
 2. It sweeps the other partitions in turn. Each passes it on once its own copies are acknowledged.
-3. The last sends it to every partition, where it stands behind those copies, and takes effect.
+3. The last sends it to every partition, where it stands behind those copies.
+4. Each partition tells the store, once the results before it are acknowledged.
 """
 
 import itertools
@@ -13,7 +14,8 @@ import threading
 from collections.abc import Iterable
 
 from .. import wire
-from ..kafka.topics import Topic
+from ..kafka.topics import Topic, Topics, home_partition
+from ..news import DayEnded, news_message
 from ..notices import EndOfDay
 from ..wire import Outgoing
 
@@ -31,14 +33,21 @@ def onward(end: EndOfDay, swept: int, prices: Topic) -> list[Outgoing]:
     return [Outgoing(prices.name, number, None, value) for number in range(prices.partitions)]
 
 
+def to_store(end: EndOfDay, partition: int, topics: Topics) -> list[Outgoing]:
+    """Step 4. An end that names symbols is reported by the partitions of those only."""
+    count = topics.prices.partitions
+    own = [one for one in end.symbols if home_partition(one, count) == partition]
+    symbols = own if end.symbols else [""]
+    return [news_message(DayEnded(end.date, one), topics, partition) for one in symbols]
+
+
 class WaitingEnds:
-    """The ends of day at step 1. Each has a number, and each relay says up to which it has come.
+    """The ends of day at step 1, numbered in order of arrival.
 
     The worker saves them with the position of partition 0. Any thread may call it.
     """
 
-    def __init__(self, relays: Iterable[str]) -> None:
-        self._covered = dict.fromkeys(relays, 0)
+    def __init__(self) -> None:
         self._waiting: dict[int, EndOfDay] = {}
         self._numbers = itertools.count(1)
         self._lock = threading.Lock()
@@ -55,21 +64,14 @@ class WaitingEnds:
         with self._lock:
             return tuple(self._waiting.values())
 
-    def awaiting(self, relay: str) -> int | None:
-        """The number of the newest end, if this relay has yet to cover it."""
+    def newest(self) -> int | None:
         with self._lock:
-            newest = next(reversed(self._waiting), 0)
-            return newest if newest > self._covered[relay] else None
+            return next(reversed(self._waiting), None)
 
-    def cover(self, relay: str, number: int) -> None:
+    def up_to(self, last: int) -> dict[int, EndOfDay]:
+        """They stay here until `remove`."""
         with self._lock:
-            self._covered[relay] = number
-
-    def free(self) -> dict[int, EndOfDay]:
-        """Those that every relay has covered. They stay here until `remove`."""
-        with self._lock:
-            covered = min(self._covered.values())
-            return {number: end for number, end in self._waiting.items() if number <= covered}
+            return {number: end for number, end in self._waiting.items() if number <= last}
 
     def remove(self, numbers: Iterable[int]) -> None:
         with self._lock:

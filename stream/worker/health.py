@@ -41,7 +41,7 @@ class Health:
         self.ended = asyncio.Event()
         self._told_to_stop = False
         self.worker: Watched | None = None
-        self.failures = Failures("kafka", "feed", "positions", library_logs.PART)
+        self.failures = Failures("kafka", "feed", library_logs.PART)
         self._excused = time.monotonic()  # waiting for Kafka is not being stuck
         self._registry = CollectorRegistry()
         common: dict[str, Any] = {"namespace": "riskmon_worker", "registry": self._registry}

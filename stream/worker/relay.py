@@ -1,7 +1,7 @@
-"""Copies a topic onto the prices topic, which gives each book one ordered input.
+"""Copies a feed onto the prices topic, which gives each book one ordered input.
 
-The worker that owns partition 0 of the prices runs the relays. A relay commits its offsets to its
-group once the copies are acknowledged. After a crash it copies some messages twice, and the books
+The worker that owns partition 0 of the prices runs the relay. It commits its offsets to its group
+once the copies are acknowledged. After a crash it copies some messages twice, and the books
 know a second copy by its origin.
 """
 
@@ -10,7 +10,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
-from typing import Protocol
 
 import msgspec
 from kafka import KafkaConsumer
@@ -20,35 +19,19 @@ from msgspec import Struct
 from ...state.settings import KafkaSettings
 from .. import wire
 from ..failures import Failures
+from ..feed.source import FeedSource
 from ..kafka.clients import UnreachableError, explained, open_consumer
 from ..kafka.merging import Merger
 from ..kafka.provisioning import group_name
 from ..kafka.topics import Cluster, MissingTopicError, Topic, Topics
 from .ends import WaitingEnds, onward
 
+PART = "feed"  # names the group, and the part in the metrics
 _CHECK_SECONDS = 2
 _RENEW_SECONDS = 3600  # Kafka forgets a group's offsets after a week without a commit
 _TIMEOUT_MS = 15_000
 
 log = logging.getLogger(__name__)
-
-
-class Source(Protocol):
-    """A topic to copy, and how to turn its messages into riskmon's own."""
-
-    role: str  # names the group, and the part in the metrics
-    topic: str
-    digest: str  # of the settings that decide what is copied; a new one reads the topic again
-
-    def copies(
-        self, messages: list[wire.Incoming], topic: Topic, since: int
-    ) -> list[wire.Outgoing]:
-        """`since` is when riskmon first read the topic, in Unix milliseconds."""
-        ...
-
-    def check(self) -> None:
-        """Raises UnreachableError if something that `copies` needs is away."""
-        ...
 
 
 class _Bookmark(Struct, frozen=True):
@@ -61,7 +44,7 @@ class _Bookmark(Struct, frozen=True):
 class Relay:
     def __init__(
         self,
-        source: Source,
+        source: FeedSource,
         kafka: KafkaSettings,
         topics: Topics,
         send: Callable[[list[wire.Outgoing]], None],
@@ -74,10 +57,9 @@ class Relay:
 
     def run(self, stop: threading.Event, owned: threading.Event) -> None:
         """Copy for as long as `owned` is set. An outage is waited for; any other error raises."""
-        role = self._source.role
         while not stop.is_set():
             if not owned.is_set():
-                self._failures.clear(role)
+                self._failures.clear(PART)
                 self.lag = 0
                 owned.wait(0.2)
                 continue
@@ -86,7 +68,7 @@ class Relay:
                 with explained(self._kafka), closing(Cluster(self._kafka)) as cluster:
                     self._follow(cluster, lambda: owned.is_set() and not stop.is_set())
             except (UnreachableError, MissingTopicError) as error:
-                self._failures.note(role, f"{self._source.topic} is not being read. {error}")
+                self._failures.note(PART, f"{self._source.topic} is not being read. {error}")
                 stop.wait(1)
 
     def _follow(self, cluster: Cluster, going: Callable[[], bool]) -> None:
@@ -94,7 +76,7 @@ class Relay:
         source = self._source
         topic = cluster.foreign_topic(source.topic)
         source.check()
-        group = group_name(self._kafka, source.role)
+        group = group_name(self._kafka, PART)
         with closing(open_consumer(self._kafka, group_id=group)) as consumer:
             bookmark, starts = self._resume(consumer, topic)
             merger = Merger(consumer, topic, starts, lambda: cluster.ends(topic))
@@ -103,7 +85,7 @@ class Relay:
             checked = renewed = 0.0
             while going():
                 messages, deleted = merger.take()
-                number = None if awaited else self._ends.awaiting(source.role)
+                number = None if awaited else self._ends.newest()
                 now = time.monotonic()
                 due = messages or number or now - checked > _CHECK_SECONDS
                 if due and cluster.foreign_topic(topic.name) != topic:
@@ -125,7 +107,7 @@ class Relay:
                     self._release(awaited[0])
                     awaited = None
                 if messages or not merger.holds_messages():
-                    self._failures.clear(source.role)
+                    self._failures.clear(PART)
 
     def _resume(self, consumer: KafkaConsumer, topic: Topic) -> tuple[_Bookmark, dict[int, int]]:
         """The offsets to go on from. A partition without one is read from its start."""
@@ -146,14 +128,13 @@ class Relay:
     def _report(self, topic: Topic, deleted: dict[int, range]) -> list[wire.Outgoing]:
         rejects, messages = self._topics.rejects, []
         for partition, offsets in deleted.items():
-            reject = wire.deleted_unread(topic.name, partition, offsets, self._source.role)
+            reject = wire.deleted_unread(topic.name, partition, offsets, PART)
             log.error("%s: %s", reject.source, reject.message)
             messages.append(wire.reject_message(reject, rejects.name, 0))
         return messages
 
     def _release(self, number: int) -> None:
-        self._ends.cover(self._source.role, number)
-        free, prices = self._ends.free(), self._topics.prices
+        free, prices = self._ends.up_to(number), self._topics.prices
         self._send([step for end in free.values() for step in onward(end, 0, prices)])
         self._ends.remove(free)
 

@@ -19,7 +19,6 @@ the book's saves in that term: a delta names its base by that count, and a newer
 """
 
 import asyncio
-import datetime as dt
 import logging
 import re
 import zlib
@@ -27,7 +26,7 @@ from collections import defaultdict
 from typing import Any, TypeVar
 
 import faust
-from msgspec import DecodeError, Struct, field, msgpack, structs
+from msgspec import DecodeError, Struct, msgpack
 
 from ...state.errors import RiskmonError
 from ...state.formats import RecordMigration, migrated
@@ -46,23 +45,9 @@ Applied = dict[int | str, int]
 """The last offset applied from each partition: of the prices, or `topic id/number` of a feed."""
 
 
-class Links(Struct, omit_defaults=True):
-    """An asset's ties to portfolios. It owes them nothing unless it is waiting for history."""
-
-    holders: list[str] = []  # that have subscribed; those of the settings need not
-    is_waiting: bool = False
-    owed_answers: list[str] = []
-    owed_end: dt.date | None = None  # of day
-    owed_name: tuple[str, tuple[str, ...]] | None = None  # its former name, and who knew it by that
-
-    def copy(self) -> "Links":
-        return structs.replace(self, holders=[*self.holders], owed_answers=[*self.owed_answers])
-
-
 class SavedBook(Struct, frozen=True):
     snapshot: bytes
     applied: Applied
-    links: Links = field(default_factory=Links)
 
 
 class Notes(Struct, frozen=True, omit_defaults=True):
@@ -70,6 +55,7 @@ class Notes(Struct, frozen=True, omit_defaults=True):
 
     is_replaying: bool = False
     changes: tuple[ChangeAssets, ...] = ()  # that each new asset takes on
+    first_result: int | None = None  # as in Started, once the partition is read that far
 
 
 class _Versioned(Struct, frozen=True):
@@ -79,7 +65,7 @@ class _Versioned(Struct, frozen=True):
 class _Position(_Versioned, frozen=True):
     prices: Topic
     offset: int
-    ends: tuple[EndOfDay, ...]  # read before that offset, and waiting for the relays
+    ends: tuple[EndOfDay, ...]  # read before that offset, and waiting for the relay
     notes: Notes = Notes()
 
 
@@ -89,7 +75,6 @@ class _Head(_Versioned, frozen=True):
     slot: int
     further_parts: int
     first_part: bytes
-    links: Links = field(default_factory=Links)
     saves: int = 0
 
 
@@ -97,7 +82,6 @@ class _Delta(_Versioned, frozen=True):
     base: int  # the `saves` of the head that it patches
     saves: int
     applied: Applied
-    links: Links
     patch: bytes
 
 
@@ -111,7 +95,11 @@ def _to_version_3(record: dict[str, Any]) -> None:
     """A book may have a delta. A release that would overlook it must refuse the book."""
 
 
-MIGRATIONS: tuple[RecordMigration, ...] = (_to_version_2, _to_version_3)
+def _to_version_4(record: dict[str, Any]) -> None:
+    """Portfolios have moved to the store. A release that would look for them here must refuse."""
+
+
+MIGRATIONS: tuple[RecordMigration, ...] = (_to_version_2, _to_version_3, _to_version_4)
 VERSION = len(MIGRATIONS) + 1
 
 
@@ -210,21 +198,13 @@ class BookTable(faust.Table):  # type: ignore[type-arg]
         head = self._read(partition, f"book/{symbol}", _Head)
         if head is None:
             return None
-        snapshot, applied, links = (
-            self._base(partition, term, symbol, head),
-            head.applied,
-            head.links,
-        )
+        snapshot, applied = self._base(partition, term, symbol, head), head.applied
         if delta := self._delta(partition, term, symbol, head):
             try:
-                snapshot, applied, links = (
-                    patched(snapshot, delta.patch),
-                    delta.applied,
-                    delta.links,
-                )
+                snapshot, applied = patched(snapshot, delta.patch), delta.applied
             except WrongBaseError as error:
                 raise self._damaged(_key(partition, term, f"delta/{symbol}")) from error
-        return SavedBook(snapshot, applied if head.prices_id == self._prices.id else {}, links)
+        return SavedBook(snapshot, applied if head.prices_id == self._prices.id else {})
 
     def save(self, partition: int, symbol: str, book: SavedBook) -> None:
         """Await `acknowledged` before saving the same book again."""
@@ -236,10 +216,21 @@ class BookTable(faust.Table):  # type: ignore[type-arg]
         if (saves + zlib.crc32(symbol.encode())) % WHOLE_EVERY:
             patch = difference(self._base(partition, term, symbol, head), book.snapshot)
             if len(patch) <= min(len(book.snapshot) // 2, PART_BYTES):
-                delta = _Delta(VERSION, head.saves, saves, book.applied, book.links, patch)
+                delta = _Delta(VERSION, head.saves, saves, book.applied, patch)
                 self[_key(partition, term, f"delta/{symbol}")] = msgpack.encode(delta)
                 return None
         return self._save_whole(partition, symbol, book, 1 - head.slot, saves)
+
+    def drop(self, partition: int, symbol: str) -> None:
+        """Delete a book of an earlier term.
+
+        Its heads go first and the newest of them last, so a crash leaves all of it or nothing.
+        """
+        name = f"book/{symbol}"
+        del self._newest[partition, name]
+        keys = self._inherited.pop((partition, name))
+        for key in sorted(keys, key=lambda one: (_parse(one)[2] != name, _parse(one)[1])):
+            del self[key]
 
     def _save_whole(
         self, partition: int, symbol: str, book: SavedBook, slot: int, saves: int
@@ -249,7 +240,7 @@ class BookTable(faust.Table):  # type: ignore[type-arg]
         for number, part in enumerate(further):
             self[_key(partition, self.term(partition), _part(symbol, slot, number))] = part
         parts = (slot, len(further), first)
-        head = _Head(VERSION, self._prices.id, book.applied, *parts, book.links, saves)
+        head = _Head(VERSION, self._prices.id, book.applied, *parts, saves)
         self._write(partition, f"book/{symbol}", head)
 
     def _base(self, partition: int, term: int, symbol: str, head: _Head) -> bytes:

@@ -12,10 +12,9 @@ import click
 from msgspec import structs
 
 from ....state.errors import InputError
+from ....state.positions.records import OPENING, Delivery, Entry, InstrumentTerms, PositionList
 from ....state.settings import Settings
-from ....state.settings.cash import with_cash_settled
 from ...config import check_models, load_settings
-from ...inputs.positions.portfolios import check_currencies
 from ..logs import log_options
 from ..options import (
     FILE,
@@ -37,6 +36,7 @@ _REJECTS_SHOWN = 5
 @partial(file_options, required=False)
 @add_ranges_option
 @click.option("--positions", "held", type=FILE, help="Portfolios, as for `ingest`.")
+@click.option("--instruments", "terms", type=FILE, help="Terms by symbol, as for `ingest`.")
 @desk_options
 @date_option("--end-of-day", "end_of_day", "Portfolios await no more closes up to this date.")
 @kafka_options
@@ -44,12 +44,13 @@ def publish(
     files: tuple[Path, ...],
     symbol: str | None,
     held: Path | None,
+    terms: Path | None,
     trades: Path | None,
     pnl: Path | None,
     end_of_day: dt.date | None,
     settings: Settings,
 ) -> None:
-    """Send prices, positions, trades and P&L to Kafka.
+    """Send prices, positions, instruments, trades and P&L to Kafka.
 
     Repeating it is safe. Rows that can't be read go to the rejects topic; the rest are sent.
 
@@ -59,37 +60,41 @@ def publish(
       riskmon publish --end-of-day 2008-09-15 --broker localhost:9092
     """
     from ....state.ingest import closes_by_symbol
+    from ....state.positions.admission import check_alone
     from ....stream.kafka.clients import servers
-    from ...inputs.positions.messages import read_messages
+    from ...inputs.positions.quotations import quotations
+    from ...inputs.positions.trades import read_entries
     from ...inputs.prices import read_prices
-    from ...monitor.feeds import send_closes, send_to_portfolios
+    from ...monitor.feeds import send_closes, send_entries
 
-    if not (files or end_of_day or held or trades or pnl):
+    if not (files or end_of_day or held or terms or trades or pnl):
         raise click.UsageError(
-            "Give the FILE of prices to send, --positions, --trades, --pnl or --end-of-day."
+            "Give the FILE of prices to send, --positions, --instruments, --trades, --pnl or "
+            "--end-of-day."
         )
     servers(settings.kafka)
     reading = read_prices(files, settings, symbol=symbol) if files else None
+    stated = _stated(held, terms, settings)
+    lines = read_entries(trades, pnl, settings.files, show_remark)
+    quoted, newest = [], OPENING
+    if reading and len(reading.prices):
+        quoted = quotations(reading.prices, ", ".join(file.name for file in files))
+        newest = reading.prices["date"].max().date()
+    if entries := (*quoted, *stated, *lines):
+        check_alone(delivery := Delivery(entries, "file", newest))
+        send_entries(structs.replace(delivery, given_as="messages"), settings.kafka)
     if held or trades or pnl:
-        config = click.get_current_context().params["config"]
-        portfolios = {}
-        if held:
-            flags = structs.asdict(settings.files) | {"positions": held}
-            given = load_settings(flags, config, tell=show_remark)
-            portfolios = with_cash_settled(
-                given, set(reading.prices["symbol"]) if reading else ()
-            ).portfolios
-        messages = read_messages(trades, pnl, settings.files, show_remark)
-        newest = reading.prices["date"].max().date() if reading else dt.date.min
-        send_to_portfolios(portfolios, messages, settings.kafka, newest)
-        lists, lines = _count(len(portfolios), "portfolio"), _count(len(messages), "line")
-        click.echo(f"Sent the positions of {lists}, and {lines} of trades and P&L.")
+        names = {one.record.portfolio for one in stated if isinstance(one.record, PositionList)}
+        lists, count = _count(len(names), "portfolio"), _count(len(lines), "line")
+        click.echo(f"Sent the positions of {lists}, and {count} of trades and P&L.")
+    if terms:
+        names = {one.record.symbol for one in stated if isinstance(one.record, InstrumentTerms)}
+        click.echo(f"Sent the terms of {_count(len(names), 'instrument')}.")
     if not reading:
         if end_of_day:
             topic = send_closes((), settings.kafka, end_of_day=end_of_day)
             click.echo(f"Sent the end of {end_of_day} to {topic}.")
         return
-    check_currencies(reading.prices, settings)
     for note in reading.notes:
         click.echo(note, err=True)
     show_warnings(reading.warnings)
@@ -145,6 +150,15 @@ def worker(port: int | None, host: str, settings: Settings) -> None:
     servers(settings.kafka)
     check_models(settings)
     run(settings, None if port is None else (host, port))
+
+
+def _stated(held: Path | None, terms: Path | None, settings: Settings) -> list[Entry]:
+    """These files, with what the settings add to them. Their portfolios go only with `held`."""
+    if not (held or terms):
+        return []
+    flags = structs.asdict(settings.files) | {"positions": held, "instruments": terms}
+    given = load_settings(flags, click.get_current_context().params["config"], tell=show_remark)
+    return [one for one in given.entries if held or isinstance(one.record, InstrumentTerms)]
 
 
 def _count(number: int, noun: str) -> str:

@@ -1,0 +1,155 @@
+"""The messages of the positions topic: users' own, and riskmon's parcels of ledger entries."""
+
+import re
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from msgspec import Meta, Raw, Struct, field, structs
+
+from ..state.positions.messages import InstrumentMessage, PortfolioMessage
+from ..state.positions.records import Delivery, Entry, FirstSettings, PositionList, Trade
+from ..state.records import Reject, symbol_problem
+from . import parts, wire
+from .kafka.topics import Topics, home_partition
+from .notices import Notice
+
+CURE = 'Send JSON such as {"portfolio": "desk", "date": "2008-09-15", "positions": {"SPX": 0.5}}.'
+WORKER_HEADER = "riskmon-worker"  # on a worker's parcels
+_TELLING_FIELD = re.compile(rb'"(riskmon|instrument)"\s*:')
+Offset = Annotated[int, Meta(ge=0, lt=2**62)]
+
+
+class Entries(Notice, frozen=True, tag="entries"):
+    """One partition's share of a delivery, which has `shares` in all under the same `id`."""
+
+    delivery: Delivery
+    id: str
+    shares: int
+    places: tuple[int, ...]  # of each entry in the whole delivery
+
+    def __post_init__(self) -> None:
+        if len(self.places) != len(self.delivery.entries):
+            raise ValueError("The entries and their places don't match")
+
+
+class WorkerSettings(Notice, frozen=True, tag="settings"):
+    """What the workers' settings say of portfolios."""
+
+    delivery: Delivery
+    alert_days: Offset
+    has_feed: bool
+
+
+class Forwarded(Notice, frozen=True, tag="forwarded"):
+    """An input from the prices topic. A worker may send it twice, and does again after a reset."""
+
+    portfolio: str
+    delivery: Delivery
+    prices_id: str
+    partition: int
+    offset: Offset
+    may_be_asset: bool = False  # it counts only if there is such a portfolio
+    relayed: dict[int, Offset] = field(default_factory=dict)  # as in Imported
+
+
+class Refusal(Notice, frozen=True, tag="refusal"):
+    """A worker's reject of a forwarded input. It stands unless its symbol is a portfolio."""
+
+    reject: Reject
+
+
+class Imported(Notice, frozen=True, tag="imported"):
+    """A portfolio that a worker of an earlier release kept."""
+
+    portfolio: str
+    delivery: Delivery
+    prices_id: str
+    applied: dict[int, Offset]  # its last offset of each partition of the prices
+    relayed: dict[int, Offset]  # and the last of the positions that is known to have reached it
+
+
+Parcel = Entries | WorkerSettings | Forwarded | Refusal | Imported
+_PARCELS: Any = Parcel
+
+
+class _Kind(Struct):
+    riskmon: Raw = Raw()
+    portfolio: Raw = Raw()
+    instrument: Raw = Raw()
+
+
+def read_entries(value: bytes | None, where: str) -> list[Entry]:
+    """A user's message, of a portfolio or of an instrument."""
+    kind = _kind_of(value)
+    if kind.instrument and not kind.portfolio:
+        return wire.decode(value, InstrumentMessage, CURE).entries(where)
+    message = wire.decode(value, PortfolioMessage, CURE)
+    _check_name(message.portfolio)
+    return message.entries(where)
+
+
+def read(value: bytes, where: str) -> Parcel | Delivery:
+    """Any message of the positions topic."""
+    kind = _kind_of(value)
+    if not kind.riskmon:
+        return Delivery(tuple(read_entries(value, where)), "messages")
+    parcel: Parcel = wire.decode(value, _PARCELS, CURE)
+    if not isinstance(parcel, Refusal):
+        for name in {name for entry in parcel.delivery.entries for name in _names_in(entry)}:
+            _check_name(name)
+    return parcel
+
+
+def shares(delivery: Delivery, topics: Topics) -> Iterator[wire.Outgoing]:
+    """Each entry goes to the partition of its portfolio or symbol, behind users' messages."""
+    places: defaultdict[int, list[int]] = defaultdict(list)
+    for place, entry in enumerate(delivery.entries):
+        places[home_partition(entry.record.key[1], topics.positions.partitions)].append(place)
+    name = uuid.uuid4().hex
+    for own in places.values():
+        share = structs.replace(delivery, entries=tuple(delivery.entries[at] for at in own))
+        parcel = Entries(share, name, len(places), tuple(own))
+        yield from messages(parcel, share.entries[0].record.key[1], topics)
+
+
+def rejoined(found: list[Entries]) -> Delivery:
+    """The delivery that these are shares of, in its own order."""
+    placed = [pair for one in found for pair in zip(one.places, one.delivery.entries, strict=True)]
+    placed.sort(key=lambda pair: pair[0])
+    return structs.replace(found[0].delivery, entries=tuple(entry for _, entry in placed))
+
+
+def refusal(reject: Reject, topics: Topics) -> list[wire.Outgoing]:
+    return messages(Refusal(reject), reject.symbol or "", topics)
+
+
+def messages(parcel: Parcel, subject: str, topics: Topics) -> list[wire.Outgoing]:
+    """`subject` is the portfolio or symbol whose partition it goes to."""
+    topic, key = topics.positions, subject.encode() or None
+    home = home_partition(subject, topic.partitions)
+    headers = () if isinstance(parcel, Entries) else ((WORKER_HEADER, b"1"),)
+    values = parts.split(wire.encode(parcel))
+    return [wire.Outgoing(topic.name, home, key, value, headers) for value in values]
+
+
+def _kind_of(value: bytes | None) -> _Kind:
+    if not (value and _TELLING_FIELD.search(value)):
+        return _Kind()
+    return wire.decode(value, _Kind, CURE)
+
+
+def _names_in(entry: Entry) -> Iterator[str]:
+    record = entry.record
+    if record.key[1] or not isinstance(record, FirstSettings):
+        yield record.key[1]
+    if isinstance(record, PositionList):
+        yield from (line.symbol for line in record.lines)
+    elif isinstance(record, Trade):
+        yield record.symbol
+
+
+def _check_name(name: str) -> None:
+    if problem := symbol_problem(name):
+        raise wire.UnusableError("bad_symbol", f"The name can't be used: {problem}. Rename it.")
