@@ -173,10 +173,15 @@ def settings_text(**limits):
 
 
 class Ledger:
-    """Exact arithmetic on the closes as they are written."""
+    """Exact arithmetic on the closes as they are written.
+
+    What Tokyo books on its holiday counts from its next close.
+    """
 
     def __init__(self):
-        self.closes, self.held = closes(), holdings()
+        self.closes, self.held = closes(), dict(holdings())
+        eve = TRADED[TRADED.index(HOLIDAY) - 1]
+        self.held[HOLIDAY] = self.held[HOLIDAY] | {"TKY": self.held[eve]["TKY"]}
 
     def close(self, symbol, day):
         if symbol.startswith("CASH"):

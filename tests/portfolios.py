@@ -1,53 +1,58 @@
-"""A small portfolio of real series with different holidays."""
+"""A small portfolio of real series with different holidays, and ways to run it."""
 
 import datetime as dt
 
-from msgspec.structs import replace
-
-from riskmon.state.asset.moves import moves_of
-from riskmon.state.portfolio.book import PortfolioBook
-from riskmon.state.portfolio.inputs import FeedMoves, Messages, dated_move
-from riskmon.state.portfolio.messages import PortfolioMessage
+from riskmon.app.monitor.changes import price_table
+from riskmon.state.ingest import ingest
+from riskmon.state.portfolio.days import Patience
+from riskmon.state.portfolio.firm import Firm
+from riskmon.state.portfolio.history import History
+from riskmon.state.portfolio.run import PortfolioRun
+from riskmon.state.portfolio.series import series_of
+from riskmon.state.positions.ledger import Ledger
+from riskmon.state.positions.records import BLANK, OPENING, Entry, Line, PositionList
 from riskmon.state.records import Close
 from riskmon.state.settings import BookSettings, Settings
-from riskmon.state.settings.positions import Allocation, Member, Portfolio
+from riskmon.state.settings.timeline import Timeline
 from tests.support import sample_prices
 
 BOOK = BookSettings(models=("ewma-normal", "garch-t", "hs", "median"), window=150, min_history=100)
 SIZES = {"A": 0.5, "B": -0.2, "C": 0.7}
 
 
-def histories(end="2002-03-28"):
+def histories(end="2002-03-28", start="2001-06"):
     series = dict(zip(SIZES, map(sample_prices, ("sp500", "nasdaq", "wti")), strict=True))
     return {
-        symbol: [Close(day.date(), price) for day, price in prices["2001-06":end].items()]
+        symbol: [Close(day.date(), price) for day, price in prices[start:end].items()]
         for symbol, prices in series.items()
     }
 
 
-def portfolio(*later, sizes=SIZES, **changes):
-    whole = Portfolio(tuple(map(Member, sorted(sizes))), (Allocation(dt.date.min, sizes), *later))
-    return replace(whole, **changes)
+def listed(sizes=SIZES, date=OPENING, unit="weight", **terms):
+    """A list of the portfolio P. A keyword gives the terms of that symbol's line."""
+    lines = (Line(symbol, size, unit, terms.get(symbol, BLANK)) for symbol, size in sizes.items())
+    return PositionList("P", date, tuple(lines))
 
 
-def moves(closes):
-    prices, found = {close.date: close.price for close in closes}, moves_of(closes, "prices")
-    return [dated_move(date, move, prices[date]) for date, move in found.items()]
+def firm_of(records, closes):
+    series = (series_of(symbol, own, "prices") for symbol, own in closes.items())
+    return Firm(Ledger().with_records(records), History(series))
 
 
-def feed_moves(closes):
-    return [FeedMoves(symbol, moves(history)) for symbol, history in closes.items()]
+def run_portfolio(records, closes, settings=BOOK, **options):
+    """The results of P, from these records of the ledger."""
+    run = PortfolioRun(firm_of(records, closes), "P", Timeline(settings.resolved()), **options)
+    return list(run.results(dt.date.min, Patience()))
 
 
-def run_portfolio(definition, closes, settings=BOOK, name="P"):
-    book = PortfolioBook(name, settings, definition)
-    results, rejects = book.apply(feed_moves(closes), "test")
-    assert rejects == []
-    return results
+def settings_of(records=(), book=BOOK):
+    entries = tuple(Entry(record, "test") for record in records)
+    return Settings(BookSettings(models=("hs",)), portfolio_book=book, entries=entries)
 
 
-def listed(allocation, stamp):
-    """A list of positions, as it comes by message."""
-    return Messages(
-        [PortfolioMessage("P", allocation.date, allocation.sizes)], (stamp,), Settings()
-    )
+def table_of(closes):
+    return price_table((symbol, close) for symbol, own in closes.items() for close in own)
+
+
+def send(store, closes, records=(), book=BOOK, **options):
+    return ingest(store, table_of(closes), settings_of(records, book), source="test", **options)
