@@ -1,35 +1,45 @@
 """A seeded story of dated inputs, told to `ingest` and to the workers alike."""
 
 import datetime as dt
-from operator import attrgetter
 from typing import NamedTuple
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from riskmon.app.monitor.changes import price_table
 from riskmon.state.asset.book import AssetBook
 from riskmon.state.asset.inputs import History
 from riskmon.state.ingest import amending, ingest
-from riskmon.state.portfolio.book import PortfolioBook
-from riskmon.state.portfolio.inputs import DayEnd
-from riskmon.state.settings import AlertSettings, BookSettings, Settings
-from riskmon.state.settings.positions import Allocation, Member, Portfolio
+from riskmon.state.ingest.portfolios import update_portfolios
+from riskmon.state.ingest.positions import record_positions
+from riskmon.state.positions.records import (
+    OPENING,
+    DayEnd,
+    Delivery,
+    Entry,
+    ListWithdrawal,
+    SettingsChange,
+)
+from riskmon.state.settings import AlertSettings, BookSettings, PortfolioTable, Settings
 from riskmon.state.settings.scenarios import Scenario
 from riskmon.state.settings.timeline import Amendment, Change
 from riskmon.stream import notices, wire
 from tests.books import sample_closes
-from tests.portfolios import feed_moves, portfolio
+from tests.stream.desk import listed
 
 # The prices are those of 2008, in which zones change often.
 BOOK = BookSettings(models=("ewma-normal", "hs"), window=100, min_history=100)
-DESK = portfolio(sizes={"A": 1.0, "B": -0.5})
+DESK = {"A": 1.0, "B": -0.5}
 SCENARIOS = {
     "january": Scenario("2007-12-31:2008-01-22"),
     "oil": Scenario(shocks={"C": "30%"}, others="correlated"),
 }
 LIMITED = replace(BOOK, limits={"var": 0.012, "stress": 0.05}, scenarios=SCENARIOS)
 SETTINGS = Settings(
-    BOOK, {"P": LIMITED}, {"P": DESK}, alerts=AlertSettings(alert_days=99_999), portfolio_book=BOOK
+    BOOK,
+    alerts=AlertSettings(alert_days=99_999),
+    portfolio_book=BOOK,
+    tables={"P": PortfolioTable(LIMITED)},
+    entries=(listed(DESK),),
 )
 TRUE = {
     "A": sample_closes(400, start=2200),
@@ -63,7 +73,7 @@ class Story:
         self._rng, self._names = rng, {symbol: symbol for symbol in TRUE}
         self.closes = {symbol: {} for symbol in TRUE}  # as they now stand, by first name
         self._changes = {name: [] for name in "ABCPQ"}
-        self._positions = {"P": {dt.date.min: DESK.allocations[0].sizes}}
+        self._positions = {"P": {OPENING: DESK}}
         self.last = TRUE["A"][0].date - dt.timedelta(9)
 
     def steps(self, count):
@@ -103,43 +113,53 @@ class Story:
                 limits = {"limits": {"var": 0.001 * date.day} if date.day % 4 else {}}
                 fields = limits if date.day % 2 else fields | limits
             self._changes[symbol].append(Change(date, fields))
+            if symbol == "P":
+                return Step(date, amendment=Amendment(date, delivery=_changing("P", date, fields)))
             books = {self._names.get(symbol, symbol): fields}
             return Step(date, amendment=Amendment(date, {}, books))
         for name in "ABCP":
             self._changes[name].append(Change(date, fields))
-        return Step(date, amendment=Amendment(date, fields, {"P": fields}))
+        return Step(date, amendment=Amendment(date, fields, {}, _changing("P", date, fields)))
 
     def positions(self):
         date, members = self._date(), self._rng.choice(["AB", "AC", "ABC", "B"])
         name, sizes = self._rng.choice("PPQ"), {s: self._rng.choice([-0.4, 0.8]) for s in members}
-        earlier = self._positions.get(name, {}).items()
-        self._positions[name] = {day: held for day, held in earlier if day < date} | {date: sizes}
-        positions = {name: portfolio(sizes={self._names[s]: size for s, size in sizes.items()})}
+        lists = self._positions.setdefault(name, {})
+        if len(lists) > 1 and date.day % 3 == 0:
+            del lists[date := max(lists)]
+            entry = Entry(ListWithdrawal(name, date), "test")
+        else:
+            lists[date] = sizes
+            entry = listed({self._names[s]: size for s, size in sizes.items()}, None, name)
+        amendment = Amendment(date, delivery=Delivery((entry,), "change", date))
         # A date on which a member has no close is complete only by an end of day.
-        return Step(date, amendment=Amendment(date, positions=positions), end_of_day=self.last)
+        return Step(date, amendment=amendment, end_of_day=self.last)
 
     def rename(self):
         symbol = self._rng.choice("AC")
         old, self._names[symbol] = self._names[symbol], self._names[symbol] + "2"
         return Step(dt.date.max, rename=(old, self._names[symbol]))
 
-    def clean_rows(self):
-        """What new books give if they know every input from the start, in one delivery."""
-        results, histories = [], {}
-        for symbol, days in self.closes.items():
-            histories[symbol] = [days[date] for date in sorted(days)]
-            inputs = [*self._changes[symbol], History(histories[symbol])]
-            results += AssetBook(symbol, BOOK).apply(inputs, "test").results
-        for name, lists in self._positions.items():
-            members = tuple(map(Member, sorted(set().union(*lists.values()))))
-            whole = Portfolio(members, tuple(map(Allocation, lists, lists.values())))
-            inputs = [*self._changes[name], *feed_moves(histories), DayEnd(self.last)]
-            results += PortfolioBook(name, BOOK, whole).apply(inputs, "test").results
-        return sorted(
-            (self._names.get(one.symbol, one.symbol), one.date, *attrgetter(*FIGURES)(row))
-            for one in results
-            for row in one.rows
-        )
+    def clean_rows(self, store):
+        """What new books give if they know every input from the start. `store` is a new one."""
+        histories = {
+            name: [days[day] for day in sorted(days)] for name, days in self.closes.items()
+        }
+        for symbol, closes in histories.items():
+            inputs = [*self._changes[symbol], History(closes)]
+            store.write(AssetBook(symbol, BOOK).apply(inputs, "test").results, feed="ingest")
+        entries = [
+            listed(sizes, date, name)
+            for name, own in self._positions.items()
+            for date, sizes in own.items()
+        ]
+        entries += (Entry(SettingsChange("P", *astuple(one)), "test") for one in self._changes["P"])
+        entries += [*SETTINGS.first_settings(), Entry(DayEnd(self.last), "test")]
+        with store.transaction() as writer:
+            record_positions(store, writer, Delivery(tuple(entries), "change"), "ingest")
+        update_portfolios(store, "ingest", alert_days=0)
+        rows = store.query(f"SELECT symbol, date, {', '.join(FIGURES)} FROM rows")
+        return sorted((self._names.get(symbol, symbol), *rest) for symbol, *rest in rows)
 
     def _date(self):
         return self.last - dt.timedelta(self._rng.choice([-6, 0, 3, 12, 45]))
@@ -155,8 +175,12 @@ class Story:
         return Step(date, tuple((self._names[symbol], close) for symbol, close in closes))
 
 
+def _changing(name, date, fields):
+    return Delivery((Entry(SettingsChange(name, date, fields), "test"),), "change", date)
+
+
 def ingest_step(store, step, is_first=False):
-    settings = SETTINGS if is_first else replace(SETTINGS, portfolios={})
+    settings = SETTINGS if is_first else replace(SETTINGS, entries=())
     if step.withdrawal:
         amending.withdraw(store, [step.withdrawal], settings, "test")
     if step.rename:
@@ -168,16 +192,17 @@ def ingest_step(store, step, is_first=False):
         assert not ingest(store, table, settings, source="test", end_of_day=step.end_of_day).rejects
 
 
-def as_messages(step):
-    yield from (wire.Price(symbol, close.date, close.price) for symbol, close in step.closes)
+def send_step(stream, step):
+    """All but its end of day."""
+    stream.send(*(wire.Price(symbol, close.date, close.price) for symbol, close in step.closes))
     if step.withdrawal:
-        yield notices.Withdraw(*step.withdrawal)
+        stream.send(notices.Withdraw(*step.withdrawal))
     if step.rename:
-        yield notices.Rename(*step.rename)
+        stream.send(notices.Rename(*step.rename))
     if change := step.amendment:
         if change.assets:
-            yield notices.ChangeAssets(change.date, change.assets, frozenset(change.books))
-        for name, held in change.positions.items():
-            yield notices.Define(name, held, change.date, "change", {})
+            stream.send(notices.ChangeAssets(change.date, change.assets, frozenset(change.books)))
+        if change.delivery:
+            stream.send_entries(change.delivery)
         for symbol, fields in change.books.items():
-            yield notices.ChangeSettings(symbol, change.date, fields)
+            stream.send(notices.ChangeSettings(symbol, change.date, fields))

@@ -17,13 +17,22 @@ from riskmon.state.asset.inputs import Backlog, Succession
 from riskmon.state.book.alerts import Told
 from riskmon.state.books import restore
 from riskmon.state.errors import InputError, RiskmonError
-from riskmon.state.portfolio.inputs import Desk
-from riskmon.state.portfolio.messages import PortfolioMessage
+from riskmon.state.positions.records import (
+    DayEnd,
+    Delivery,
+    Entry,
+    FirstSettings,
+    ListWithdrawal,
+    Parent,
+    SettingsChange,
+    Trade,
+)
 from riskmon.state.settings import BookSettings, Settings
 from riskmon.state.settings.timeline import Timeline
 from riskmon.state.store import Store
-from riskmon.stream import notices, wire
+from riskmon.stream import notices, parcels, wire
 from tests.formats.record import DESK, FOLDER, Changelog, closes, work
+from tests.stream.in_memory import InMemory
 
 ODD_VALUES = [None, True, -1, 0, 2**31, 2**63, 10**30, 1e308, -1e308, 5e-324, "", "x" * 300, "\0"]
 ODD_VALUES += ["0001-01-01", "9999-12-31", "\ud800", "A", "P", "AAAA", [], [[]], {}, {"A": 0}]
@@ -49,31 +58,34 @@ NEWER = [
     notices.Withdraw("A", DAY),
     notices.ChangeSettings("P", DAY, {"window": 120, "models": ["hs", "garch-t"], "horizon": 5}),
     notices.ChangeAssets(DAY, {"level": 0.95, "model": {"hs": {"window": 100}}}, frozenset("B")),
-    notices.Define("Q", DESK, DAY, "change", {"min_history": 100}),
-    notices.Relayed(
-        "R",
-        PortfolioMessage(
-            "R", DAY, quantities={"A": 5, "C": 9}, fx={"C": "1/B"}, parent="S", proxies={"C": "A"}
-        ),
-        (5,),
-    ),
-    notices.Relayed(
-        "R", PortfolioMessage("R", DAY, id="1", symbol="B", quantity=3, multipliers={"B": 2}), (6,)
-    ),
-    notices.Relayed("P", PortfolioMessage("P", DAY, pnl=-5.0), (7,)),
-    notices.FromDesk("T", Desk("P", DESK, DAY, 1, True)),
-    notices.Subscribe("A", "Q", "changelog-id"),
+    notices.Started("changelog-id", 3),
     notices.Rename("C", "D"),
-    notices.Succeed(
-        "E", Succession(Timeline(HS, (), ("F",)), Told(), Backlog(formerly="F")), ("P",)
-    ),
+    notices.Succeed("E", Succession(Timeline(HS, (), ("F",)), Told(), Backlog(formerly="F"))),
     notices.History("E", 0, tuple(closes("A")), None, True, "F"),
 ]
 
 
-def recorded(topic):
-    lines = gzip.decompress((FOLDER / "v1/messages.jsonl.gz").read_bytes()).splitlines()
-    return [value.encode() for own, value in map(json.loads, lines) if own == topic]
+POSITIONS = [
+    {"portfolio": "R", "quantities": {"A": 5, "C": 9}, "fx": {"C": "1/B"}, "parent": "S"},
+    {"portfolio": "R", "quantities": {"A": 5}, "terms": {"A": {"kind": "future", "chain": "X"}}},
+    {"portfolio": "R", "id": "1", "symbol": "B", "quantity": 3, "multipliers": {"B": 2}},
+    {"portfolio": "W", "positions": {"A": 0.5, "C": 0.2}, "proxies": {"C": "A"}, "unit": "weight"},
+    {"portfolio": "P", "pnl": -5.0, "currency": "USD"},
+    {"instrument": "B", "currency": "EUR", "fx": "A", "multiplier": 2, "attributes": {"a": "b"}},
+]
+RECORDS = [
+    Trade("P", "2", DAY, "A", 4.0),
+    Parent("R", DAY, "T"),
+    ListWithdrawal("R", DAY),
+    SettingsChange("R", DAY, {"window": 120, "models": ["hs"], "limits": {"var": 5}}),
+    FirstSettings("N", {"models": ["hs"], "min_history": 100}),
+    DayEnd(DAY, "A"),
+]
+
+
+def recorded(topic, name="v1/messages.jsonl.gz"):
+    lines = map(json.loads, gzip.decompress((FOLDER / name).read_bytes()).splitlines())
+    return [value.encode() for own, *_, value in lines if own == topic]
 
 
 def torn(data, rng):
@@ -101,10 +113,12 @@ def mutated(value, rng):
 def test_the_prices_topic(seed):
     rng, good = random.Random(seed), recorded("prices")
     others = [value for value in good if b"riskmon" in value] + list(map(wire.encode, NEWER)) * 3
+    old = recorded("prices", "v3/firm-messages.jsonl.gz")
+    others += [value for value in old if b'"portfolio' in value[:30]] * 3
     values = good[:-2] + [
         mutated(rng.choice(rng.choice([good, others, others])), rng) for _ in range(600)
     ]
-    written = work(Settings(HS, {"P": HS}, {"P": DESK}), Changelog({}), values)
+    written = work(Settings(HS, entries=(DESK,)), Changelog({}), values)
     causes = {json.loads(value)["cause"] for value in written["rejects"]}
     assert "bad_field" in causes
     assert "book_failed" not in causes
@@ -112,10 +126,34 @@ def test_the_prices_topic(seed):
         wire.read_result(SimpleNamespace(value=value))
 
 
-@pytest.mark.parametrize("topic", ["results", "rejects", "portfolios"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_positions_topic(seed, tmp_path, monkeypatch):
+    rng, settings = random.Random(seed), Settings(HS, portfolio_book=HS, entries=(DESK,))
+    with Store(tmp_path / "risk.duckdb") as store:
+        stream = InMemory(settings, store, rng, monkeypatch)
+        stream.send(*(wire.Price.of(name, close) for name in "AB" for close in closes(name)))
+        stream.send(notices.Withdraw("P", DAY), notices.Withdraw("X", DAY))
+        stream.settle()
+        good = [json.dumps(one | {"date": str(DAY)}).encode() for one in POSITIONS]
+        for record in (*RECORDS, DESK.record):
+            delivery = Delivery((Entry(record, "test"),), rng.choice(["messages", "change"]), DAY)
+            good += (one.value for one in parcels.shares(delivery, stream.topics))
+        good += (one.value for one in stream.messages("positions"))
+        for _ in range(4):
+            values = [mutated(rng.choice(good), rng) for _ in range(100)]
+            stream.write(wire.Outgoing("positions", 0, None, value) for value in values)
+            stream.settle()
+        assert not store.query("SELECT source, message FROM rejects WHERE cause = 'book_failed'")
+        assert store.query("FROM rejects WHERE cause = 'bad_field'")
+        assert store.offsets()["offset/positions-0/0"] == len(stream.logs["positions", 0])
+    for message in stream.messages("results"):
+        wire.read_result(message)
+
+
+@pytest.mark.parametrize("topic", ["results", "rejects"])
 def test_whatever_the_sink_accepts_can_be_stored(topic, tmp_path):
     rng, good, accepted = random.Random(0), recorded(topic)[-4:], []
-    read = {"results": wire.read_result, "rejects": wire.read_reject, "portfolios": wire.read_join}
+    read = {"results": wire.read_result, "rejects": wire.read_reject}
     for _ in range(500):
         value = mutated(rng.choice(good), rng)
         message = SimpleNamespace(topic=topic, partition=0, offset=0, value=value)
@@ -123,7 +161,7 @@ def test_whatever_the_sink_accepts_can_be_stored(topic, tmp_path):
             accepted.append(read[topic](message))
     assert 0 < len(accepted) < 500
     with Store(tmp_path / "risk.duckdb") as store:
-        store.write(**{topic.replace("portfolios", "joins"): accepted[:60]}, feed="kafka")
+        store.write(**{topic: accepted[:60]}, feed="kafka")
 
 
 def test_a_damaged_snapshot_is_refused():

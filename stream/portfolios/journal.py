@@ -34,7 +34,7 @@ from .outbox import STORE_ID, Outbox, new_id
 
 _PAGE_KEY = re.compile(rb" journal/([0-9]{1,19})/([0-9]{1,19})")  # its id, and the previous one
 _PROGRESS_KEY = " journal/progress"
-_Number = Annotated[int, Meta(ge=0, lt=2**63)]
+_Number = Annotated[int, Meta(ge=0, le=2**62)]
 
 logger = logging.getLogger(__name__)
 

@@ -111,7 +111,7 @@ class Books:
             try:
                 content = _read(message)
                 if isinstance(content, notices.EndOfDay):
-                    self._end_ofwire.day_of(content, partition, effects, held)
+                    self._end_of_day(content, partition, effects, held)
                 elif isinstance(content, notices.Started):
                     self._note_start(content, partition, held)
                 elif isinstance(content, release_2.Derived):

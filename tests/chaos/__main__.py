@@ -38,8 +38,8 @@ async def run(seed: int, count: int, site: Site, feed: Feed, faults: Faults) -> 
             feed.ending.set()
         await feeding
         feed.write_file(site.folder / "all.csv")
-        feed.write_positions(site.folder / "traded.csv")
-        given = ("all.csv", "--positions", "traded.csv")
+        feed.write_positions(site.folder / "traded.csv", site.folder / "trades.csv")
+        given = ("all.csv", "--positions", "traded.csv", "--trades", "trades.csv")
         for store in ("ingest.duckdb", "calm.duckdb"):
             await site.finish("ingest", *given, "--db", store, "--end-of-day", str(feed.last_day))
             await asyncio.to_thread(_amend, site.folder / store, feed)
@@ -47,6 +47,12 @@ async def run(seed: int, count: int, site: Site, feed: Feed, faults: Faults) -> 
         await _caught_up(site)
         for role in (*site.workers(), "serve"):
             await site.dismiss(role)
+        (site.folder / "kafka.duckdb").rename(site.folder / "served.duckdb")
+        site.keep("serve")
+        await _caught_up(site)
+        await site.dismiss("serve")
+        (site.folder / "kafka.duckdb").rename(site.folder / "refilled.duckdb")
+        (site.folder / "served.duckdb").rename(site.folder / "kafka.duckdb")
         supervisor.cancel()
 
 

@@ -2,15 +2,17 @@
 
 import asyncio
 import random
+import shutil
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from functools import partial
+from pathlib import Path
 from signal import SIGCONT, SIGKILL, SIGSTOP
 
 from scripts.broker import Broker
 
-from .launcher import SESSION_SECONDS, STORE_STEPS, WORKER_STEPS
+from .launcher import PORTFOLIO_STEPS, SESSION_SECONDS, STORE_STEPS, WORKER_STEPS
 from .market import Feed
 from .site import ChaosError, Command, Site, until
 
@@ -43,8 +45,10 @@ class Faults:
             "serve killed": self._kill_serve,
             **{
                 f"serve killed {step}": partial(self._kill_at, f"serve-{step}")
-                for step in STORE_STEPS
+                for step in (*STORE_STEPS, *PORTFOLIO_STEPS)
             },
+            "store lost": self._lose_store,
+            "store restored from a backup": self._restore_store,
         }
         ingest: dict[str, Fault] = {
             "ingest killed": self._kill_ingest,
@@ -144,6 +148,30 @@ class Faults:
     async def _kill_serve(self, rng: random.Random) -> None:
         await asyncio.sleep(rng.uniform(0, 1))
         self._site.keep("serve").signal(SIGKILL)
+
+    async def _lose_store(self, rng: random.Random) -> None:
+        await asyncio.sleep(rng.uniform(0, 1))
+        for path in self._files_of_killed_store():
+            path.unlink()
+
+    async def _restore_store(self, rng: random.Random) -> None:
+        """The backup is of the files as a kill left them, so its outbox may hold anything."""
+        backup = self._site.folder / "backup"
+        backup.mkdir()
+        for path in self._files_of_killed_store():
+            shutil.copy(path, backup)
+        await asyncio.sleep(rng.uniform(4, 10))
+        await self._lose_store(rng)
+        for path in backup.iterdir():
+            path.rename(self._site.folder / path.name)
+        backup.rmdir()
+
+    def _files_of_killed_store(self) -> list[Path]:
+        """The supervisor starts `serve` again at the next `await`."""
+        serve = self._site.keep("serve")
+        serve.signal(SIGKILL)
+        serve.process.join()
+        return list(self._site.folder.glob("kafka.duckdb*"))
 
     def _ingest(self) -> Command:
         self._feed.write_file(self._site.folder / "so-far.csv")

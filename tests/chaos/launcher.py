@@ -6,13 +6,17 @@ renames it to `sprung.PID`, and sends itself the signal.
 
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from riskmon.app.cli import main
 from riskmon.state.store import Store
+from riskmon.stream.kafka.log import Log
+from riskmon.stream.portfolios.intake import Intake
+from riskmon.stream.portfolios.journal import Journal
+from riskmon.stream.portfolios.runs import Runs
 from riskmon.stream.worker import agent, transport
 from riskmon.stream.worker.agent import Worker
 
@@ -28,6 +32,15 @@ WORKER_STEPS = (
     "after-position",
 )
 STORE_STEPS = ("before-transaction", "before-commit", "after-commit")
+PORTFOLIO_STEPS = (
+    "in-admission",
+    "after-admission",
+    "in-run",
+    "before-progress",
+    "before-outbox",
+    "amid-outbox",
+    "after-outbox",
+)
 
 
 def launch(folder: Path, log: Path, arguments: list[str]) -> None:
@@ -39,6 +52,7 @@ def launch(folder: Path, log: Path, arguments: list[str]) -> None:
     agent._SLICE, agent._UNSAVED_SECONDS = SLICE, UNSAVED_SECONDS
     _trap_worker()
     _trap_store(arguments[0])
+    _trap_portfolios()
     main(arguments, prog_name="riskmon")
 
 
@@ -95,3 +109,36 @@ def _trap_store(command: str) -> None:
         _reach(f"{command}-after-commit")
 
     Store.transaction = trapped
+
+
+def _trap_portfolios() -> None:
+    def then(method: Callable[..., None], step: str) -> Callable[..., None]:
+        def trapped(*arguments: Any) -> None:
+            method(*arguments)
+            _reach(step)
+
+        return trapped
+
+    send, add_progress = Log.send, Journal.add_progress
+
+    def trapped_send(log: Log, given: Iterable[Any]) -> None:
+        messages = list(given)
+        if not any(one.topic.endswith(".results") for one in messages):
+            return send(log, messages)
+        _reach("serve-before-outbox")
+        if _armed("serve-amid-outbox") and (half := len(messages) // 2):
+            send(log, messages[:half])
+            _reach("serve-amid-outbox")
+            messages = messages[half:]
+        send(log, messages)
+        return _reach("serve-after-outbox")
+
+    def trapped_progress(journal: Journal) -> None:
+        if journal._marks.get(journal._stale):
+            _reach("serve-before-progress")
+        add_progress(journal)
+
+    Intake.seal = then(Intake.seal, "serve-in-admission")
+    Intake._commit = then(Intake._commit, "serve-after-admission")
+    Runs._on_commit = then(Runs._on_commit, "serve-in-run")
+    Log.send, Journal.add_progress = trapped_send, trapped_progress

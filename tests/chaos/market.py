@@ -16,13 +16,13 @@ from riskmon.state.settings import KafkaSettings
 from riskmon.stream.kafka.topics import ensure_topics, home_partition
 
 from .shop import Message, Shop
-from .site import MEMBERS, PORTFOLIO
+from .site import DESKS, MEMBERS, PORTFOLIO, write_positions
 
 SYMBOLS = (*MEMBERS, "GAMMA", "RARE")  # STRAY goes to a foreign partition; RARE seldom trades
 FIRST_DAY, HEAD_START = dt.date(1950, 1, 1), 500
 _DAYS, _DAYS_A_SECOND = 20_000, 6
 _CORRECTED_AFTER = 3  # days
-_AMENDED_EVERY = 15  # days
+_AMENDED_EVERY, _BOOKED_EVERY = 15, 4  # days
 _CHANGES = (
     {"models": ["ewma-normal", "garch-t", "hs", "median"]},
     {"official": "garch-t"},
@@ -68,6 +68,7 @@ class Feed:
         self.withdrawn: list[tuple[str, dt.date]] = []
         self.changes: list[tuple[str, dt.date, dict[str, object]]] = []
         self._trades: dict[dt.date, dict[str, float]] = {}
+        self._booked: dict[str, dict[str, object]] = {}  # the desks' trades as they stand, by id
         self._wrong: Planned | None = None
         self._amendments = itertools.cycle(
             [self._trade, self._withdraw, self._change, self._revise]
@@ -90,6 +91,8 @@ class Feed:
             self._send_day(FIRST_DAY + dt.timedelta(day))
             if day % _AMENDED_EVERY == 0:
                 next(self._amendments)()
+            if day % _BOOKED_EVERY == 0:
+                self._book()
         self._end_day()
 
     def write_file(self, path: Path) -> None:
@@ -103,11 +106,11 @@ class Feed:
         )
         path.write_text("symbol,date,close\n" + "".join(lines))
 
-    def write_positions(self, path: Path) -> None:
-        """The opening positions and every trade."""
-        lists = [("", MEMBERS), *sorted(self._trades.items())]
-        lines = (f"{PORTFOLIO},{s},{w},{date}\n" for date, held in lists for s, w in held.items())
-        path.write_text("portfolio,symbol,weight,date\n" + "".join(lines))
+    def write_positions(self, positions: Path, trades: Path) -> None:
+        """Every list, and the desks' trades as they were last amended."""
+        write_positions(positions, self._trades)
+        lines = (",".join(map(str, one.values())) + "\n" for one in self._booked.values())
+        trades.write_text("portfolio,date,id,symbol,quantity\n" + "".join(lines))
 
     def _send_day(self, date: dt.date) -> None:
         closes, chance = self._closes_of(date), self._random.random
@@ -149,6 +152,25 @@ class Feed:
         self._shop.send([self._positions(date, self._trades[date])])
         self._plan("trades", Planned(PORTFOLIO, date))
 
+    def _book(self) -> None:
+        """A desk's new trade, or another quantity for a recent one, which 0 cancels."""
+        if self._booked and self._random.random() < 0.4:
+            trade = self._random.choice(list(self._booked.values())[-5:])
+            trade["quantity"], kind = self._random.choice([0, -30, 45]), "amended trades"
+        else:
+            name, kind = f"T{len(self._booked)}", "desks' trades"
+            trade = self._booked[name] = {
+                "portfolio": self._random.choice(list(DESKS)),
+                "date": str(self.last_day - dt.timedelta(self._random.choice([0, 0, 2, 12]))),
+                "id": name,
+                "symbol": self._random.choice(["ALPHA", "BETA", "GAMMA"]),
+                "quantity": self._random.choice([-25, 20, 40]),
+            }
+        desk, topic = str(trade["portfolio"]), self._topics.positions
+        home = home_partition(desk, topic.partitions)
+        self._shop.send([(topic.name, home, desk.encode(), json.dumps(trade).encode())])
+        self._plan(kind, Planned(desk, dt.date.fromisoformat(str(trade["date"]))))
+
     def _withdraw(self) -> None:
         symbol, date = self._old_close()
         del self._histories[symbol][date]
@@ -180,7 +202,9 @@ class Feed:
         self.sent[kind] += 1
         self.planned.append(planned)
         if planned.symbol in (*MEMBERS, "GAMMA") and kind != "changes":
-            self.planned.append(planned._replace(symbol=PORTFOLIO))
+            self.planned += (planned._replace(symbol=one) for one in (PORTFOLIO, *DESKS, "FIRM"))
+        elif planned.symbol in DESKS:
+            self.planned.append(planned._replace(symbol="FIRM"))
 
     def _old_close(self) -> tuple[str, dt.date]:
         symbol = self._random.choice([*MEMBERS, "GAMMA"])

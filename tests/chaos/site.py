@@ -1,13 +1,14 @@
 """The commands under test, and the supervisor that an operator would run them under."""
 
 import asyncio
+import datetime as dt
 import itertools
 import json
 import multiprocessing
 import os
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -19,6 +20,7 @@ from .launcher import launch
 SETTINGS = BookSettings(models=("ewma-normal", "garch-t", "median"), window=300, min_history=100)
 PORTFOLIO = "DESK"
 MEMBERS = {"ALPHA": 0.5, "BETA": -0.2, "STRAY": 0.7}
+DESKS = {"NORTH": {"ALPHA": 300, "GAMMA": -100}, "SOUTH": {"BETA": 200}}  # quantities, under FIRM
 PATIENCE = 90  # seconds
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["tests.chaos.preload"])
@@ -45,6 +47,14 @@ class Command:
         return self.process.exitcode
 
 
+def write_positions(path: Path, later: Mapping[dt.date, Mapping[str, float]]) -> None:
+    """The opening positions of the portfolio and of the firm's desks, and the former's lists."""
+    lists = [("", MEMBERS), *sorted(later.items())]
+    lines = [f"{PORTFOLIO},{s},{w},,{date},\n" for date, held in lists for s, w in held.items()]
+    lines += (f"{desk},{s},,{q},,FIRM\n" for desk, held in DESKS.items() for s, q in held.items())
+    path.write_text("portfolio,symbol,weight,quantity,date,parent\n" + "".join(lines))
+
+
 class Site:
     def __init__(self, folder: Path, kafka: KafkaSettings) -> None:
         self.folder, self._kafka = folder, kafka
@@ -55,14 +65,15 @@ class Site:
         models = json.dumps(SETTINGS.models)
         book = f"window = {SETTINGS.window}\nmin_history = {SETTINGS.min_history}\n"
         (folder / "riskmon.toml").write_text(
-            f"models = {models}\n{book}[portfolios.{PORTFOLIO}]\nmodels = {models}\n"
+            f'models = {models}\nportfolio_models = ["ewma-normal", "hs"]\n{book}'
+            "[portfolios.FIRM]\nlimits = { var = 15000 }\n"
+            f"[portfolios.{PORTFOLIO}]\nmodels = {models}\n"
             "limits = { var = 0.02, stress = 0.05 }\n"
             '[scenarios.spring]\nreplay = "1950-03-01:1950-04-01"\n'
             '[scenarios.fall]\nshocks = { GAMMA = "-20%" }\nothers = "correlated"\n'
             "[alerts]\nalert_days = 99999\n"
         )
-        lines = [f"{PORTFOLIO},{symbol},{weight}\n" for symbol, weight in MEMBERS.items()]
-        (folder / "positions.csv").write_text("portfolio,symbol,weight\n" + "".join(lines))
+        write_positions(folder / "positions.csv", {})
 
     def start(self, name: str, *arguments: str) -> Command:
         flags = [] if name in ("status", "serve") else ["--config", "riskmon.toml"]

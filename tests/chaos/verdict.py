@@ -9,7 +9,7 @@ from riskmon.state.store.queries.events import ALERTS
 from tests.alert_readers import assert_alerts_tell_the_truth
 
 from .market import Feed
-from .site import PORTFOLIO, ChaosError
+from .site import ChaosError
 
 _TABLES = {
     "events": "* EXCLUDE (recorded_at, alert)",
@@ -24,14 +24,14 @@ _UNRESTATED = "regexp_replace(flags, ';?restated$', '')"
 def judge(folder: Path, feed: Feed) -> list[str]:
     """Returns the findings, or raises ChaosError with every discrepancy."""
     problems = []
-    for name in ("kafka", "ingest"):
+    for name in ("kafka", "refilled", "ingest"):
         with Store(folder / f"{name}.duckdb", read_only=True) as store:
             try:
                 assert_alerts_tell_the_truth(ALERTS.read_all(store), store)
             except AssertionError as error:
                 problems.append(f"the alerts of the {name} store mislead about {error}")
     with duckdb.connect() as db:
-        for name in ("kafka", "ingest", "calm"):
+        for name in ("kafka", "refilled", "ingest", "calm"):
             path = str(folder / f"{name}.duckdb").replace("'", "''")
             db.execute(f"ATTACH '{path}' AS {name} (READ_ONLY)")
 
@@ -63,7 +63,7 @@ def judge(folder: Path, feed: Feed) -> list[str]:
         unchanged = "AS one ANTI JOIN changes ON one.symbol = changes.symbol AND date >= since"
         db.execute("CREATE TABLE planned (symbol VARCHAR, since DATE, through DATE)")
         db.executemany("INSERT INTO planned VALUES (?, ?, ?)", feed.planned)
-        for name in ("kafka", "ingest"):
+        for name in ("kafka", "refilled", "ingest"):
             rows = f"SELECT {figures} FROM {name}.rows"
             expect_same(f"{name} rows", rows, f"SELECT {figures} FROM calm.rows")
             expect_same(
@@ -72,14 +72,19 @@ def judge(folder: Path, feed: Feed) -> list[str]:
             for table, columns in _TABLES.items():
                 query = f"SELECT {columns} FROM {{}}.{table}"
                 expect_same(f"{name} {table}", query.format(name), query.format("calm"))
-            # A late trade restates a portfolio twice: as far back as it can, and then in full.
             expect_none(
                 f"{name} rows superseded more often than inputs reached them",
                 f"""SELECT symbol, date, revision FROM {name}.superseded_rows AS old
-                    WHERE revision >= (1 + (symbol = '{PORTFOLIO}')::INTEGER) * (
+                    WHERE revision >= (
                         SELECT count(*) FROM planned
                         WHERE symbol = old.symbol AND old.date BETWEEN since AND through)""",
             )
+        for table, columns in (
+            ("alerts", "* EXCLUDE (number, recorded_at)"),
+            ("ledger", "* EXCLUDE recorded_at"),
+        ):
+            query = f"SELECT {columns} FROM {{}}.{table}"
+            expect_same(f"refilled {table}", query.format("refilled"), query.format("kafka"))
         db.execute("CREATE TABLE garbage AS SELECT unnest(?::VARCHAR[])", [feed.garbage])
         expect_same("rejects", "SELECT source FROM kafka.rejects", "FROM garbage")
 

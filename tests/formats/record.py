@@ -3,34 +3,34 @@
 import datetime as dt
 import gzip
 import json
+import random
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from msgspec import msgpack
 
 from riskmon.app.monitor.changes import price_table
 from riskmon.models.portfolio.registry import PORTFOLIO
 from riskmon.models.registry import known_names
 from riskmon.state.ingest import ingest
-from riskmon.state.portfolio.messages import PortfolioMessage
 from riskmon.state.records import Close
-from riskmon.state.settings import AlertSettings, BookSettings, Settings
-from riskmon.state.settings.positions import Allocation, Member, Portfolio
+from riskmon.state.settings import AlertSettings, BookSettings, PortfolioTable, Settings
 from riskmon.state.store import Store
 from riskmon.stream import notices, wire
 from riskmon.stream.kafka.topics import Topic, Topics
 from riskmon.stream.worker.batch import Books
 from riskmon.stream.worker.table import BookTable
+from tests.stream.desk import listed
+from tests.stream.in_memory import InMemory
 
 FOLDER = Path(__file__).parent
 TOPICS = Topics(*(Topic(role, f"{role}-id", 1) for role in Topics.__struct_fields__))
 DAYS = 112
 SMALL = {"window": 100, "min_history": 100}
-DESK = Portfolio(
-    (Member("A"), Member("B")), (Allocation(dt.date.min, {"A": 6e5, "B": -4e5}),), True
-)
+DESK = listed({"A": 6e5, "B": -4e5}, unit="amount")
 
 
 def closes(symbol):
@@ -53,6 +53,9 @@ class Changelog(BookTable):
 
     def __setitem__(self, key, value):
         self.data[key] = value
+
+    def __delitem__(self, key):
+        del self.data[key]
 
 
 def work(settings, changelog, values, offset=0):
@@ -83,11 +86,29 @@ def messages(pairs):
     return [wire.encode(wire.Price(name, one.date, one.price)) for name, one in pairs]
 
 
+def write_messages(path, stream):
+    """Each distinct message as its topic, key and value. The oldest results are left out."""
+    topics = ("prices", "positions", "results", "alerts", "rejects", "portfolios")
+    lines = {
+        json.dumps([topic, one.key and one.key.decode(), one.value.decode()]): None
+        for topic in topics
+        for one in stream.messages(topic)
+        if topic != "results" or json.loads(one.value)["date"] >= str(closes("A")[104].date)
+    }
+    path.write_bytes(gzip.compress("\n".join(lines).encode(), mtime=0))
+
+
 def record(folder):
     joint = BookSettings(models=(*PORTFOLIO, "median"), **SMALL)
-    own = {"A": BookSettings(models=tuple(known_names()), **SMALL), "P": joint}
+    own = {"A": BookSettings(models=tuple(known_names()), **SMALL)}
     plain = BookSettings(models=("garch-t", "hs"), horizon=10, regulatory=True, **SMALL)
-    settings = Settings(plain, own, {"P": DESK}, alerts=AlertSettings(alert_days=9999))
+    settings = Settings(
+        plain,
+        own,
+        alerts=AlertSettings(alert_days=9999),
+        tables={"P": PortfolioTable(joint)},
+        entries=(DESK,),
+    )
     fed = [(symbol, close) for symbol in "AB" for close in closes(symbol)[:DAYS]]
     odd = [("B", Close(fed[-2][1].date, fed[-2][1].price + 1)), ("B", Close(fed[0][1].date, -1.0))]
 
@@ -97,19 +118,16 @@ def record(folder):
                 ingest(store, price_table(delivery), settings, source="fixture")
         (folder / "store.duckdb.gz").write_bytes(gzip.compress(path.read_bytes(), mtime=0))
 
-    last = fed[-1][1].date
-    others = [
-        notices.EndOfDay(last, relayed=True),
-        notices.Traded("P", Allocation(last, {"A": 5e5, "B": -5e5}), (1, 0, 0)),
-    ]
+        with Store(Path(scratch, "kafka.duckdb")) as store, pytest.MonkeyPatch.context() as patch:
+            stream, last = InMemory(settings, store, random.Random(0), patch), fed[-1][1]
+            stream.send(*(wire.Price.of(name, close) for name, close in fed + odd))
+            stream.send_position(portfolio="P", date=last.date, positions={"A": 5e5, "B": -5e5})
+            stream.send(notices.EndOfDay(last.date))
+            stream.settle()
+            stream.send(notices.History("B", 1, (last,)))
+            write_messages(folder / "messages.jsonl.gz", stream)
+
     changelog = Changelog({})
-    written = work(settings, changelog, [*messages(fed + odd), *map(wire.encode, others)])
-    written["results"] = written["results"][DAYS - 8 : DAYS] + written["results"][-3:]
-    written["prices"] += map(
-        wire.encode, [notices.Reset("P"), notices.History("B", 1, (fed[-1][1],))]
-    )
-    written["positions"] = [wire.encode(PortfolioMessage("P", last, {"A": 5e5}))]
-    lines = [json.dumps([topic, one.decode()]) for topic, own in written.items() for one in own]
-    (folder / "messages.jsonl.gz").write_bytes(gzip.compress("\n".join(lines).encode(), mtime=0))
+    work(settings, changelog, messages(fed + odd))
     state = msgpack.encode([settings, changelog.data])
     (folder / "changelog.msgpack.gz").write_bytes(gzip.compress(state, mtime=0))

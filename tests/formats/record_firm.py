@@ -1,6 +1,5 @@
-"""The fixtures of a firm, which hold what release 2.0.0 added to the formats."""
+"""The fixtures of a firm, with trades, limits, scenarios and changes."""
 
-import datetime as dt
 import gzip
 import hashlib
 import json
@@ -16,13 +15,22 @@ from msgspec.structs import replace
 from riskmon.app import Monitor
 from riskmon.app.monitor.changes import price_table
 from riskmon.state.ingest import ingest
-from riskmon.state.portfolio.messages import PortfolioMessage
+from riskmon.state.positions.records import (
+    ActualPnl,
+    Delivery,
+    Entry,
+    Line,
+    Parent,
+    PositionList,
+    Profile,
+    Terms,
+    Trade,
+)
 from riskmon.state.settings import AlertSettings, BookSettings, Settings
-from riskmon.state.settings.positions import Allocation, Member, Portfolio
 from riskmon.state.settings.scenarios import Scenario
 from riskmon.state.store import Store
 from riskmon.stream import notices, wire
-from tests.formats.record import DAYS, SMALL, Changelog, closes, work
+from tests.formats.record import DAYS, SMALL, Changelog, closes, work, write_messages
 from tests.stream.in_memory import InMemory
 
 DATES = [close.date for close in closes("A")]
@@ -36,30 +44,27 @@ _WATCHED = BookSettings(
     },
     **SMALL,
 )
-_DESK = Portfolio(
-    (Member("A", multiplier=10.0), Member("B", proxy="A")),
-    (Allocation(dt.date.min, {}, {"A": 100.0, "B": -300.0}),),
-    in_money=True,
-    currency="USD",
-    parent="FIRM",
+_LINES = (
+    Line("A", 100.0, "quantity", Terms(multiplier=10.0)),
+    Line("B", -300.0, "quantity", Terms(proxy="A")),
 )
+_DESK = (Profile("DESK", "USD"), PositionList("DESK", None, _LINES), Parent("DESK", None, "FIRM"))
 SETTINGS = Settings(
     BookSettings(("range-t", "hs", "calibrated"), further_levels=(0.95,), **SMALL),
-    {"DESK": _WATCHED},
-    {"DESK": _DESK},
     alerts=AlertSettings(alert_days=9999),
     portfolio_book=_WATCHED,
+    entries=tuple(Entry(record, "fixture") for record in _DESK),
 )
-_MESSAGES = (
-    PortfolioMessage("DESK", DATES[108], id="T1", symbol="A", quantity=50.0),
-    PortfolioMessage("DESK", DATES[109], pnl=-1e6),
+_BOOKED = (
+    Entry(Trade("DESK", "T1", DATES[108], "A", 50.0), "fixture"),
+    Entry(ActualPnl("DESK", DATES[109], -1e6), "fixture"),
 )
 
 
 def ranged(days):
     return [
         (symbol, replace(close, high=close.price * 1.01, low=close.price * 0.985))
-        for symbol in "CAB"  # no portfolio waits for C, which only a scenario names
+        for symbol in "CAB"
         for close in closes(symbol)[days]
     ]
 
@@ -86,7 +91,7 @@ def tables(path, columns=None):
 def _store(folder, scratch):
     with Store(path := scratch / "firm.duckdb") as store:
         table = price_table(ranged(slice(DAYS)))
-        ingest(store, table, SETTINGS, source="fixture", messages=_MESSAGES)
+        ingest(store, table, SETTINGS, source="fixture", entries=_BOOKED)
     monitor = Monitor(path)
     monitor.change("DESK", start=DATES[110], limits={"var": 600})
     monitor.withdraw("B", DATES[107])
@@ -100,39 +105,25 @@ def _store(folder, scratch):
 def _messages(folder, scratch):
     with Store(scratch / "kafka.duckdb") as store, pytest.MonkeyPatch.context() as patch:
         stream = InMemory(SETTINGS, store, random.Random(0), patch)
-        other = replace(_DESK, parent=None)
+        other = (Entry(PositionList("OTHER", None, _LINES), "fixture"),)
+        stream.send_position(instrument="A", attributes={"sector": "banks"})
+        stream.send_entries(Delivery(_BOOKED, "messages"))
+        stream.send_entries(Delivery(other, "change", DATES[109]))
         for sent in (
             prices(slice(DAYS)),
-            [notices.Relayed("DESK", one, (1, 0, at)) for at, one in enumerate(_MESSAGES)],
             [notices.ChangeSettings("DESK", DATES[110], {"limits": {"var": 1e9}})],
-            [notices.ChangeAssets(DATES[110], {"official": "hs"}), notices.Wake("DESK")],
-            [notices.Define("OTHER", other, DATES[109], "change", {})],
+            [notices.ChangeAssets(DATES[110], {"official": "hs"}), notices.Withdraw("X", LAST)],
             [notices.Withdraw("B", DATES[105]), notices.Rename("C", "D"), notices.EndOfDay(LAST)],
         ):
             stream.send(*sent)
             stream.settle()
         stream.reset()
-        kept = {topic: stream.messages(topic) for topic in ("prices", "portfolios", "alerts")}
-        kept["results"] = [
-            one
-            for one in stream.messages("results")
-            if json.loads(one.value)["date"] >= str(DATES[104])
-        ]
-    lines = {
-        json.dumps([topic, one.key and one.key.decode(), one.value.decode()]): None
-        for topic, own in kept.items()
-        for one in own
-    }
-    lines |= {json.dumps(["positions", None, wire.encode(one).decode()]): None for one in _MESSAGES}
-    (folder / "firm-messages.jsonl.gz").write_bytes(
-        gzip.compress("\n".join(lines).encode(), mtime=0)
-    )
+        write_messages(folder / "firm-messages.jsonl.gz", stream)
 
 
 def _changelog(folder):
     """The last days come one by one, so that the books have deltas."""
     changelog = Changelog({})
-    work(SETTINGS, changelog, [wire.encode(notices.Wake("DESK"))])  # no store supplies a history
     for days in (slice(DAYS - 2), slice(DAYS - 2, DAYS - 1), slice(DAYS - 1, DAYS)):
         work(SETTINGS, changelog, map(wire.encode, prices(days)), changelog.position(0))
     assert any(b"delta/" in key for key in changelog.data)

@@ -13,12 +13,14 @@ from riskmon.app import Monitor
 from riskmon.app.monitor.changes import Ingestion, make, price_table
 from riskmon.state.books import restore
 from riskmon.state.errors import RiskmonError
+from riskmon.state.positions.messages import InstrumentMessage, PortfolioMessage
 from riskmon.state.records import Result
 from riskmon.state.settings import Settings
 from riskmon.state.store import Store
 from riskmon.state.store.queries import QUERIES, Selection
 from riskmon.state.store.queries.events import ALERTS
-from riskmon.stream import notices, wire
+from riskmon.stream import news, notices, parcels, release_2, wire
+from riskmon.stream.portfolios.journal import Page
 from riskmon.stream.worker.batch import Books
 from tests.books import run
 from tests.formats.record import DAYS, FOLDER, TOPICS, Changelog, closes, messages, work
@@ -29,12 +31,60 @@ pytestmark = pytest.mark.parametrize(
 ABSENT = ("zone_changes", "changes", "plans", "restated", "unsettled", "offsets", "desks")
 ABSENT += ("limits", "stresses", "var_changes", "standings", "renames")
 ABSENT += ("signoffs", "undelivered_summaries")
-OF_PORTFOLIOS = ("portfolios", "components", "correlations", "member_pnl", "firm", "holdings")
+OF_PORTFOLIOS = ("portfolios", "components", "correlations", "member_pnl", "firm")
+OF_PORTFOLIOS += ("checkpoints",)
 NEXT_DAY = [(symbol, closes(symbol)[DAYS]) for symbol in "AB"]
 
 
 def unpacked(path):
     return gzip.decompress(path.read_bytes())
+
+
+def saved_state(path):
+    """The workers' settings and their changelog. The settings are no format, and have changed."""
+    plain, records = msgspec.msgpack.decode(unpacked(path))
+    if "portfolios" in plain:
+        tables = {name: {"book": plain["symbols"].pop(name)} for name in plain.pop("portfolios")}
+        plain = {key: one for key, one in plain.items() if key != "listings"} | {"tables": tables}
+    return msgspec.convert(plain, Settings), Changelog(records)
+
+
+def recorded(path):
+    """Each message with its topic. The oldest files have no keys."""
+    for topic, *key, value in map(json.loads, unpacked(path).splitlines()):
+        key = key[0].encode() if key and key[0] else None
+        yield topic, SimpleNamespace(key=key, value=value.encode())
+
+
+def assert_read_whole(topic, message):
+    """What the books of release 2 told each other is known, and passed over."""
+    then, key = json.loads(message.value), message.key or b""
+    if topic == "portfolios" and not key.startswith(b" "):
+        assert "definition" in then  # how far a portfolio had come, which the store now knows
+        return
+    if topic == "positions" and "riskmon" not in then:
+        now = parcels.read(message.value, "test").entries[-1].record
+        assert now.key[1] == then.get("portfolio", then.get("instrument"))
+        kind = PortfolioMessage if "portfolio" in then else InstrumentMessage
+        now = msgspec.json.decode(message.value, type=kind)
+    else:
+        now = {
+            "prices": lambda: wire.read_input(None, message.value),
+            "positions": lambda: parcels.read(message.value, "test"),
+            "results": lambda: wire.read_result(message),
+            "rejects": lambda: wire.read_reject(message),
+            "alerts": lambda: wire.read_alert(message),
+            " plan": lambda: wire.read_plan(message),
+            " news": lambda: news.read_news(message),
+            " journal": lambda: wire.read_output(message, Page),
+        }[key.decode().partition("/")[0] if topic == "portfolios" else topic]()
+    if isinstance(now, release_2.Derived):
+        then = {"symbol": then["symbol"]}
+    elif isinstance(now, release_2.Define):
+        derived = ("desks", "factors", "trades", "actual_pnl")
+        assert not any(then["portfolio"].pop(name) for name in derived)
+    then.pop("holders", None)  # of a renamed asset
+    assert_holds(json.loads(wire.encode(now)) | {"version": 1}, then)
 
 
 @pytest.fixture
@@ -92,29 +142,18 @@ def test_the_store_takes_a_change_and_withdraws_an_old_alert(db):
 
 
 def test_the_changelog_opens_and_its_books_go_on(folder):
-    saved = unpacked(folder / "changelog.msgpack.gz")
-    settings, records = msgspec.msgpack.decode(saved, type=tuple[Settings, dict[bytes, bytes]])
-    changelog = Changelog(records)
+    settings, changelog = saved_state(folder / "changelog.msgpack.gz")
     written = work(settings, changelog, messages(NEXT_DAY), changelog.position(0))
     results = [msgspec.json.decode(value, type=Result) for value in written["results"]]
-    assert [(one.symbol, one.status) for one in results] == [(name, "ok") for name in "ABP"]
+    assert [(one.symbol, one.status) for one in results] == [(name, "ok") for name in "AB"]
     assert all(row.var and row.backtest_days == 12 for one in results for row in one.rows)
 
 
 def test_every_message_is_read_whole(folder):
-    readers = {
-        "prices": lambda message: wire.read_input(None, message.value),
-        "positions": lambda message: wire.read_positions(message.value),
-        "results": wire.read_result,
-        "rejects": wire.read_reject,
-        "portfolios": wire.read_join,
-        "alerts": wire.read_alert,
-    }
-    lines = [json.loads(line) for line in unpacked(folder / "messages.jsonl.gz").splitlines()]
-    assert {topic for topic, _ in lines} == set(readers)
-    for topic, value in lines:
-        read = readers[topic](SimpleNamespace(value=value.encode()))
-        assert_holds(json.loads(wire.encode(read)) | {"version": 1}, json.loads(value))
+    lines = list(recorded(folder / "messages.jsonl.gz"))
+    assert len({topic for topic, _ in lines}) == 6
+    for topic, message in lines:
+        assert_read_whole(topic, message)
 
 
 def assert_holds(now, then):
@@ -143,15 +182,13 @@ def test_a_newer_format_is_refused_untouched(db):
 
 
 def test_the_changelogs_books_repeat_no_alert_and_withdraw_an_old_one(folder, tmp_path):
-    saved = unpacked(folder / "changelog.msgpack.gz")
-    settings, records = msgspec.msgpack.decode(saved, type=tuple[Settings, dict[bytes, bytes]])
+    settings, changelog = saved_state(folder / "changelog.msgpack.gz")
     (tmp_path / "store.duckdb").write_bytes(unpacked(folder / "store.duckdb.gz"))
-    lines = [json.loads(line) for line in unpacked(folder / "messages.jsonl.gz").splitlines()]
-    changelog = Changelog(records)
+    lines = recorded(folder / "messages.jsonl.gz")
     books = Books(settings, TOPICS, changelog.load)
     # Only the books of release 1 must learn from the topic what they have told.
-    assert books.reset(changelog.books()) == ({0} if folder.name == "v1" else set())
-    told = [wire.read_alert(SimpleNamespace(value=v.encode())) for t, v in lines if t == "alerts"]
+    assert books.reset(changelog.books()).unaware == ({0} if folder.name == "v1" else set())
+    told = [wire.read_alert(message) for topic, message in lines if topic == "alerts"]
     books.past_alerts = {name: [one for one in told if one.symbol == name] for name in "ABP"}
     with Store(tmp_path / "store.duckdb") as store:
         history, offset = tuple(store.history("B")), changelog.position(0)

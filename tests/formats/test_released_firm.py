@@ -1,7 +1,6 @@
 """A firm that a release stored must open whole, and carry on, in every later one."""
 
 import json
-from types import SimpleNamespace
 
 import msgspec
 import pytest
@@ -12,9 +11,9 @@ from riskmon.state.records import Result
 from riskmon.state.settings import Settings
 from riskmon.state.store import Store
 from riskmon.stream import wire
-from tests.formats.record import DAYS, FOLDER, Changelog, work
+from tests.formats.record import DAYS, FOLDER, work
 from tests.formats.record_firm import DATES, prices, ranged, tables
-from tests.formats.test_released import assert_holds, unpacked
+from tests.formats.test_released import assert_read_whole, recorded, saved_state, unpacked
 
 pytestmark = pytest.mark.parametrize(
     "folder",
@@ -44,39 +43,15 @@ def test_the_store_has_every_line_and_the_firm_goes_on(folder, tmp_path):
     assert Monitor(db).signoffs()["note"].tolist() == ["A fall of 18%"]
 
 
-def test_the_changelog_opens_and_the_firm_goes_on(folder):
-    saved = unpacked(folder / "firm-changelog.msgpack.gz")
-    settings, records = msgspec.msgpack.decode(saved, type=tuple[Settings, dict[bytes, bytes]])
-    changelog = Changelog(records)
+def test_the_changelog_opens_and_its_assets_go_on(folder):
+    """test_handover.py has what becomes of the portfolios in it."""
+    settings, changelog = saved_state(folder / "firm-changelog.msgpack.gz")
     written = work(settings, changelog, map(wire.encode, prices(NEXT_DAY)), changelog.position(0))
-    results = {
-        one.symbol: one for one in map(msgspec.json.Decoder(Result).decode, written["results"])
-    }
-    assert {(one.date, one.status) for one in results.values()} == {(DATES[DAYS], "ok")}
-    for name in ("DESK", "FIRM"):
-        oversight = results[name].oversight
-        assert [use.state for use in oversight.limits] == ["breach", "ok"]
-        assert all(one.pnl for one in oversight.stresses)
-        assert oversight.var_change.trades == 0
-    assert not any(
-        b"limit_" + kind in one
-        for one in written.get("alerts", ())
-        for kind in (b"breach", b"cleared")
-    )
+    results = map(msgspec.json.Decoder(Result).decode, written["results"])
+    found = [(one.symbol, one.date, one.status) for one in results]
+    assert found == [(symbol, DATES[DAYS], "ok") for symbol in "CAB"]
 
 
 def test_every_message_is_read_whole(folder):
-    readers = {
-        "prices": lambda message: wire.read_input(None, message.value),
-        "positions": lambda message: wire.read_positions(message.value),
-        "results": wire.read_result,
-        "portfolios": wire.read_join,
-        "alerts": wire.read_alert,
-    }
-    for line in unpacked(folder / "firm-messages.jsonl.gz").splitlines():
-        topic, key, value = json.loads(line)
-        is_plan = topic == "portfolios" and key.encode().startswith(wire.PLAN_KEY)
-        read = (wire.read_plan if is_plan else readers[topic])(
-            SimpleNamespace(value=value.encode())
-        )
-        assert_holds(json.loads(wire.encode(read)) | {"version": 1}, json.loads(value))
+    for topic, message in recorded(folder / "firm-messages.jsonl.gz"):
+        assert_read_whole(topic, message)

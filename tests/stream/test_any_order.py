@@ -1,4 +1,4 @@
-"""Any mix of closes, repeats, corrections, trades, batch boundaries and restarts."""
+"""Any mix of closes, repeats, corrections, batch boundaries and restarts."""
 
 from types import SimpleNamespace
 
@@ -12,18 +12,14 @@ from riskmon.state.asset.book import AssetSnapshot
 from riskmon.state.book.snapshot import read_snapshot
 from riskmon.state.records import Result
 from riskmon.state.settings import BookSettings, Settings
-from riskmon.state.settings.positions import Allocation
-from riskmon.stream import notices, wire
 from riskmon.stream.kafka.topics import Topic, Topics
 from riskmon.stream.worker.batch import Books
 from tests.books import current, run, sample_closes
-from tests.portfolios import portfolio, run_portfolio
 from tests.stream.pipeline import price
 
 TOPICS = Topics(*(Topic(role, f"{role}-id", 1) for role in Topics.__struct_fields__))
 BOOK = BookSettings(models=("ewma-normal", "hs", "median"), window=100, min_history=100)
-DESK = portfolio(sizes={"A": 1.0, "B": -0.5})
-SETTINGS = Settings(BOOK, portfolios={"P": DESK})
+SETTINGS = Settings(BOOK)
 TRUE = {"A": sample_closes(200), "B": sample_closes(200, "nasdaq"), "C": sample_closes(200, "wti")}
 START = 104
 SENT = 1_700_000_000_000  # long after every close, so that none raises an alert
@@ -68,7 +64,6 @@ class AnyOrder(RuleBasedStateMachine):
         super().__init__()
         self.calm, self.rough = Worker(), Worker()
         self.closes = {symbol: closes[:START] for symbol, closes in TRUE.items()}
-        self.trades, self.stamp = {}, 0
         for worker in (self.calm, self.rough):
             for symbol, closes in self.closes.items():
                 for close in closes:
@@ -101,7 +96,7 @@ class AnyOrder(RuleBasedStateMachine):
     def resend_parts_of_the_tape(self, sends):
         """Its two oldest closes come scaled, as a vendor's adjusted history starts.
 
-        Its newest comes unchanged. The tape is that of C, which no portfolio holds.
+        Its newest comes unchanged. The tape is that of C, whose rows are not checked.
         """
         for place, restart in sends:
             close = read_snapshot(self.calm.saved[0, "C"].snapshot, AssetSnapshot).tape.entries[
@@ -109,13 +104,6 @@ class AnyOrder(RuleBasedStateMachine):
             ]
             self.send(price("C", close if place < 0 else replace(close, price=close.price * 0.99)))
             self.end_the_batch(restart)
-
-    @rule(age=st.integers(1, 5), weight=st.sampled_from([0.2, 2.0]))
-    def trade(self, age, weight):
-        date = self.closes["A"][-age].date
-        self.trades[date] = Allocation(date, {"A": weight, "B": -0.5})
-        self.stamp += 1
-        self.send(wire.encode(notices.Traded("P", self.trades[date], (self.stamp,))))
 
     @rule(restart=st.booleans())
     def end_the_batch(self, restart):
@@ -130,9 +118,6 @@ class AnyOrder(RuleBasedStateMachine):
         members = {symbol: self.closes[symbol] for symbol in "AB"}
         for symbol, closes in members.items():
             assert current(self.rough.of(symbol)) == current(run(closes, BOOK, symbol))
-        clean = run_portfolio(DESK.with_allocations(self.trades.values()), members, BOOK)
-        assert clean[-1].rows
-        assert current(self.rough.of("P")) == current(clean)
 
 
 TestAnyOrder = AnyOrder.TestCase

@@ -29,7 +29,7 @@ class Recorder(agent.Worker):
         self._waiting = [Batch(feed[at : at + 3], {0: at + 3}, {}) for at in (0, 3, 6)]
         self._books = Books(Settings(SETTINGS), TOPICS, lambda *_: None)
         self._health, self._membership, self._epoch = Health(), Membership(), 0
-        self._ended, self._ends = self._health.ended, WaitingEnds(())
+        self._ended, self._ends = self._health.ended, WaitingEnds()
         self._table = SimpleNamespace(position=lambda _: 0)
         self._reader = SimpleNamespace(
             fetch=self._fetch, has_more=lambda: bool(self._waiting), pace=lambda *_: None

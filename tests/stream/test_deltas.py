@@ -14,7 +14,7 @@ from riskmon.stream import notices, wire
 from riskmon.stream.kafka.topics import ensure_topics, home_partition
 from riskmon.stream.worker.batch import Books
 from riskmon.stream.worker.reader import PriceReader
-from riskmon.stream.worker.table import MIGRATIONS, PART_BYTES, WHOLE_EVERY, Links, Notes, SavedBook
+from riskmon.stream.worker.table import MIGRATIONS, PART_BYTES, WHOLE_EVERY, Notes, SavedBook
 from tests.books import sample_closes
 from tests.formats.record import TOPICS, Changelog
 from tests.stream.pipeline import PARTITIONS, SETTINGS, price
@@ -53,7 +53,7 @@ def states(count, size=4000):
     data, found = rng.randbytes(size), []
     for number in range(count):
         data = data[8:] + rng.randbytes(8)
-        found.append(SavedBook(data, {0: number}, Links(holders=[f"P{number}"])))
+        found.append(SavedBook(data, {0: number}))
     return found
 
 

@@ -103,6 +103,12 @@ def test_paths_keys_and_factors():
     )
 
 
+def test_a_split_and_a_dividend_keep_their_kinds():
+    record = {"symbol": "K", "date": "2008-09-15", "close": 9.0, "ratio": 1.05, "paid": "1.5"}
+    found = read(record, split_field="ratio", dividend_field="paid")
+    assert found == Price("K", DAY, 9.0, split=1.05, dividend=1.5)
+
+
 def test_a_connect_decimal_is_decoded_even_where_its_text_looks_like_a_number():
     field = {
         "field": "px",

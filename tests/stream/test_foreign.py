@@ -19,9 +19,9 @@ from riskmon.stream.kafka.clients import UnreachableError
 from riskmon.stream.wire import Price, UnusableError
 from scripts.broker import MissingToolError, free_port
 from tests.books import sample_closes
-from tests.portfolios import SIZES, histories, portfolio
 from tests.stream import desk
 from tests.stream.certificates import KEY_PASSWORD, make_certificates
+from tests.stream.desk import SIZES, histories
 from tests.stream.pipeline import ask
 from tests.stream.registry import API, PASSWORD, USER, gate, registry_server
 from tests.stream.shop import CODECS, Shop, end_of_day
@@ -185,7 +185,7 @@ def test_an_end_of_day_waits_out_the_registry_and_a_restart(pipeline, registry, 
         status = "SELECT date, flags FROM status WHERE symbol = 'P'"
         pipeline.until(lambda: pipeline.store.query(status) == [(last, "carried;carried:C")])
     closes["C"].append(Close(last, closes["C"][-1].price))
-    desk.reaches(pipeline, portfolio(), closes)
+    desk.reaches(pipeline, closes)
     assert pipeline.count("superseded_rows") == 0
 
 

@@ -16,8 +16,8 @@ from riskmon.state.settings import KafkaSettings
 from riskmon.stream.kafka.topics import Cluster, ensure_topics
 from scripts.broker import Broker, MissingToolError, free_port, jars, tool
 from tests.app.running import riskmon
-from tests.portfolios import SIZES, histories, portfolio
 from tests.stream import desk
+from tests.stream.desk import SIZES, histories
 from tests.stream.pipeline import Pipeline, price
 from tests.stream.shop import Shop
 from tests.support import missing
@@ -139,7 +139,7 @@ def test_the_printed_topics_and_rights_are_needed_and_are_enough(cluster, pipeli
     worker = desk.start(pipeline, SIZES)
     Shop(cluster.address).send(feed, [(b"A", price("A", close)) for close in closes["A"]])
     pipeline.publish({name: closes[name] for name in "BC"})
-    desk.reaches(pipeline, portfolio(), closes)
+    desk.reaches(pipeline, closes)
     unchecked = next(line for line in worker.output().splitlines() if "The settings of" in line)
     assert "could not be checked" in unchecked
     assert all(pipeline.topic(role) in unchecked for role in ("prices", "changelog"))

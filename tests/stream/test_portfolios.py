@@ -1,19 +1,16 @@
-"""The join, through real Kafka."""
+"""Portfolios beside the store, through real Kafka."""
 
 import datetime as dt
 import json
 import random
-import re
 
 import numpy as np
 from msgspec.structs import replace
 
 from riskmon.app.monitor.feeds import send_closes, send_histories
 from riskmon.state.records import Close
-from riskmon.state.settings.positions import Allocation
 from riskmon.stream import metrics
-from tests.portfolios import SIZES, histories, portfolio
-from tests.stream.desk import BOOK, reaches, start
+from tests.stream.desk import BOOK, SIZES, histories, reaches, start
 
 
 def test_shuffled_arrival_trades_and_late_members_give_the_rows_of_a_backtest(pipeline):
@@ -31,17 +28,17 @@ def test_shuffled_arrival_trades_and_late_members_give_the_rows_of_a_backtest(pi
     worker.wait()
     pipeline.start("worker", "--positions", "positions.csv")
     send_closes(shuffled[400:], pipeline.kafka)
-    reaches(pipeline, portfolio(), fed)
+    reaches(pipeline, fed)
 
-    trade = Allocation(dt.date(2002, 3, 25), {"A": 1.0, "B": 0.1, "C": -0.3})
-    message = {"portfolio": "P", "date": str(trade.date), "positions": trade.sizes}
+    trade = dt.date(2002, 3, 25), {"A": 1.0, "B": 0.1, "C": -0.3}
+    message = {"portfolio": "P", "date": str(trade[0]), "positions": trade[1]}
     pipeline.send([(0, None, json.dumps(message).encode()), (1, None, b"{")], role="positions")
-    reaches(pipeline, portfolio(trade), fed)
+    reaches(pipeline, fed, [trade])
 
     send_closes([("B", closes["B"][110])], pipeline.kafka)
     pipeline.until(lambda: pipeline.count("pending_prices"))
-    assert send_histories(pipeline.store, ["B"], pipeline.kafka) == 4
-    reaches(pipeline, portfolio(trade), closes)
+    assert send_histories(pipeline.store, ["B", "P"], pipeline.kafka) == 1
+    reaches(pipeline, closes, [trade])
 
     day, status = dt.date(2002, 4, 1), "SELECT date, awaited, flags FROM status WHERE symbol = 'P'"
     send_closes([("A", Close(day, 1150.0))], pipeline.kafka)
@@ -52,7 +49,7 @@ def test_shuffled_arrival_trades_and_late_members_give_the_rows_of_a_backtest(pi
     assert pipeline.store.query("SELECT cause FROM rejects") == [("not_json",)]
 
 
-def test_500_members_outgrow_a_message_and_survive_a_restart(pipeline):
+def test_500_members_survive_a_restart(pipeline):
     generator, first = np.random.default_rng(0), dt.date(2001, 1, 1)
     returns = generator.normal(0, 0.01, (260, 1)) + generator.normal(0, 0.01, (260, 500))
     days = [first + dt.timedelta(day) for day in range(260)]
@@ -70,8 +67,8 @@ def test_500_members_outgrow_a_message_and_survive_a_restart(pipeline):
     pipeline.until(lambda: pipeline.count("components") == 500 * 4)
     worker.terminate()
     worker.wait()
-    # A second further part shows that the snapshot is larger than a message may be.
-    assert any(re.search(rb"/part/./1/P$", record.key) for record in pipeline.read("changelog"))
+    pipeline.stop_sink()
+    pipeline.start_sink()
     pipeline.start("worker", "--positions", "positions.csv")
     send_closes(((name, own[-1]) for name, own in closes.items()), pipeline.kafka)
-    reaches(pipeline, portfolio(sizes=sizes), closes, replace(BOOK, min_history=255))
+    reaches(pipeline, closes, sizes=sizes, book=replace(BOOK, min_history=255))

@@ -10,13 +10,13 @@ import pytest
 from kafka import TopicPartition
 
 from riskmon.state.records import Close
-from riskmon.state.settings.positions import Allocation
 from riskmon.stream import wire
 from riskmon.stream.kafka.provisioning import CONFIGS
 from riskmon.stream.kafka.topics import ensure_topics, home_partition
+from riskmon.stream.marks import offset_name
 from tests.books import run, sample_closes
-from tests.portfolios import SIZES, histories, portfolio
 from tests.stream import desk
+from tests.stream.desk import SIZES, histories
 from tests.stream.pipeline import PARTITIONS, SETTINGS, ask, price
 from tests.stream.shop import CODECS, Shop, end_of_day, padded, positions
 
@@ -37,19 +37,17 @@ def test_every_codec_and_transactions_give_the_rows_of_the_committed_prices(pipe
         settings = {key.replace(".", "_"): value for key, value in CONFIGS[role].items()}
         pipeline.create(pipeline.topic(role), compression_type=codec, **settings)
     topics = ensure_topics(pipeline.kafka)
-    prices, trades, closes = topics.prices.name, [], histories()
+    prices, trades, closes = topics.prices.name, {}, histories()
     worker = desk.start(pipeline, SIZES, "--port", "0")
     days = [dt.date.min, *(dt.date(2002, 3, day) for day in (20, 21, 22)), dt.date.max]
     for number, codec in enumerate(CODECS):
         shop = Shop(pipeline.kafka.broker, transactional=True, compression_type=codec)
-        trades.append(Allocation(dt.date(2002, 3, 22 + number), SIZES | {"A": 1.0 + number}))
+        trades[date := dt.date(2002, 3, 22 + number)] = SIZES | {"A": 1.0 + number}
         shop.send(prices, between(closes, days[number], days[number + 1]))
-        shop.send(
-            topics.positions.name, [(b"P", padded(positions(trades[-1].date, trades[-1].sizes)))]
-        )
+        shop.send(topics.positions.name, [(b"P", padded(positions(date, trades[date])))])
         crash = Close(dt.date(2002, 3, 19), 700.0)
         shop.send(prices, [(b"A", price("A", crash)), (None, b"junk")], commit=False)
-        huge = positions(trades[-1].date, {"A": 50.0})
+        huge = positions(date, {"A": 50.0})
         shop.send(topics.positions.name, [(b"P", huge)], commit=False)
         if number == 1:  # the next worker recovers from a compressed changelog
             pipeline.until(lambda: pipeline.count("rows"))
@@ -57,7 +55,7 @@ def test_every_codec_and_transactions_give_the_rows_of_the_committed_prices(pipe
             worker.wait()
             worker = pipeline.start("worker", "--positions", "positions.csv", "--port", "0")
     shop.send(prices, [(None, b"\x00\x00\x00\x00\x07\x06SPX")])
-    desk.reaches(pipeline, portfolio(*trades), closes)
+    desk.reaches(pipeline, closes, trades)
     pipeline.until(lambda: pipeline.count("rejects"))
     ((cause, message),) = pipeline.store.query("SELECT cause, message FROM rejects")
     assert (cause, "set feed.format" in message) == ("registry_framing", True)
@@ -125,20 +123,17 @@ def test_200_ends_of_day_overtake_no_close_on_two_workers(pipeline, topic):
 
 
 def test_deleted_positions_are_reported(pipeline):
-    topic = ensure_topics(pipeline.kafka).positions.name
-    worker = desk.start(pipeline, SIZES)
-    message = (0, None, positions(dt.date(2002, 3, 1), SIZES))
+    topic = ensure_topics(pipeline.kafka).positions
+    desk.start(pipeline, SIZES)
+    at = 1 - home_partition("", PARTITIONS) % 2  # the worker's settings are on another
+    message = (at, None, positions(dt.date(2002, 3, 1), SIZES))
     pipeline.send([message], "positions")
-    group, place = pipeline.topic("positions"), TopicPartition(topic, 0)
+    pipeline.until(lambda: pipeline.store.offsets().get(offset_name(topic, at)) == 1)
+    pipeline.stop_sink()
+    pipeline.send([message] * 3, "positions")
     with pipeline.admin() as admin:
-        pipeline.until(
-            lambda: getattr(admin.list_group_offsets(group)[group].get(place), "offset", 0) == 1
-        )
-        worker.terminate()
-        worker.wait()
-        pipeline.send([message] * 3, "positions")
-        admin.delete_records({place: 3})
-    pipeline.start("worker", "--positions", "positions.csv")
+        admin.delete_records({TopicPartition(topic.name, at): 3})
+    pipeline.start_sink()
     pipeline.until(lambda: pipeline.count("rejects"))
     ((cause, text),) = pipeline.store.query("SELECT cause, message FROM rejects")
     assert (cause, text.startswith("Messages 1 to 2 ")) == ("positions_missing", True)

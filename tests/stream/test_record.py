@@ -11,7 +11,7 @@ from riskmon.state.store import Store
 from riskmon.state.store.queries.events import ALERTS
 from riskmon.stream import notices
 from tests.alert_readers import assert_alerts_tell_the_truth
-from tests.dated_inputs import FIGURES, SETTINGS, Story, as_messages, ingest_step
+from tests.dated_inputs import FIGURES, SETTINGS, Story, ingest_step, send_step
 from tests.stream.in_memory import InMemory
 
 FIRST_SEED, SEEDS = map(int, os.environ.get("RECORD_SEEDS", "0 4").split())
@@ -70,7 +70,7 @@ def test_step_by_step_through_ingest_and_the_workers(seed, tmp_path, monkeypatch
         for number, step in enumerate(story.steps(12)):
             earlier = [before(store, step.date) for store in (files, streamed)]
             ingest_step(files, step, is_first=not number)
-            stream.send(*as_messages(step))
+            send_step(stream, step)
             if step.end_of_day:
                 stream.run(rng.choice([0, 5])) if step.closes else stream.settle()
                 stream.send(notices.EndOfDay(step.end_of_day))
@@ -84,12 +84,13 @@ def test_step_by_step_through_ingest_and_the_workers(seed, tmp_path, monkeypatch
             assert_alerts_tell_the_truth(stream.alerts(), streamed)
         assert_one_official_record(files)
         assert any(one.kind == "limit_breach" for one in stream.alerts())
-        assert_same(files.query(CLEAN), story.clean_rows())
+        with Store(tmp_path / "clean.duckdb") as clean:
+            assert_same(files.query(CLEAN), story.clean_rows(clean))
         assert {one.id for one in ALERTS.read_all(streamed)} == {one.id for one in stream.alerts()}
 
         stored, published, overseen = everything(files), everything(streamed), oversight(files)
         assert not amending.rebuild(
-            files, (), replace(SETTINGS, portfolios={}), keep_settings=True
+            files, (), replace(SETTINGS, entries=()), keep_settings=True
         ).restated
         assert_same(everything(files), stored)
         assert_same(oversight(files), overseen)
@@ -105,11 +106,12 @@ def test_all_at_once_with_crashes_of_workers_and_serve(seed, tmp_path, monkeypat
     rng = random.Random(f"at once {seed}")
     with Store(tmp_path / "ingest.duckdb") as files, Store(tmp_path / "kafka.duckdb") as streamed:
         stream, story = InMemory(SETTINGS, streamed, rng, monkeypatch, crashes=0.2), Story(rng)
+        stream.kills = 0.05
         for number, step in enumerate(story.steps(14)):
             ingest_step(files, step, is_first=not number)
             if step.rename:  # the command names a book of the store, and waits for the outcome
                 stream.settle()
-            stream.send(*as_messages(step))
+            send_step(stream, step)
             stream.send(*[notices.EndOfDay(step.end_of_day)] if step.end_of_day else [])
             stream.settle() if step.rename else stream.run(rng.choice([0, 2, 20]))
             if rng.random() < 0.2:
@@ -129,7 +131,7 @@ def test_in_slices_with_crashes_between_them(seed, tmp_path, monkeypatch):
         for number, step in enumerate(story.steps(8)):
             ingest_step(files, step, is_first=not number)
             stream.slice = rng.choice([1, 2, 7] if number else [7, 40])
-            stream.send(*as_messages(step))
+            send_step(stream, step)
             stream.send(*[notices.EndOfDay(step.end_of_day)] if step.end_of_day else [])
             stream.settle()
         assert_same(streamed.query(CURRENT), files.query(CURRENT))

@@ -7,9 +7,8 @@ import random
 import pytest
 from msgspec.structs import replace
 
-from riskmon.state.portfolio.messages import PortfolioMessage
+from riskmon.state.positions.records import Entry, InstrumentTerms, Terms
 from riskmon.state.settings import Settings
-from riskmon.state.settings.positions import Listing
 from riskmon.state.store import Store
 from riskmon.stream import notices, wire
 from tests.books import run, sample_closes
@@ -103,21 +102,25 @@ def test_an_end_of_day_waits_for_a_member_that_waits_for_its_history(start):
     assert not stream.store.query("FROM superseded_rows")
 
 
+def test_a_member_in_another_currency_without_a_rate_makes_the_day_incomplete(start):
+    in_euros = Entry(InstrumentTerms("B", Terms(currency="EUR")), "test")
+    stream = start(replace(SETTINGS, entries=(in_euros,)))
+    stream.send(*prices(TRUE["A"][:150], "A"), *prices(TRUE["B"][:150], "B"))
+    held = {"A": 0.5, "B": 0.5}
+    stream.send_position(portfolio="P", date=TRUE["A"][120].date, positions=held, currency="USD")
+    stream.settle()
+    ((cause,),) = stream.store.query("SELECT DISTINCT cause FROM incomplete_days")
+    assert ("EUR" in cause, "fx" in cause) == (True, True)
+    assert not stream.store.query("FROM limits WHERE state = 'ok'")
+
+
 @pytest.mark.parametrize(
-    ("sizes", "more", "cure"),
-    [
-        ({"A": 2e6}, {}, '"unit": "amount"'),
-        ({"A": 0.0}, {}, "Give it one"),
-        ({"A": 0.5, "DAX": 0.5}, {"currency": "USD"}, '"fx"'),
-        ({"P": 1.0}, {}, "is a portfolio"),
-    ],
+    ("sizes", "cure"), [({"A": 2e6}, '"unit": "amount"'), ({"P": 1.0}, "is a portfolio")]
 )
-def test_a_new_portfolio_that_is_in_doubt_is_refused(start, sizes, more, cure):
-    stream = start(replace(SETTINGS, listings={"DAX": Listing("EUR")}))
+def test_a_new_portfolio_that_is_in_doubt_is_refused(start, sizes, cure):
+    stream = start(SETTINGS)
     stream.send(*prices(TRUE["A"][:150], "A"))
-    stream.send(
-        notices.Relayed("NEW", PortfolioMessage("NEW", TRUE["A"][120].date, sizes, **more), (1,))
-    )
+    stream.send_position(portfolio="NEW", date=TRUE["A"][120].date, positions=sizes)
     stream.settle()
     (reject,) = (json.loads(message.value) for message in stream.messages("rejects"))
     assert cure in reject["message"]
@@ -128,9 +131,7 @@ def test_a_positions_message_starts_a_portfolio_in_money(start):
     stream, day = start(SETTINGS), TRUE["A"][120].date
     stream.send(*prices(TRUE["A"][:150], "A"))
     stream.settle()
-    stream.send(
-        notices.Relayed("NEW", PortfolioMessage("NEW", day, {"A": 2e6}, unit="amount"), (1,))
-    )
+    stream.send_position(portfolio="NEW", date=day, positions={"A": 2e6}, unit="amount")
     stream.settle()
     sql = "SELECT date, pnl FROM official_rows WHERE symbol = 'NEW' ORDER BY date"
     pairs = zip(TRUE["A"][120:149], TRUE["A"][121:150], strict=True)

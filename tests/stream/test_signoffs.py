@@ -11,7 +11,7 @@ from riskmon.state.store import Store
 from riskmon.state.store.queries.signoffs import EXCEPTIONS, SIGNOFFS
 from riskmon.state.store.signoffs import Signing
 from riskmon.stream import notices
-from tests.dated_inputs import SETTINGS, Story, as_messages
+from tests.dated_inputs import SETTINGS, Story, send_step
 from tests.stream.in_memory import InMemory
 
 
@@ -20,7 +20,7 @@ def test_what_was_signed_is_still_signed_after_a_reset(tmp_path, monkeypatch):
     with Store(tmp_path / "kafka.duckdb") as store:
         stream, story = InMemory(SETTINGS, store, rng, monkeypatch), Story(rng)
         for step in story.steps(12):
-            stream.send(*as_messages(step))
+            send_step(stream, step)
             stream.settle()
         stream.send(notices.EndOfDay(story.last))
         stream.settle()
