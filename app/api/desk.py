@@ -19,11 +19,15 @@ from ..backtesting.periods import Day, read_day
 from ..monitor.access import read_batches
 from ..monitor.explain import explain_day
 from ..monitor.limits import read_limits
+from ..monitor.orders import Proposal
+from ..monitor.stress import Question, stress_portfolio
+from ..monitor.trades import try_trade
 from ..output import stress, whatif
 from .edges import Names, date_of, frame, names_of
 
 _KEYWORDS = {
     r"--fx (\S+)=(\w+)": r"fx={'\1': '\2'}",
+    r"--multiplier (\S+)=([\d.e+-]*\d)": r"multipliers={'\1': \2}",
     r"--(unit|others) (amount|correlated)": r"\1='\2'",
     r"--shock\b": "shocks",
     r"--(unit|others|replay|scenario|worst)\b": r"\1",
@@ -99,8 +103,6 @@ class DeskQuestions:
                 from         to      pnl
         0 2007-02-26 2007-02-27 -34725.0
         """
-        from ..monitor.stress import Question, stress_portfolio
-
         if replay is not None and not isinstance(replay, str):
             replay = ":".join(str(date_of(day or "")) for day in replay)
         asked = Question(replay, dict(shocks or {}), others, scenario, worst, read_day(on))
@@ -139,12 +141,14 @@ class DeskQuestions:
         *,
         unit: Literal["quantity", "amount"] | None = None,
         fx: Mapping[str, str | None] | None = None,
+        multipliers: Mapping[str, float] | None = None,
     ) -> pd.DataFrame:
         """VaR, ETL and the charge, before and after a trade. Nothing is stored.
 
         `trade` has each symbol's change, in the unit that it is held in unless `unit` says another.
-        `fx` names the rate that converts a new symbol, or is None for one that needs none. The
-        result's `attrs["limits"]` has a record for each limit in the portfolio and above it.
+        `fx` names the rate that converts a new symbol, or is None for one that needs none, and
+        `multipliers` gives its multiplier. The result's `attrs["limits"]` has a record for each
+        limit in the portfolio and above it.
 
         >>> from arch.data import sp500
         >>> from riskmon.app import Monitor
@@ -158,13 +162,12 @@ class DeskQuestions:
         >>> [(one["state_before"], one["state"]) for one in effect.attrs["limits"]]
         [('breach', 'ok')]
         """
-        from ..monitor.trades import try_trade
-
         texts = [f"{symbol}={change}" for symbol, change in trade.items()]
         rates = [f"{symbol}={rate or 'none'}" for symbol, rate in (fx or {}).items()]
+        sizes = [f"{symbol}={size}" for symbol, size in (multipliers or {}).items()]
+        asked = Proposal(texts, unit, rates, sizes)
         with _with_keywords():
-            db = self._store or self._db
-            effect = try_trade(db, portfolio, texts, self._settings, unit, rates)
+            effect = try_trade(self._store or self._db, portfolio, asked, self._settings)
         found = frame(whatif.EFFECT_COLUMNS, [[*effect.figures]])
         return _with_attrs(found, effect.as_plain(), "figures")
 
@@ -173,10 +176,10 @@ class DeskQuestions:
 
 
 def _with_attrs(found: pd.DataFrame, answer: Mapping[str, Any], *listed: str) -> pd.DataFrame:
-    """Add what the answer says beside its `listed` records. Its notes raise warnings."""
+    """Add what the answer says beside its `listed` records. Its notes raise warnings too."""
     for text in answer.get("notes", ()):
         warnings.warn(text, stacklevel=3)
-    found.attrs.update({key: answer[key] for key in answer if key not in (*listed, "notes")})
+    found.attrs.update({key: answer[key] for key in answer if key not in listed})
     return found
 
 

@@ -1,167 +1,153 @@
 """A trade's effect on one portfolio: the one that makes it, or one above that."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import timedelta
-from math import isnan
+import datetime as dt
+from collections.abc import Sequence
 from pathlib import Path
-from statistics import fmean
-from typing import NamedTuple
 
 from ...models import basel
-from ...models.part import Forecast
 from ...state.book.limits import limit_uses
 from ...state.errors import InputError
-from ...state.oversight import MEASURE_NAMES, Measure
-from ...state.portfolio.held import Held, LinePath
-from ...state.portfolio.history import History
-from ...state.portfolio.replays import stressed
-from ...state.portfolio.whatif import forecast_after
-from ...state.records import loss_sign
-from ...state.settings import BookSettings
-from ...state.settings.positions import Member, Portfolio, Rate
+from ...state.oversight import MEASURE_NAMES, LimitUse, Oversight
+from ...state.portfolio.days import Patience
+from ...state.portfolio.firm import Firm
+from ...state.portfolio.run import PortfolioRun
+from ...state.portfolio.whatif import booked
+from ...state.positions.records import Line
+from ...state.records import Row
+from ...state.row_table import official_row
 from ...state.store import Store
+from ...state.store.firm import FirmReader
 from ...state.store.queries import Selection
-from ...state.store.queries.books import STATUS, BookStatus
+from ...state.store.queries.books import BookStatus
+from ...state.store.queries.ledger import CHECKPOINTS
 from ...state.store.queries.oversight import LIMITS
 from ...state.store.queries.portfolios import StoredPortfolio
-from ...state.store.queries.rows import ROWS
+from ...valuation.instruments import Future
+from ..output.amounts import with_unit
 from ..output.whatif import FigureChange, LimitChange
 from .access import read_all
-from .holdings import converted, held_on, last_prices, new_names
+from .orders import Order
+from .portfolios import no_forecast
+
+_SAME = 1e-9  # the relative difference up to which two VaRs are one
 
 
-class Order(NamedTuple):
-    """One symbol of a trade. `path` starts in the portfolio that makes it."""
-
-    path: LinePath
-    member: Member
-    size: float
-    is_quantity: bool  # or else a weight, or an amount in that portfolio's currency
-
-
-@dataclass(frozen=True)
 class Trial:
-    """A portfolio at its latest close, without the trade and with it."""
+    """A portfolio's last day as it was published, and as it would be with orders of `date`.
 
-    row: BookStatus
-    settings: BookSettings
-    before: Held
-    after: Held
-    traded: dict[str, float]  # by symbol, the value bought
-
-    def figures(self, db: Path | Store, history: History) -> list[FigureChange]:
-        """VaR, ETL and two charges.
-
-        Tomorrow's charge has one new VaR in its mean. In the charge after 60 days they are all new.
-        """
-        row = self.row
-        ending, unit = ("", "fraction") if row.exposure is None else ("_amount", "money")
-        var, etl, charge = (
-            getattr(row, key + ending) for key in ("next_var", "next_etl", "capital_charge")
-        )
-        new = forecast_after(self.settings, self.before, self.after, history, Forecast(var, etl))
-        earlier = self._recent(db, "next_var" + ending)[:-1]
-
-        def charged(latest: float) -> float:
-            return basel.capital_charge(latest, fmean([*earlier, latest]), row.penalty)
-
-        # By then the mean has forgotten earlier exposures, with or without the trade.
-        settled = row.capital_charge * (row.exposure or 1) if var else 0.0
-        later = settled * (new.var / var) if var else (3 + row.penalty) * new.var
-        pairs = {
-            "var": (var, new.var),
-            "etl": (etl, new.etl),
-            "capital_charge": (charge, charge + (charged(new.var) - charged(var))),
-            "capital_charge_60": (settled, later),
-        }
-        return [FigureChange(name, old, new, new - old, unit) for name, (old, new) in pairs.items()]
-
-    def limits(
-        self, db: Path | Store, history: History, figures: Sequence[FigureChange]
-    ) -> Iterator[LimitChange]:
-        name, limits = self.row.symbol, self.settings.limits
-        var, etl, charge, _ = figures
-        before: dict[Measure, float | None] = {"var": var.before, "etl": etl.before}
-        after: dict[Measure, float | None] = {"var": var.after, "etl": etl.after}
-        before["charge"], after["charge"] = charge.before, charge.after
-        if "stress" in limits:
-            day = Selection((name,), start=self.row.date, end=self.row.date)
-            stored = {one.measure: one.value for one in read_all(db, LIMITS, day)}
-            before["stress"] = after["stress"] = stored.get("stress")
-            if any(self.traded.values()):
-                after["stress"] = self._stress_loss(db, history)
-        for old, new in zip(limit_uses(limits, before), limit_uses(limits, after), strict=True):
-            values = (old.value, new.value, new.utilisation, old.state, new.state)
-            yield LimitChange(name, new.measure, new.limit, *values, self.before.portfolio.unit)
-
-    def _stress_loss(self, db: Path | Store, history: History) -> float | None:
-        """As the limit counts it: the worst of the scenarios that have a figure, or else zero."""
-        sign, names, held = loss_sign(self.settings.side), new_names(db), self.after
-        outcomes = (
-            stressed(held, scenario, history, sign, names, held.date)
-            for scenario in self.settings.scenarios.values()
-        )
-        losses = (sign * float(one.pnl.sum()) for one in outcomes if one.pnl is not None)
-        return max((max(0.0, loss) for loss in losses), default=None)
-
-    def _recent(self, db: Path | Store, column: str) -> list[float]:
-        """The official figures of the last 60 days."""
-        name, date, days = self.row.symbol, self.row.date, basel.AVERAGE_DAYS
-        for start in (date - timedelta(2 * days), None):
-            rows = read_all(db, ROWS, Selection((name,), official=True, start=start, end=date))
-            if len(rows) >= days:
-                break
-        return [getattr(one, column) for one in rows[-days:]]
-
-
-def trial_of(
-    db: Path | Store, stored: StoredPortfolio, orders: Sequence[Order], desks: tuple[str, ...] = ()
-) -> Trial | None:
-    """`desks` lead down to the portfolio that trades.
-
-    It is None if this portfolio has no forecast, or has yet to hear of those desks.
+    It raises InputError if the portfolio would have no figures that count the whole trade.
     """
-    (row,) = read_all(db, STATUS, Selection((stored.symbol,)))
-    portfolio, placed = stored.portfolio(), {(*desks, *one.path): one for one in orders}
-    if row.next_var is None or any(_rates_from(portfolio, path[:-1]) is None for path in placed):
-        return None
-    before = held_on(db, stored, row.date)
-    before = before.with_members({path: one.member for path, one in placed.items()})
-    closes, changes = last_prices(db, before.lines.feeds, row.date), {}
-    for path, order in placed.items():
-        member, _, desk_rates = before.paths[path]
-        size, rates = order.size, _rates_from(portfolio, desks) or ()
-        if order.is_quantity:
-            size *= member.multiplier or 1.0
-            rates = (*[Rate(member.symbol)] * (not member.is_cash), *member.rates, *desk_rates)
-        if closes.get(member.symbol) == 0 and not member.is_cash and size:
-            raise InputError(f"{member.symbol} has closed at zero, so it can't be traded.")
-        changes[path] = converted(size, rates, closes) if size else 0.0
-        if isnan(changes[path]):
-            symbol = next(one.symbol for one in rates if not closes.get(one.symbol, 0) > 0)
-            if symbol not in closes:
-                raise InputError(f"The store has no closes of {symbol}. Ingest them first.")
-            raise InputError(f"{symbol} has no price to value a quantity by. Add --unit amount.")
-    traded = {path[-1]: change for path, change in changes.items()}
-    return Trial(row, stored.book_settings(), before, before.traded(changes), traded)
+
+    def __init__(
+        self,
+        db: Path | Store,
+        reader: FirmReader,
+        firm: Firm,
+        published: BookStatus,
+        orders: Sequence[Order],
+        date: dt.date,
+    ) -> None:
+        self._db, self._reader, self._untraded, self._published = db, reader, firm, published
+        self._name, self._last = published.symbol, published.date
+        if published.next_var is None:
+            raise no_forecast(self._name)
+        orders = [one for one in orders if one.line.size]
+        changes: dict[str, list[Line]] = {}
+        for order in orders:
+            changes.setdefault(order.desk, []).append(order.line)
+        self.firm, since = booked(firm, changes, date, self._last)
+        for order in orders:
+            self._check(order)
+        self._is_traded = bool(orders)
+        self._row, self._oversight = self._last_day(self.firm, since)
+        self.incomplete = self._oversight.incomplete
+
+    def figures(self) -> list[FigureChange]:
+        before = _figures(self._published)
+        after = _figures(self._row) if self._is_traded else before
+        unit = "fraction" if self._published.exposure is None else "money"
+        return [FigureChange(k, old, after[k], after[k] - old, unit) for k, old in before.items()]
+
+    def limits(self) -> list[LimitChange]:
+        day = Selection((self._name,), start=self._last, end=self._last)
+        stored = {one.measure: LimitUse(*one[2:-1]) for one in read_all(self._db, LIMITS, day)}
+        found = []
+        for new in self._oversight.limits:
+            old = stored.get(new.measure)
+            new = new if self._is_traded or self.incomplete else old or new
+            values = (old.value if old else None, new.value, new.utilisation)
+            states = (old.state if old else "unmeasured", new.state)
+            unit = self._oversight.unit
+            found.append(LimitChange(self._name, new.measure, new.limit, *values, *states, unit))
+        return found
+
+    def notes(self) -> list[str]:
+        name, last, notes = self._name, self._last, []
+        if self.incomplete:
+            notes.append(f"The figures of {name} on {last} are incomplete. {self.incomplete}")
+        checkpoints = read_all(self._db, CHECKPOINTS, Selection((name,), end=last))
+        if self._is_traded and last not in (one.date for one in checkpoints):
+            own = _figures(self._last_day(self._untraded, last)[0])["var"]
+            if abs(own - _figures(self._published)["var"]) > _SAME * own:
+                notes.append(
+                    f"An earlier release published {last} for {name}, and a trade restates that "
+                    f"day. Without the trade, its VaR would now be "
+                    f"{with_unit(own, self._oversight.unit)}."
+                )
+        return notes
+
+    def _last_day(self, firm: Firm, since: dt.date) -> tuple[Row, Oversight]:
+        name, last, reader = self._name, self._last, self._reader
+        timeline = firm.ledger.account(name).timeline
+        assert timeline
+        start = reader.start(name, since)
+        run = PortfolioRun(firm, name, timeline, start, new_names=reader.new_names)
+        for result in list(run.results(since, Patience(last), last))[-1:]:
+            if (row := official_row(result.rows)) and isinstance(result.oversight, Oversight):
+                return row, result.oversight
+        raise InputError(
+            f"{name} would have no forecast on {last}, as what it would hold has not moved or has "
+            "no close that day. Try another trade."
+        )
+
+    def _check(self, order: Order) -> None:
+        """A line that the ledger leaves out would look like a trade without risk."""
+        name, last, firm, (member, desk, line) = self._name, self._last, self.firm, order
+        if desk not in firm.ledger.tree_on(name, last):
+            raise InputError(f"{desk} was not yet part of {name} at its last close, {last}.")
+        if fault := firm.holdings(name, last).faults.get(member):
+            if fault.unpriced and fault.unpriced not in firm.history:
+                raise InputError(f"The store has no closes of {fault.unpriced}. Ingest them first.")
+            is_in_returns = member in firm.history and not firm.history.of(member).is_priced
+            if is_in_returns and line.unit == "quantity":
+                raise InputError(
+                    f"{member} has no price to value a quantity by. Add --unit amount."
+                )
+            raise InputError(f"The trade in {member} can't be valued on {last}. {fault.cause}")
+        instrument = firm.listings.of(desk, line.symbol, last).contract.instrument
+        if isinstance(instrument, Future) and instrument.expiry and instrument.expiry <= last:
+            raise InputError(f"{member} expired on {instrument.expiry}, so it can't be traded.")
+        for number in firm.history.numbered(one.symbol for one in instrument.factors).tolist():
+            if firm.history.is_worthless(number, last.toordinal()):
+                raise InputError(f"{member} has closed at zero, so it can't be traded.")
 
 
-def unmeasured_limits(stored: StoredPortfolio) -> Iterator[LimitChange]:
+def unmeasured_limits(stored: StoredPortfolio) -> list[LimitChange]:
     """The limits of a portfolio that has no figures to try a trade on."""
     limits, unit = stored.book_settings().limits, stored.portfolio().unit
-    for use in limit_uses(limits, dict.fromkeys(MEASURE_NAMES)):
-        yield LimitChange(
+    return [
+        LimitChange(
             stored.symbol, use.measure, use.limit, None, None, None, use.state, use.state, unit
         )
+        for use in limit_uses(limits, dict.fromkeys(MEASURE_NAMES))
+    ]
 
 
-def _rates_from(portfolio: Portfolio, desks: Sequence[str]) -> tuple[Rate, ...] | None:
-    """From the currency of the last of `desks` into the portfolio's. None if it lacks one."""
-    rates: tuple[Rate, ...] = ()
-    for name in desks:
-        if name not in portfolio.desks:
-            return None
-        portfolio = portfolio.desks[name]
-        rates += (portfolio.parent_rate,) if portfolio.parent_rate else ()
-    return rates
+def _figures(row: Row | BookStatus) -> dict[str, float]:
+    """After 60 days with one VaR, the mean in the charge is that VaR."""
+    ending = "" if row.exposure is None else "_amount"
+    var, etl, charge = (
+        getattr(row, key + ending) for key in ("next_var", "next_etl", "capital_charge")
+    )
+    settled = basel.capital_charge(var, var, row.penalty)
+    return {"var": var, "etl": etl, "capital_charge": charge, "capital_charge_60": settled}

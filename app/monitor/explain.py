@@ -11,9 +11,11 @@ from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import STATUS
 from ...state.store.queries.oversight import MEMBER_PNL, VAR_CHANGES
+from ...state.store.queries.portfolios import COMPONENTS
 from ...state.store.queries.rows import ROWS, StoredRow
 from ..output.explain import Explanation, MemberDay
-from .access import kept_open, read_all
+from ..output.portfolios import incomplete_notes
+from .access import firm_reader, kept_open, read_all
 from .portfolios import no_forecast, no_such_day, stored_portfolio
 
 _IN_LOGS = (
@@ -38,6 +40,7 @@ def explain_day(db: Path | Store, name: str, date: dt.date | None) -> Explanatio
             for one in read_all(source, VAR_CHANGES, day)
         ]
     members.sort(key=lambda one: -loss_sign(row.side) * one.pnl)
+    notes += incomplete_notes(row)
     return Explanation(row, portfolio.unit, pnl, members, next(iter(changes), None), notes)
 
 
@@ -54,21 +57,23 @@ def _row_of(db: Path | Store, name: str, date: dt.date | None) -> StoredRow:
 
 def _from_release_1(db: Path | Store, row: StoredRow) -> list[MemberDay]:
     """It stored no P&L by member. Its return was Σ weight at the close before × log return."""
-    # These bring in the compiled models, which no other day needs.
-    from ...state.store.queries.holdings import HOLDINGS
-    from .holdings import held_on, read_history
-
     name, date = row.symbol, row.date
-    for before in read_all(db, HOLDINGS, Selection((name,), end=date - dt.timedelta(1))):
-        held = held_on(db, stored_portfolio(db, name), before.date)
-        lines, is_held = held.lines, held.values != 0
-        history = read_history(db, lines.feeds, before.date, date)
-        logs = history.table(lines.feeds, before.date, date).converted(lines, lines.feed, is_held)
-        made = (held.values[is_held] * logs.sum(axis=0)).tolist()
-        gross = sum(map(abs, before.values)) if held.portfolio.in_money else 1.0
-        if abs(math.fsum(made) - row.day_return * gross) <= 1e-10 * gross:
-            symbols = (lines.symbols[at] for at in is_held.nonzero()[0])
-            return [MemberDay(symbol, pnl + 0.0) for symbol, pnl in zip(symbols, made, strict=True)]
+    earlier = Selection((name,), official=True, end=date - dt.timedelta(1))
+    for before in read_all(db, ROWS, earlier)[-1:]:
+        basket = firm_reader(db).firm([name]).holdings(name, before.date).basket
+        (returns,) = basket.returns(basket.between(before.date, date))[:, basket.first_columns]
+        moves, gross = (
+            dict(zip(basket.members, returns.tolist(), strict=True)),
+            before.exposure or 1,
+        )
+        held = read_all(db, COMPONENTS, Selection((name,), start=before.date, end=before.date))
+        members = [
+            MemberDay(one.member, one.weight * gross * math.log1p(moves[one.member]) + 0.0)
+            for one in held
+            if one.weight and moves.get(one.member, -1) > -1
+        ]
+        if abs(math.fsum(one.pnl for one in members) - row.day_return * gross) <= 1e-10 * gross:
+            return members
     raise InputError(
         f"Release 1 stored {date} without the P&L of each member, and it can't be worked out from "
         f"what is stored. Run `riskmon rebuild {name}`, which restates its rows."

@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...state.errors import InputError, suggest
-from ...state.portfolio.history import History
-from ...state.portfolio.replays import stressed, worst_periods
-from ...state.portfolio.stress import FEWEST_DAYS, PROXY, STAND_IN, Stressed, borrowing_flags
+from ...state.portfolio.comoves import FEWEST_DAYS
+from ...state.portfolio.oversight import in_words
+from ...state.portfolio.stress import Stressed, by_member, replayed, stressed, worst_periods
 from ...state.records import loss_sign
 from ...state.settings.scenarios import Scenario
 from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import FEEDS, STATUS
-from ...state.store.queries.changes import PLANS
-from ..output.figures import first_names
+from ...state.store.queries.closes import PRICES
+from ...state.store.queries.rows import ROWS
+from ..output.figures import first_names, members_by_flag
 from ..output.stress import (
     MemberStress,
     NamedStress,
@@ -29,13 +30,14 @@ from ..output.stress import (
     WorstPeriod,
     WorstPeriods,
 )
-from .access import kept_open, read_all
-from .holdings import held_on, new_names, read_history
-from .portfolios import stored_portfolio
+from .access import firm_reader, kept_open, read_all
+from .portfolios import no_such_day, stored_portfolio
 
 _LENGTHS = {"days": 1, "weeks": 5}  # in trading days
 _WORST_LISTED = 10
 _CHOICES = "--replay, --shock, --scenario or --worst"
+
+_Period = tuple[dt.date, dt.date]
 
 
 class Question(NamedTuple):
@@ -74,7 +76,7 @@ def stress_portfolio(
     if asked.worst not in (None, *_LENGTHS):
         raise InputError(f"There are no worst {asked.worst!r}. Give days or weeks.")
     with kept_open(db) as source:
-        tester = _Tester(source, name, asked.on)
+        tester = _Tester(source, name, asked.on, asked.shocks)
         if asked.worst is not None:
             return tester.worst(asked.worst)
         if asked.scenario is not None:
@@ -88,26 +90,37 @@ def stress_portfolio(
 class _Tester:
     """One portfolio's positions at one close."""
 
-    def __init__(self, db: Path | Store, name: str, date: dt.date | None) -> None:
-        stored = stored_portfolio(db, name)
-        self._db, self._name, self._names = db, name, new_names(db)
-        self._held = held = held_on(db, stored, date)
-        settings = latest = stored.book_settings()
-        for plan in read_all(db, PLANS, Selection((name,))):
-            settings = plan.timeline().era_on(held.date).settings
-        # One that was named later can be tried on earlier positions too.
-        self._scenarios = latest.scenarios | settings.scenarios
-        self._sign, self._is_held = loss_sign(settings.side), held.values != 0
-        self._positions = Positions(name, held.date, held.portfolio.unit, settings.side)
+    def __init__(
+        self, db: Path | Store, name: str, date: dt.date | None, shocked: Iterable[str]
+    ) -> None:
+        latest, reader = stored_portfolio(db, name).book_settings(), firm_reader(db)
+        self._db, self._name, self._names = db, name, reader.new_names
+        self._last_day, date = _dates(db, name, date)
+        firm = reader.firm([name], (self._names.get(one, one) for one in shocked))
+        self._history, self._valued = firm.history, firm.valued(name, date)
+        self._moving = sorted({factor.symbol for factor in self._valued.basket.factors})
 
-    def asked(self, scenario: Scenario) -> Stress:
-        if scenario.shocks:
-            self._check_shocks(scenario)
-        history = self._history([scenario])
-        if (period := scenario.period()) and self._is_held.any():
-            self._check_span(period, history)
-            self._check_closes(period, history)
-        return self._by_member(scenario, history, scenario.in_words())
+        timeline, held = reader.ledger.account(name).timeline, self._valued.holdings
+        settings = timeline.era_on(date).settings if timeline else latest
+        # One that was named later can be tried on earlier positions too.
+        named = latest.scenarios | settings.scenarios
+        self._scenarios = {key: one.renamed(self._names) for key, one in named.items()}
+        self._sign = loss_sign(settings.side)
+        causes = in_words({symbol: fault.cause for symbol, fault in held.faults.items()})
+        left_out = f"The figures leave out {first_names(sorted(held.faults))}. {causes}"
+        self._incomplete = [left_out] * bool(causes)
+        self._positions = Positions(name, date, held.unit, settings.side, causes or None)
+
+    def asked(self, given: Scenario) -> Stress:
+        scenario = given.renamed(self._names)
+        if len(scenario.shocks) < len(given.shocks):
+            raise InputError("A symbol is shocked under both its old name and its new. Keep one.")
+        for symbol in scenario.shocks:
+            self._check_shock(symbol, scenario.others == "correlated")
+        if (period := scenario.period()) and self._moving:
+            self._check_span(period)
+            self._check_closes(period)
+        return self._by_member(scenario, given.in_words())
 
     def named(self, name: str) -> Stress:
         if (scenario := self._scenarios.get(name)) is None:
@@ -116,9 +129,7 @@ class _Tester:
             raise InputError(
                 f"{self._name} has no scenario {name!r}.{suggest(name, known) or listed}"
             )
-        return self._by_member(
-            scenario, self._history([scenario]), f"{name} ({scenario.in_words()})"
-        )
+        return self._by_member(scenario, f"{name} ({scenario.in_words()})")
 
     def every_named(self) -> NamedStresses:
         if not self._scenarios:
@@ -126,109 +137,85 @@ class _Tester:
                 f"{self._name} has no named scenarios. Give --replay, --shock or --worst, or add a "
                 "[scenarios.NAME] table to the settings."
             )
-        history, found, notes = self._history(self._scenarios.values()), [], list[str]()
+        found, notes = [], [*self._incomplete]
         for name, scenario in sorted(self._scenarios.items()):
-            try:
-                pnl, flags = self._total(self._outcome(scenario, history))
-                flags += ["untouched"] * self._is_untouched(scenario)
-                found.append(NamedStress(name, pnl, ";".join(flags), scenario.in_words()))
-                notes += (f"{name}: {text}" for text in self._unknown_symbols(scenario))
-            except InputError as error:
-                found.append(NamedStress(name, None, "no_history", scenario.in_words()))
-                notes.append(f"{name} has no figure. {error}")
+            outcome = self._outcome(scenario)
+            flags = ";".join(outcome.flags)
+            found.append(NamedStress(name, outcome.total, flags, scenario.in_words()))
+            if outcome.total is None:
+                notes.append(f"{name} has no figure. {self._why_none(scenario, outcome)}")
+            elif not outcome.is_measured:
+                notes.append(f"{name}: {self._only_stand_ins()}")
         found.sort(key=lambda one: math.inf if one.pnl is None else -self._sign * one.pnl)
         return NamedStresses(self._positions, found, notes)
 
     def worst(self, kind: str) -> WorstPeriods:
         # Closes after the portfolio's last day may be those of only one side of a hedge.
-        (book,) = read_all(self._db, STATUS, Selection((self._name,)))
-        history = read_history(self._db, self._held.lines.feeds, end=book.date)
-        periods = worst_periods(self._held, history, self._sign, _LENGTHS[kind], book.date)
+        periods = worst_periods(self._valued, self._sign, _LENGTHS[kind], self._last_day)
         found = []
         for start, end in islice(periods, _WORST_LISTED):
-            pnl, flags = self._total(self._outcome(Scenario(f"{start}:{end}"), history))
-            found.append(WorstPeriod(start, end, pnl, ";".join(flags)))
-        if not found and self._held.moving_feeds():
+            outcome = replayed(self._valued, start, end, self._sign)
+            flags = (one for one in outcome.flags if not one.startswith("carried"))
+            found.append(WorstPeriod(start, end, outcome.total or 0.0, ";".join(flags)))
+        if not found and self._moving:
             raise InputError(f"The store has too few closes to find the worst {kind}. Ingest more.")
-        return WorstPeriods(self._positions, kind, found)
+        return WorstPeriods(self._positions, kind, found, self._incomplete)
 
-    def _shocked(self, scenario: Scenario) -> list[str]:
-        return [self._names.get(symbol, symbol) for symbol in scenario.shocks]
+    def _outcome(self, scenario: Scenario) -> Stressed:
+        """As the evening's run has it. A later period counts too, once the store has its closes."""
+        period, through = scenario.period(), self._valued.date
+        if period and period[1] > through and self._reaches(period[1]):
+            through = period[1]
+        return stressed(self._valued, scenario, self._sign, through)
 
-    def _factors(self, scenario: Scenario) -> list[str]:
-        return self._shocked(scenario) if scenario.others == "correlated" else []
-
-    def _is_untouched(self, scenario: Scenario) -> bool:
-        is_plain = bool(scenario.shocks) and scenario.others == "still"
-        return is_plain and set(self._held.moving_feeds()).isdisjoint(self._shocked(scenario))
-
-    def _history(self, scenarios: Iterable[Scenario]) -> History:
-        """As little as these need."""
-        feeds, dates = set(self._held.lines.feeds), list[dt.date]()
-        for scenario in scenarios:
-            feeds.update(factors := self._factors(scenario))
-            dates += scenario.period() or ((dt.date.min, self._held.date) if factors else ())
-        return read_history(self._db, feeds, min(dates), max(dates)) if dates else History(())
-
-    def _outcome(self, scenario: Scenario, history: History) -> Stressed:
-        """It has a figure, or else the error says why there is none."""
+    def _why_none(self, scenario: Scenario, outcome: Stressed) -> str:
+        flags, date = members_by_flag(";".join(outcome.flags)), self._valued.date
         if period := scenario.period():
-            self._check_span(period, history)
-        held = self._held.following(self._factors(scenario))
-        outcome = stressed(held, scenario, history, self._sign, self._names)
-        if outcome.pnl is not None:
-            return outcome
-        lacking = first_names(outcome.lacking)
-        if period and lacking:
-            raise InputError(
-                f"Nothing that {self._name} holds ({lacking}) has a close by {period[0]}. Choose a "
-                "later period, or give the members a proxy."
+            return self._not_covered(period)
+        for symbol in flags.get("unknown_symbol", ()):
+            if symbol in self._history:
+                return f"{symbol} has no close by {date}, so it can't be shocked."
+            books = {one.symbol for one in read_all(self._db, FEEDS)} - {symbol}
+            cure = suggest(symbol, books) or " Correct the scenario."
+            return f"The store has no prices of {symbol!r} to shock.{cure}"
+        if young := flags.get("no_history"):
+            return (
+                f"A correlation needs {FEWEST_DAYS} days of history, and on {date} there are fewer "
+                f"of {first_names(young)}. Shock another symbol, or hold the others still."
             )
-        if period:
-            raise _no_close(self._name, period)
-        if lacking:
-            raise InputError(
-                f"A correlation needs {FEWEST_DAYS} days of history, and on {held.date} there are "
-                f"fewer of {lacking}. Shock another symbol, or hold the others still."
-            )
-        raise InputError("An exchange rate can't fall to zero. Give a smaller shock.")
+        return "An exchange rate can't fall to zero. Give a smaller shock."
 
-    def _total(self, outcome: Stressed) -> tuple[float, list[str]]:
-        assert outcome.pnl is not None
-        flags = borrowing_flags(self._held.lines, self._is_held, outcome.sources)
-        return math.fsum(outcome.pnl.tolist()) + 0.0, flags
+    def _only_stand_ins(self) -> str:
+        return f"Nothing that {self._name} holds has the history for it, so all is a stand-in."
 
-    def _by_member(self, scenario: Scenario, history: History, description: str) -> Stress:
-        outcome, lines = self._outcome(scenario, history), self._held.lines
-        assert outcome.pnl is not None
-        sources = {}
-        for line in np.flatnonzero(self._is_held & (outcome.sources == PROXY)):
-            sources[lines.symbols[line]] = f"proxy:{lines.feeds[lines.proxy[line]]}"
-        for line in np.flatnonzero(self._is_held & (outcome.sources == STAND_IN)):
-            sources[lines.symbols[line]] = "stand_in"
-        values, made = (lines.netted(one).tolist() for one in (self._held.values, outcome.pnl))
-        members = []
-        for at in np.unique(lines.group[self._is_held]):
-            name, value, pnl = lines.names[at], values[at], made[at]
-            move = pnl / value + 0.0 if value else None
-            members.append(MemberStress(name, value, move, pnl, sources.get(name, "")))
+    def _by_member(self, scenario: Scenario, description: str) -> Stress:
+        outcome = self._outcome(scenario)
+        if outcome.total is None:
+            raise InputError(self._why_none(scenario, outcome))
+        members = [
+            MemberStress(name, value, pnl / value + 0.0 if value else None, pnl, source)
+            for name, value, pnl, source in by_member(self._valued, outcome)
+        ]
         members.sort(key=lambda one: -self._sign * one.pnl)
-        notes = list(self._notes(scenario, history)) if members else []
-        return Stress(self._positions, description, self._total(outcome)[0], members, notes)
+        notes = [*self._incomplete, *(self._notes(scenario, outcome) if members else ())]
+        stand_ins = math.fsum(outcome.stand_ins.values()) if outcome.stand_ins else None
+        return Stress(self._positions, description, outcome.total, stand_ins, members, notes)
 
-    def _notes(self, scenario: Scenario, history: History) -> Iterator[str]:
-        if self._is_untouched(scenario):
+    def _notes(self, scenario: Scenario, outcome: Stressed) -> Iterator[str]:
+        if "untouched" in outcome.flags:
             yield f"The scenario shocks nothing that {self._name} holds."
-        yield from self._unknown_symbols(scenario)
+        if not outcome.is_measured:
+            yield self._only_stand_ins()
         if not (period := scenario.period()):
             return
-        feeds = [one for one in self._held.moving_feeds() if one in history.spans]
-        table = history.table(feeds, *period)
+        basket, history = self._valued.basket, self._history
+        newest = history.last_closes(basket.numbers, period[1].toordinal()).max(initial=0)
         ended = [
-            f"{feed} ({history.spans[feed][1]})"
-            for at, feed in enumerate(feeds)
-            if (table.days > history.spans[feed][1].toordinal()).any()
-            and np.isfinite(table.logs[:, at]).all()  # a total loss is no gap
+            f"{symbol} ({dt.date.fromordinal(last)})"
+            for symbol, number in zip(self._moving, history.numbered(self._moving), strict=True)
+            if (last := int(history.last[number])) < newest
+            and symbol not in outcome.stand_ins
+            and not history.is_worthless(number, last)  # a total loss is no gap
         ]
         if ended:
             yield (
@@ -236,63 +223,73 @@ class _Tester:
                 "stands for the rest of it."
             )
 
-    def _unknown_symbols(self, scenario: Scenario) -> Iterator[str]:
-        """The settings may misspell one, which the evening's run then passes over."""
-        books = {one.symbol for one in read_all(self._db, FEEDS)} if scenario.shocks else set()
-        for symbol in sorted(set(self._shocked(scenario)) - books):
-            cure = suggest(symbol, books)
-            yield f"The store has no symbol {symbol!r}, so its shock moves nothing.{cure}"
+    def _reaches(self, date: dt.date) -> bool:
+        """Whether the store has any close from this date on."""
+        is_held = self._history.last.max() >= date.toordinal()
+        return bool(is_held or read_all(self._db, PRICES, Selection(start=date, limit=1)))
 
-    def _check_span(self, period: tuple[dt.date, dt.date], history: History) -> None:
-        spans = [history.spans[one] for one in self._held.lines.feeds if one in history.spans]
-        first = min((span[0] for span in spans), default=None)
-        last = max((span[1] for span in spans), default=None)
-        if not (first and last):
-            raise _no_close(self._name, period)
-        if period[0] < first or period[1] > last:
+    def _check_span(self, period: _Period) -> None:
+        """Any symbol's closes will do, since a desk must have a figure where its firm has one."""
+        is_held = self._history.first.min() <= period[0].toordinal()
+        has_begun = is_held or read_all(self._db, PRICES, Selection(end=period[0], limit=1))
+        if not (has_begun and self._reaches(period[1])):
+            raise InputError(self._not_covered(period))
+
+    def _not_covered(self, period: _Period) -> str:
+        first, last = int(self._history.first.min()), int(self._history.last.max())
+        if last < first:
+            return f"The store has no closes for {self._name}. Ingest them first."
+        return (
+            f"The stored closes for {self._name} run from {dt.date.fromordinal(first)} to "
+            f"{dt.date.fromordinal(last)}, so they don't cover {period[0]} to {period[1]}. Choose "
+            "a period within them."
+        )
+
+    def _check_closes(self, period: _Period) -> None:
+        """A replay in which nothing held could move would look like one without a loss."""
+        basket, (start, end) = self._valued.basket, (one.toordinal() for one in period)
+        lenders = np.array([loan.number for _, loan in basket.loans], np.int64)
+        closes = self._history.last_closes(np.concatenate((basket.numbers, lenders)), end)
+        if 0 < closes.max() <= start and replayed(self._valued, *period, self._sign).is_measured:
             raise InputError(
-                f"The stored closes for {self._name} run from {first} to {last}, so they don't "
-                f"cover {period[0]} to {period[1]}. Choose a period within them."
+                f"Nothing that {self._name} holds has a close after {period[0]} and up to "
+                f"{period[1]}. A replay starts at the close of its first date, so choose a trading "
+                "day as its last."
             )
 
-    def _check_closes(self, period: tuple[dt.date, dt.date], history: History) -> None:
-        """A replay in which nothing held could move would look like one without a loss."""
-        lines, feeds = self._held.lines, self._held.moving_feeds()
-        feeds += (lines.feeds[at] for at in lines.proxy[self._is_held] if at >= 0)
-        starts = (history.spans[one][0] for one in feeds if one in history.spans)
-        has_begun = min(starts, default=dt.date.max) <= period[0]
-        if has_begun and not len(history.table(feeds, *period).days):
-            raise _no_close(self._name, period)
-
-    def _check_shocks(self, scenario: Scenario) -> None:
-        name, date, moving = self._name, self._held.date, self._held.moving_feeds()
-        books = {one.symbol for one in read_all(self._db, FEEDS)}
-        cash = {line.member.symbol for line in self._held.paths.values() if line.member.is_cash}
-        shocked = self._shocked(scenario)
-        if len(set(shocked)) < len(shocked):
-            raise InputError("A symbol is shocked under both its old name and its new. Keep one.")
-        for symbol in shocked:
-            if symbol in moving:
-                continue
-            if symbol in cash:
+    def _check_shock(self, symbol: str, others_follow: bool) -> None:
+        name, valued, moving = self._name, self._valued, self._moving
+        if symbol in moving:
+            return
+        for column in valued.basket.columns:
+            if column.instrument.symbol == symbol and not column.instrument.factors:
                 raise InputError(f"{symbol} is cash, whose price is always 1. Shock its rate.")
-            if symbol not in books:
-                known = books if self._factors(scenario) else moving
-                held = f" {name} is moved by {first_names(moving)}." if moving else ""
-                cure = suggest(symbol, known) or held or " Check the name."
-                raise InputError(f"The store has no symbol {symbol!r}.{cure}")
-            (book,) = read_all(self._db, STATUS, Selection((symbol,)))
-            if book.unit == "money" or symbol not in read_history(self._db, [symbol], date).spans:
+            if column.instrument.symbol == symbol:
+                price = column.instrument.factors[0].symbol
+                raise InputError(f"{symbol} has the price of {price}. Shock that.")
+        if (fault := valued.holdings.faults.get(symbol)) and not others_follow:
+            raise InputError(f"{name} holds {symbol}, but can't value it. {fault.cause}")
+        if symbol not in self._history:
+            books = {one.symbol for one in read_all(self._db, FEEDS)}
+            if symbol in books:
                 raise InputError(f"{symbol} has no price to shock. Choose an instrument or a rate.")
-            if moving and not self._factors(scenario):
-                raise InputError(
-                    f"A shock to {symbol} would move nothing that {name} holds on {date}. Shock "
-                    f"one of {first_names(moving)}, or let them follow with --others correlated."
-                )
+            held = f" {name} is moved by {first_names(moving)}." if moving else ""
+            cure = suggest(symbol, books if others_follow else moving) or held or " Check the name."
+            raise InputError(f"The store has no symbol {symbol!r}.{cure}")
+        if moving and not others_follow:
+            raise InputError(
+                f"A shock to {symbol} would move nothing that {name} holds on {valued.date}. Shock "
+                f"one of {first_names(moving)}, or let them follow with --others correlated."
+            )
 
 
-def _no_close(name: str, period: tuple[dt.date, dt.date]) -> InputError:
-    return InputError(
-        f"Nothing that {name} holds has a close after {period[0]} and up to {period[1]}. A replay "
-        "starts at the close of its first date, so choose a trading day as its last."
-    )
+def _dates(db: Path | Store, name: str, asked: dt.date | None) -> tuple[dt.date, dt.date]:
+    """A portfolio's last day, and the day to test."""
+    (book,) = read_all(db, STATUS, Selection((name,)))
+    if book.date is None or book.status == "waiting":
+        raise InputError(f"{name} has no day yet. `riskmon status` says whose closes it awaits.")
+    date = asked or book.date
+    rows = Selection((name,), official=True, start=date, end=date)
+    if date != book.date and not read_all(db, ROWS, rows):
+        raise no_such_day(db, name, date)
+    return book.date, date

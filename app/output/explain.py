@@ -54,6 +54,7 @@ def show_explanation(form: str, day: Explanation, only_var: bool) -> None:
         raise InputError(_no_split(day))
     if day.var_change and form != "table":
         emit(form, VAR_CHANGE_COLUMNS, [[structs.astuple(day.var_change)]], ())
+        show_notes(day.notes)
         return
     click.echo(f"{day.row.symbol} on {day.row.date}{unit_in_words(day.unit)}")
     if not only_var:
@@ -62,12 +63,13 @@ def show_explanation(form: str, day: Explanation, only_var: bool) -> None:
         _show_var_change(day, day.var_change)
     else:
         paragraph([_no_split(day)])
+    paragraph(day.notes)
     legend(
         "The P&L is that of the positions held at the close before, so the day's trades are not "
         "in it. "
         * (not only_var)
-        + "Market moves are the day's prices and returns. Model is a scheduled refit, or new "
-        "settings." * bool(day.var_change)
+        + "Market moves are the day's prices and its refit. Model is new settings, or an "
+        "upgrade." * bool(day.var_change)
     )
 
 
@@ -87,7 +89,7 @@ def _show_members(day: Explanation) -> None:
     if row.actual_pnl is not None:
         ending = ", which is a violation" * bool(row.actual_violation)
         said.append(f"The front office's P&L was {with_unit(row.actual_pnl, day.unit)}{ending}.")
-    paragraph([*said, *day.notes])
+    paragraph(said)
 
 
 def _show_var_change(day: Explanation, change: VarChange) -> None:

@@ -9,10 +9,12 @@ from ...state.portfolio.definition import Definition
 from ...state.store.queries.books import BookStatus
 from ...state.store.queries.portfolios import ChildRisk, MemberPair, MemberRisk
 from ...state.store.queries.rows import StoredRow
+from .figures import first_names, members_by_flag
 from .table import Field, money, print_table
 from .views import legend, target
 
 _MATRIX_WIDTH = 80
+_STAND_IN = "(stand-in)"  # as the components name its line
 
 
 def show_components(portfolio: Definition, row: StoredRow, members: Sequence[MemberRisk]) -> None:
@@ -20,8 +22,11 @@ def show_components(portfolio: Definition, row: StoredRow, members: Sequence[Mem
     show, scale = _amounts(portfolio), row.exposure or 1
     sized = ("weight", "var", "etl", "standalone_var")
     lines = [one._asdict() | {key: getattr(one, key) * scale for key in sized} for one in members]
-    lines.sort(key=lambda one: -one["var"])
+    lines.sort(key=lambda one: (one["member"] == _STAND_IN, -one["var"]))
+    has_stand_in = lines[-1]["member"] == _STAND_IN
     total: dict[str, Any] = {key: sum(one[key] for one in lines) for key in sized}
+    if has_stand_in:
+        lines[-1] |= {"weight": None, "correlation": None}
     lines.append({**total, "member": "Total", "correlation": None})
     for one in lines:
         one["share"] = one["var"] / total["var"] if total["var"] else None
@@ -41,9 +46,27 @@ def show_components(portfolio: Definition, row: StoredRow, members: Sequence[Mem
     share = f", or {benefit / alone:z.0%} of the VaRs alone" if alone else ""
     click.echo(f"\nDiversification benefit: {show(benefit)}{share}.")
     legend(
-        "VaR and ETL are each member's part of the next day's total; a hedge's is negative. "
-        "Corr. is the member's correlation with the portfolio."
+        "VaR and ETL are each member's part of the next day's total, by its share of the losses on "
+        "the worst days; a hedge's is negative. Corr. is its correlation with the portfolio."
+        + _stand_in_in_words(row)
+        * has_stand_in
     )
+
+
+def incomplete_notes(row: StoredRow) -> list[str]:
+    if (lacking := members_by_flag(row.flags).get("incomplete")) is None:
+        return []
+    return [
+        f"The figures of {row.symbol} on {row.date} are incomplete, as {first_names(lacking)} "
+        "lacked a close or could not be valued."
+    ]
+
+
+def _stand_in_in_words(row: StoredRow) -> str:
+    flags = members_by_flag(row.flags)
+    names = sorted({*flags.get("short_history", ()), *flags.get("halted", ())})
+    whose = first_names(names) or "a member"
+    return f" The stand-in is a cautious loss for the days on which {whose} had no move of its own."
 
 
 def show_desks(portfolio: Definition, row: StoredRow, desks: Sequence[ChildRisk]) -> None:

@@ -20,8 +20,8 @@ NAMED_COLUMNS: Columns = {"scenario": str, "pnl": float, "flags": str, "descript
 PNL_COLUMNS: Columns = {"member": str, "pnl": float}
 
 _STAND_IN = (
-    "A stand-in serves for a member with too little history and no proxy. It moves against the "
-    "position, by the mean size of the other members' moves."
+    "A stand-in serves for a member with too little history and no proxy. It moves against each "
+    "desk's position, by three times the member's own usual move over that many days."
 )
 _SHORT = "Its side is short, so a P&L above zero counts as the loss."
 
@@ -33,6 +33,7 @@ class Positions(NamedTuple):
     date: dt.date
     unit: str
     side: str
+    incomplete: str | None  # why some can't be valued, and are left out
 
 
 class MemberStress(NamedTuple):
@@ -49,6 +50,7 @@ class Stress(NamedTuple):
     positions: Positions
     description: str
     pnl: float
+    stand_ins: float | None  # their part of the P&L, if there are any
     members: Sequence[MemberStress]  # the worst first
     notes: Sequence[str]
 
@@ -64,6 +66,7 @@ class WorstPeriods(NamedTuple):
     positions: Positions
     kind: str  # days or weeks
     periods: Sequence[WorstPeriod]
+    notes: Sequence[str]
 
 
 class NamedStress(NamedTuple):
@@ -84,15 +87,15 @@ Answer = Stress | WorstPeriods | NamedStresses
 
 def as_plain(answer: Answer) -> dict[str, Any]:
     """An answer as the HTTP API gives it."""
-    symbol, date, unit, _ = answer.positions
-    head = {"symbol": symbol, "date": date, "unit": unit}
+    symbol, date, unit, _, incomplete = answer.positions
+    head = {"symbol": symbol, "date": date, "unit": unit, "incomplete": incomplete}
     if isinstance(answer, WorstPeriods):
-        return head | {"periods": as_dicts(PERIOD_COLUMNS, answer.periods)}
+        return head | {"periods": as_dicts(PERIOD_COLUMNS, answer.periods), "notes": answer.notes}
     if isinstance(answer, NamedStresses):
         scenarios = as_dicts(NAMED_COLUMNS, answer.scenarios)
         return head | {"scenarios": scenarios, "notes": answer.notes}
     members = as_dicts(MEMBER_COLUMNS, answer.members)
-    whole = {"description": answer.description, "pnl": answer.pnl}
+    whole = {"description": answer.description, "pnl": answer.pnl, "stand_ins": answer.stand_ins}
     return head | whole | {"members": members, "notes": answer.notes}
 
 
@@ -114,6 +117,7 @@ def show_stress(form: str, answer: Answer) -> None:
         _show_members(answer)
     elif isinstance(answer, WorstPeriods) and form != "table":
         emit(form, PERIOD_COLUMNS, [answer.periods], ())
+        show_notes(answer.notes)
     elif isinstance(answer, WorstPeriods):
         _show_periods(answer)
     elif form != "table":
@@ -127,10 +131,13 @@ def _show_members(stress: Stress) -> None:
     positions, members = stress.positions, stress.members
     _heading(positions, f"Scenario: {stress.description}")
     if not members:
-        click.echo(f"{positions.symbol} holds nothing that can move, so it loses nothing.")
+        _show_nothing(positions, stress.notes)
         return
     value = sum(one.value for one in members)
-    total = MemberStress("Total", value, None, stress.pnl, "")
+    lines = as_dicts(MEMBER_COLUMNS, [*members, MemberStress("Total", value, None, stress.pnl, "")])
+    if stress.stand_ins is not None:
+        lines.append(lines[-1] | {"member": "  of it, stand-ins", "value": None})
+        lines[-1]["pnl"] = stress.stand_ins
     show = in_column(positions.unit, (one.value for one in members))
     fields = [
         Field("member", "Member"),
@@ -140,7 +147,7 @@ def _show_members(stress: Stress) -> None:
     ]
     if any(one.source for one in members):
         fields.append(Field("source", "Move taken from", _source_in_words))
-    print_table(fields, [as_dicts(MEMBER_COLUMNS, [*members, total])])
+    print_table(fields, [lines])
     _footing(
         positions,
         stress.notes,
@@ -153,7 +160,7 @@ def _show_periods(worst: WorstPeriods) -> None:
     positions, periods = worst.positions, worst.periods
     _heading(positions, f"The worst {worst.kind} in the stored history")
     if not periods:
-        click.echo(f"{positions.symbol} holds nothing that can move, so it loses nothing.")
+        _show_nothing(positions, worst.notes)
         return
     show = in_column(positions.unit, (one.pnl for one in periods))
     fields = [Field("from", "From"), Field("to", "To"), Field("pnl", "P&L", show, right=True)]
@@ -162,7 +169,7 @@ def _show_periods(worst: WorstPeriods) -> None:
     print_table(fields, [as_dicts(PERIOD_COLUMNS, periods)])
     _footing(
         positions,
-        (),
+        worst.notes,
         "Each period runs from one close to another.",
         "A week is 5 trading days, and no two overlap." * (worst.kind == "weeks"),
         f"--replay {periods[0].start}:{periods[0].end} shows the first by member.",
@@ -189,8 +196,16 @@ def _show_named(named: NamedStresses) -> None:
     )
 
 
+def _show_nothing(positions: Positions, notes: Iterable[str]) -> None:
+    if positions.incomplete:
+        click.echo(f"{positions.symbol} holds nothing that can move and can be valued.")
+    else:
+        click.echo(f"{positions.symbol} holds nothing that can move, so it loses nothing.")
+    paragraph(notes)
+
+
 def _heading(positions: Positions, subject: str) -> None:
-    symbol, date, unit, _ = positions
+    symbol, date, unit, *_ = positions
     click.echo(f"{symbol} as held at the close of {date}{unit_in_words(unit)}")
     click.echo(wrapped(subject) + "\n")
 

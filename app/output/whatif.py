@@ -55,6 +55,8 @@ class Effect(NamedTuple):
     trade: Mapping[str, float]
     figures: Sequence[FigureChange]
     limits: Sequence[LimitChange]  # the portfolio's own, and then those above it
+    incomplete: str | None  # what the portfolio's own figures would lack, and why
+    notes: Sequence[str]
 
     def as_plain(self) -> dict[str, Any]:
         """As the HTTP API gives it."""
@@ -65,6 +67,8 @@ class Effect(NamedTuple):
             "unit": self.portfolio.unit,
             "figures": [{key: one[key] for key in one if key != "unit"} for one in figures],
             "limits": as_dicts(LIMIT_COLUMNS, self.limits),
+            "incomplete": self.incomplete,
+            "notes": self.notes,
         }
 
 
@@ -74,7 +78,7 @@ def show_effect(form: str, effect: Effect, only_limits: bool) -> None:
             emit(form, LIMIT_COLUMNS, [effect.limits], ())
         else:
             emit(form, EFFECT_COLUMNS, [effect.figures], ())
-        show_notes(verdicts(effect.limits))
+        show_notes([*verdicts(effect.limits), *effect.notes])
         return
     heading(effect.portfolio, effect.row)
     if not only_limits:
@@ -85,6 +89,7 @@ def show_effect(form: str, effect: Effect, only_limits: bool) -> None:
         paragraph([*verdicts(effect.limits)] or ["The trade would breach no limit."])
     elif only_limits:
         click.echo(f"There is no limit on {effect.row.symbol}, or on a portfolio above it.")
+    paragraph(effect.notes)
     legend(
         "The charge rests on the mean VaR of 60 days, so a trade reaches it slowly. Both charges "
         "keep today's zone. " * (not only_limits) + "Nothing was stored."

@@ -12,11 +12,14 @@ from ...state.errors import InputError, suggest
 from ...state.settings import Settings
 from ...state.store import Store
 from ..monitor.explain import explain_day
+from ..monitor.orders import Proposal
+from ..monitor.stress import Question, parse_shocks, stress_portfolio
+from ..monitor.trades import try_trade
 from ..output.stress import as_plain
 from .answers import as_json
 
 _FLAG = re.compile(
-    r"(?<=\s)--(unit|fx|others|replay|shock|scenario|worst)\b( (?=amount|correl|\S+=))?"
+    r"(?<=\s)--(unit|fx|multiplier|others|replay|shock|scenario|worst)\b( (?=amount|correl|\S+=))?"
 )
 
 
@@ -33,17 +36,14 @@ class DeskRoutes:
         ]
 
     async def whatif(self, request: web.Request) -> web.Response:
-        from ..monitor.trades import try_trade
-
-        given = _Parameters(request, ("unit",), ("trade", "fx"))
-        asked = (given.every("trade"), self._settings, given.one("unit"), given.every("fx"))
+        given = _Parameters(request, ("unit",), ("trade", "fx", "multiplier"))
+        terms = given.every("fx"), given.every("multiplier")
+        asked = Proposal(given.every("trade"), given.one("unit"), *terms)
         return await self._in_turn(
-            request, lambda: try_trade(self._store, given.symbol, *asked).as_plain()
+            request, lambda: try_trade(self._store, given.symbol, asked, self._settings).as_plain()
         )
 
     async def stress(self, request: web.Request) -> web.Response:
-        from ..monitor.stress import Question, parse_shocks, stress_portfolio
-
         given = _Parameters(request, ("replay", "others", "scenario", "worst", "on"), ("shock",))
         asked = Question(
             replay=given.one("replay"),

@@ -5,7 +5,8 @@ A factor's shift never depends on what else is held, so a firm's P&L is the sum 
 
 import datetime as dt
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,11 @@ from ..settings.scenarios import Scenario
 from .basket import Basket
 from .comoves import SPAN, expected_moves, lacks_history
 from .flags import flag_of
-from .history import LONGEST_HOLIDAY, weekdays_between
+from .history import LONGEST_HOLIDAY, NEVER, weekdays_between
 from .holdings import Valued
 from .stand_in import stress_losses
+
+_CELLS = 2_000_000  # periods times factors that are valued at once
 
 
 class Stressed(NamedTuple):
@@ -41,6 +44,15 @@ class Stressed(NamedTuple):
         return math.fsum([*self.pnl.tolist(), *self.stand_ins.values()]) + 0.0
 
 
+class MemberOutcome(NamedTuple):
+    """`source` is empty for a member's own history, or else proxy:SYMBOL or stand_in."""
+
+    member: str
+    value: float
+    pnl: float
+    source: str
+
+
 def stressed(
     valued: Valued, scenario: Scenario, sign: float, through: dt.date = dt.date.max
 ) -> Stressed:
@@ -54,7 +66,7 @@ def stressed(
 
 def replayed(valued: Valued, start: dt.date, end: dt.date, sign: float) -> Stressed:
     basket, first, last = valued.basket, start.toordinal(), end.toordinal()
-    (missing,) = _lack_periods(basket, np.array([first]), np.array([last]))
+    (missing,) = _lack_periods(valued, np.array([first]), np.array([last]))
     is_still = (basket.history.last_closes(basket.numbers, last) <= first) & ~missing
     lent = _lenders(basket, first, last, missing)
     still = {basket.factors[at].symbol for at in np.flatnonzero(is_still)} - lent.keys()
@@ -74,14 +86,10 @@ def worst_periods(
     days = basket.calendar[: basket.calendar.searchsorted(through.toordinal(), "right")]
     if len(days) <= length:
         return
-    starts, ends = days[:-length], days[length:]
-    missing, (_, shifts) = _lack_periods(basket, starts, ends), basket.scenarios(days, length)
-    losses = sign * valued.pnl(Scenarios(basket.factors, np.where(missing, 0, shifts))).sum(axis=1)
-    if len(young := np.flatnonzero(missing.any(axis=0))):
-        weekdays = np.asarray(weekdays_between(starts, ends))
-        for count in np.unique(weekdays).tolist():
-            own = weekdays == count
-            losses[own] += missing[own][:, young] @ stress_losses(valued, young, count, sign)
+    step = max(_CELLS // len(basket.factors), 1)
+    parts = (days[at : at + step + length] for at in range(0, len(days) - length, step))
+    stand_ins = cache(lambda weekdays: np.full(len(basket.factors), np.nan))
+    losses = np.concatenate([_losses(valued, part, length, sign, stand_ins) for part in parts])
     is_taken = np.zeros(len(days), bool)
     for start in np.argsort(-losses, kind="stable").tolist():
         if not is_taken[start : start + length].any():
@@ -89,15 +97,67 @@ def worst_periods(
             yield dt.date.fromordinal(days[start]), dt.date.fromordinal(days[start + length])
 
 
-def _lack_periods(basket: Basket, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """Periods by factors: whether its past starts later, or it has no close for weeks on end."""
-    missing: np.ndarray = starts[:, np.newaxis] < basket.starts
-    last = basket.history.last[basket.numbers]
-    for at, after, before in basket.gaps:
-        missing[:, at] |= (after <= starts) & (ends < before)
-    return missing | (
-        (starts[:, np.newaxis] >= last) & (ends[:, np.newaxis] > last + LONGEST_HOLIDAY)
+def by_member(valued: Valued, outcome: Stressed) -> list[MemberOutcome]:
+    """Their P&Ls add up to the total. A stand-in counts for the member whose price it is.
+
+    That of an exchange rate, or of a price that several members share, has a line of its own.
+    """
+    assert outcome.pnl is not None
+    basket, made = (
+        valued.basket,
+        dict(zip(valued.basket.members, outcome.pnl.tolist(), strict=True)),
     )
+    values = dict(zip(basket.members, valued.member_exposures.tolist(), strict=True))
+    priced_by: dict[str, set[str]] = {}
+    for column in basket.columns:
+        for factor in column.instrument.factors:
+            priced_by.setdefault(factor.symbol, set()).add(column.instrument.symbol)
+    sources = {
+        member: f"proxy:{lender}"
+        for symbol, lender in outcome.proxies.items()
+        for member in priced_by.get(symbol, ())
+    }
+    for symbol, pnl in outcome.stand_ins.items():
+        members = priced_by.get(symbol, set())
+        name = min(members) if len(members) == 1 else symbol
+        made[name] = made.get(name, 0.0) + pnl
+        sources |= dict.fromkeys((name, *members), "stand_in")
+    return [
+        MemberOutcome(name, values.get(name, 0.0), pnl + 0.0, sources.get(name, ""))
+        for name, pnl in made.items()
+    ]
+
+
+def _losses(
+    valued: Valued, days: np.ndarray, length: int, sign: float, stand_ins: Callable[[int], Floats]
+) -> Floats:
+    """Of each period in these days. `stand_ins` has those known so far, by count of weekdays."""
+    basket, starts, ends = valued.basket, days[:-length], days[length:]
+    missing, (_, shifts) = _lack_periods(valued, starts, ends), basket.scenarios(days, length)
+    shifts[missing] = 0
+    losses: Floats = sign * valued.pnl(Scenarios(basket.factors, shifts)).sum(axis=1)
+    weekdays = np.asarray(weekdays_between(starts, ends))
+    for count in np.unique(weekdays[missing.any(axis=1)]).tolist():
+        own, known = weekdays == count, stand_ins(count)
+        if len(new := np.flatnonzero(missing[own].any(axis=0) & np.isnan(known))):
+            known[new] = stress_losses(valued, new, count, sign)
+        losses[own] += missing[own] @ np.nan_to_num(known)
+    return losses
+
+
+def _lack_periods(valued: Valued, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Periods by factors: whether its past starts later, or it stands still for weeks on end.
+
+    That is judged at the positions' date or the period's end, so later closes change nothing.
+    """
+    basket, history = valued.basket, valued.basket.history
+    missing: np.ndarray = starts[:, np.newaxis] < basket.starts
+    still = np.flatnonzero(~history.have_moved(basket.numbers, int(starts[-1]), NEVER)).tolist()
+    unended = ((at, history.last_move(int(basket.numbers[at]), NEVER), NEVER) for at in still)
+    known = np.maximum(ends, valued.date.toordinal())
+    for at, after, before in (*basket.gaps, *unended):
+        missing[:, at] |= (after <= starts) & (ends < before) & (known > after + LONGEST_HOLIDAY)
+    return missing
 
 
 def _lenders(basket: Basket, first: int, last: int, missing: np.ndarray) -> dict[str, str]:
@@ -153,7 +213,8 @@ def _valued(
         for at, loss in zip(
             young, stress_losses(valued, young, weekdays, sign).tolist(), strict=True
         ):
-            symbol = basket.factors[at].symbol
-            stand_ins[symbol] = stand_ins.get(symbol, 0.0) + sign * loss
+            if loss:  # a price that has never moved has none
+                symbol = basket.factors[at].symbol
+                stand_ins[symbol] = stand_ins.get(symbol, 0.0) + sign * loss
     flags = [*flag_of("proxy", lent), *flag_of("stand_in", stand_ins), *flags]
-    return Stressed(pnl, flags, stand_ins, lent, not (len(young) and missing.all()))
+    return Stressed(pnl, flags, stand_ins, lent, not (stand_ins and missing.all()))

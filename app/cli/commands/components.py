@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from ..options import date_option, db_option, format_option
-from ..remarks import show_suspect_moves
+from ..remarks import show_suspect_moves, show_warnings
 
 
 @click.command()
@@ -33,11 +33,18 @@ def components(
     from ...monitor.access import read_all
     from ...monitor.portfolios import components_on, stored_portfolio
     from ...output.formats import emit
-    from ...output.portfolios import show_components, show_correlations, show_desks
+    from ...output.portfolios import (
+        incomplete_notes,
+        show_components,
+        show_correlations,
+        show_desks,
+    )
 
     portfolio = stored_portfolio(db, name).portfolio()
     members = components_on(db, name, None if correlations else date)
     day = members[0].date
+    (row,) = read_all(db, ROWS, Selection((name,), official=True, start=day, end=day))
+    show_warnings(incomplete_notes(row))
     if date is None:
         show_suspect_moves(db, name)
     if correlations and date not in (None, day):
@@ -53,7 +60,6 @@ def components(
         columns = CORRELATIONS.columns if correlations else COMPONENTS.columns
         emit(form, columns, [pairs if correlations else members], ())
         return
-    (row,) = read_all(db, ROWS, Selection((name,), official=True, start=day, end=day))
     if correlations:
         show_correlations(portfolio, row, pairs)
         return

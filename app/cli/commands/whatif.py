@@ -22,6 +22,13 @@ from ..remarks import show_suspect_moves
     metavar="SYMBOL=RATE",
     help="The exchange rate of a symbol that is new, or none; repeatable.",
 )
+@click.option(
+    "--multiplier",
+    "multipliers",
+    multiple=True,
+    metavar="SYMBOL=N",
+    help="The multiplier of a symbol that is new; repeatable.",
+)
 @click.option("--limits", "only_limits", is_flag=True, help="Give only the effect on the limits.")
 @db_option
 @config_option
@@ -31,6 +38,7 @@ def whatif(
     trade: tuple[str, ...],
     unit: str | None,
     rates: tuple[str, ...],
+    multipliers: tuple[str, ...],
     only_limits: bool,
     db: Path,
     form: str,
@@ -46,9 +54,10 @@ def whatif(
     Example:
       riskmon whatif DESK SP500=-2000000 WTI=+500000 --db risk.duckdb
     """
+    from ...monitor.orders import Proposal
     from ...monitor.trades import try_trade
     from ...output.whatif import show_effect
 
-    effect = try_trade(db, name, trade, settings, unit, rates)
+    effect = try_trade(db, name, Proposal(trade, unit, rates, multipliers), settings)
     show_suspect_moves(db, name)
     show_effect(form, effect, only_limits)

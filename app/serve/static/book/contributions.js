@@ -7,7 +7,10 @@ import { limitUse } from "../limits.js";
 import { folded, table } from "../table.js";
 
 const FEW = 40;
-const CASH = /^CASH(\.|$)/; // it has no book to link to
+const CASH = /^(CASH(\.|$)|\(cash\)$)/; // it has no book to link to
+const STAND_IN = "(stand-in)"; // a line of risk that is no position
+
+export const heldSymbols = ({ components }) => components.map(({ member }) => member).filter((member) => member !== STAND_IN);
 
 const scaled = (part, name) => (part?.[name] == null ? null : part[name] * (part.exposure ?? 1));
 const risks = (part) => ({ var: scaled(part, "var"), etl: scaled(part, "etl"), var_alone: scaled(part, "standalone_var") });
@@ -26,8 +29,8 @@ function memberRecords({ components, componentsBefore, member_pnl, unit }) {
     const change = (name) => (before.size ? scaled(now.get(member), name) - scaled(before.get(member), name) : null);
     return {
       member,
-      position: scaled(now.get(member), "weight") ?? 0,
-      position_change: change("weight"),
+      position: member === STAND_IN ? null : scaled(now.get(member), "weight") ?? 0,
+      position_change: member === STAND_IN ? null : change("weight"),
       ...risks(now.get(member)),
       var_change: change("var"),
       pnl: made.get(member)?.pnl ?? null,
@@ -66,7 +69,7 @@ export function members(data, offer) {
   const position = (one) => (isPast || one.isSum || !one.position ? bare(unit, one.position)
     : button(`trade ${one.member}`, bare(unit, one.position), () => offer(one.member, one.position), { class: "offer", title: "Try a trade", "aria-label": `${bare(unit, one.position)}. Try a trade in ${one.member}` }));
   const columns = [
-    { name: "name", title: "Member", text: true, kind: "name", cell: (one) => (CASH.test(one.member) ? one.member : bookLink(one.member, "member", isPast ? book.date : null)) },
+    { name: "name", title: "Member", text: true, kind: "name", cell: (one) => (CASH.test(one.member) || one.member === STAND_IN ? one.member : bookLink(one.member, "member", isPast ? book.date : null)) },
     plain("position", unit === "fraction" ? "Weight" : "Position", { cell: position }),
     moved("position_change", ["Change", h("small", null, "in position")], { label: "Position's change" }),
     moved("pnl", "Day's P&L"),
@@ -86,7 +89,9 @@ export function members(data, offer) {
   return panel(
     { title: "Contributions", remark: inWhat(unit), tools: download(book, "positions", records) },
     folded(`members of ${book.symbol}`, bySize, FEW, draw),
-    note("The members' VaRs add up to the portfolio's, and a negative one is a hedge. Changes are since the close before, by trades and by prices.", !isPast && " Click a position to try a trade in it."),
+    note("The members' VaRs add up to the portfolio's, and a negative one is a hedge. Changes are since the close before, by trades and by prices.",
+      records.some((one) => one.member === STAND_IN) && " The stand-in is a cautious loss for the days on which a member had no move of its own.",
+      !isPast && " Click a position to try a trade in it."),
   );
 }
 

@@ -6,6 +6,7 @@ import { flagsInWords } from "../flags.js";
 import { amount, bare, capital, inWhat, signed } from "../format.js";
 import { folded, table } from "../table.js";
 import { answerBox } from "./answers.js";
+import { heldSymbols } from "./contributions.js";
 import { legs } from "./legs.js";
 
 const FEW = 12;
@@ -36,7 +37,7 @@ function source(text) {
 }
 
 function byMember(answer, sign) {
-  const { unit, members, description, pnl } = answer;
+  const { unit, members, description, pnl, stand_ins, notes } = answer;
   const columns = [
     { title: "Member", text: true, kind: "prose", cell: (one) => [one.member, source(one.source)] },
     { title: unit === "fraction" ? "Weight" : "Position", minor: true, cell: (one) => bare(unit, one.value) },
@@ -44,18 +45,22 @@ function byMember(answer, sign) {
     pnlColumn(unit, members),
   ];
   return [
-    h("p", { class: "verdict" }, `The P&L would be ${signed(amount, unit, pnl)}.`, h("small", null, description)),
+    [
+      h("p", { class: "verdict" }, `The P&L would be ${signed(amount, unit, pnl)}.`, h("small", null, description)),
+      stand_ins != null && note(`Of that, ${signed(amount, unit, stand_ins)} is a cautious estimate for missing history.`),
+      notes.map((text) => note(text)),
+    ],
     [folded("stressed members", worstFirst(members, sign), FEW, (shown) => table("Stressed members", columns, shown)), download(answer, "stress test", members.map((one) => ({ ...one, unit })))],
   ];
 }
 
 function byPeriod(answer, kind, replay) {
-  const { unit, periods } = answer;
+  const { unit, periods, notes } = answer;
   const period = (one) => button(null, kind === "days" ? day(one.to) : [day(one.from), " to ", day(one.to)], () => replay(one), { class: "link" });
   const shared = periods.every((one) => one.flags === periods[0].flags) && periods[0]?.flags;
   const columns = [{ title: kind === "days" ? "Day" : "From close to close", text: true, kind: "prose", cell: (one) => [period(one), !shared && remark(one.flags)] }, pnlColumn(unit, periods)];
   return [
-    h("p", { class: "verdict" }, `The worst ${kind} in history for these positions, ${inWhat(unit)}.`, remark(shared)),
+    [h("p", { class: "verdict" }, `The worst ${kind} in history for these positions, ${inWhat(unit)}.`, remark(shared)), notes.map((text) => note(text))],
     [table("Worst periods", columns, periods), download(answer, `worst ${kind}`, periods.map((one) => ({ ...one, unit })))],
   ];
 }
@@ -103,7 +108,7 @@ export function stressPanel() {
   function update(data) {
     [book, on] = [data.book, data.isPast ? data.book.date : null];
     element.hidden = !book.is_portfolio;
-    shocks.suggest(data.components.map(({ member }) => member));
+    shocks.suggest(heldSymbols(data));
     answer.follow(data);
   }
 

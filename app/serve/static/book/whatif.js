@@ -5,6 +5,7 @@ import { amount, bare, capital, inWhat, signed } from "../format.js";
 import { limitUse, MEASURES } from "../limits.js";
 import { table } from "../table.js";
 import { answerBox } from "./answers.js";
+import { heldSymbols } from "./contributions.js";
 import { legs } from "./legs.js";
 
 const FIGURES = { var: "VaR", etl: "ETL", capital_charge: "Charge", capital_charge_60: "Charge in 60 days" };
@@ -26,7 +27,7 @@ function verdict(limits) {
   return h("p", { class: `verdict ${limits.some(is) ? "red" : isClear && limits.length ? "green" : ""}` }, sentences.join(" "));
 }
 
-function effect({ figures, limits, unit }) {
+function effect({ figures, limits, unit, notes }) {
   const columns = [
     { title: capital(inWhat(unit)), text: true, kind: "prose", cell: (one) => FIGURES[one.figure] },
     { title: "Before", minor: true, cell: (one) => bare(unit, one.before) },
@@ -37,7 +38,7 @@ function effect({ figures, limits, unit }) {
     h("span", { class: "named" }, limitName(one)),
     limitUse(one.utilisation, one.state),
     one.after != null && note(`From ${bare(one.unit, one.before)} to ${bare(one.unit, one.after)}, of ${amount(one.unit, one.limit)}`)));
-  return [verdict(limits), h("div", { class: "beside" }, uses.length > 0 && h("ul", { class: "lines" }, uses), table("Effect", columns, figures))];
+  return [[verdict(limits), notes.map((text) => note(text))], h("div", { class: "beside" }, uses.length > 0 && h("ul", { class: "lines" }, uses), table("Effect", columns, figures))];
 }
 
 /** Gives the panel's `element`, its `update`, and `offer`, which proposes to close a position. */
@@ -71,7 +72,7 @@ export function whatIfPanel() {
     element.hidden = !data.book.is_portfolio || data.isPast;
     [unitField.hidden, percentNote.hidden] = [!inMoney, inMoney];
     if (units.options[0].text !== data.unit) units.options[0].text = data.unit;
-    trade.suggest(data.components.map(({ member }) => member));
+    trade.suggest(heldSymbols(data));
     answer.follow(data);
   }
   return { element, update, offer };
