@@ -1,13 +1,14 @@
 """A trade's effect on one portfolio: the one that makes it, or one above that."""
 
 import datetime as dt
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ...models import basel
 from ...state.book.limits import limit_uses
 from ...state.errors import InputError
-from ...state.oversight import MEASURE_NAMES, LimitUse, Oversight
+from ...state.oversight import MEASURE_NAMES, Measure, Oversight
 from ...state.portfolio.days import Patience
 from ...state.portfolio.firm import Firm
 from ...state.portfolio.run import PortfolioRun
@@ -24,12 +25,13 @@ from ...state.store.queries.oversight import LIMITS
 from ...state.store.queries.portfolios import StoredPortfolio
 from ...valuation.instruments import Future
 from ..output.amounts import with_unit
+from ..output.portfolios import out_of_date_notes
 from ..output.whatif import FigureChange, LimitChange
 from .access import read_all
 from .orders import Order
 from .portfolios import no_forecast
 
-_SAME = 1e-9  # the relative difference up to which two VaRs are one
+_UNMEASURED = (None, "unmeasured")  # a limit's value and state
 
 
 class Trial:
@@ -61,6 +63,8 @@ class Trial:
         self._is_traded = bool(orders)
         self._row, self._oversight = self._last_day(self.firm, since)
         self.incomplete = self._oversight.incomplete
+        uses = read_all(db, LIMITS, Selection((self._name,), start=self._last, end=self._last))
+        self._stored = {one.measure: (one.value, one.state) for one in uses}
 
     def figures(self) -> list[FigureChange]:
         before = _figures(self._published)
@@ -69,32 +73,43 @@ class Trial:
         return [FigureChange(k, old, after[k], after[k] - old, unit) for k, old in before.items()]
 
     def limits(self) -> list[LimitChange]:
-        day = Selection((self._name,), start=self._last, end=self._last)
-        stored = {one.measure: LimitUse(*one[2:-1]) for one in read_all(self._db, LIMITS, day)}
-        found = []
-        for new in self._oversight.limits:
-            old = stored.get(new.measure)
-            new = new if self._is_traded or self.incomplete else old or new
-            values = (old.value if old else None, new.value, new.utilisation)
-            states = (old.state if old else "unmeasured", new.state)
-            unit = self._oversight.unit
-            found.append(LimitChange(self._name, new.measure, new.limit, *values, *states, unit))
+        found, unit = [], self._oversight.unit
+        for use in self._oversight.limits:
+            old = self._stored.get(use.measure, _UNMEASURED)
+            new = (use.value, use.state) if self._is_traded or self.incomplete else old
+            (before, was), (after, state) = (
+                _UNMEASURED if self._published.out_of_date and one[1] != "breach" else one
+                for one in (old, new)
+            )
+            values = (before, after, None if after is None else after / use.limit)
+            found.append(LimitChange(self._name, use.measure, use.limit, *values, was, state, unit))
         return found
 
     def notes(self) -> list[str]:
-        name, last, notes = self._name, self._last, []
+        name, last, notes = self._name, self._last, out_of_date_notes(self._published)
         if self.incomplete:
             notes.append(f"The figures of {name} on {last} are incomplete. {self.incomplete}")
         checkpoints = read_all(self._db, CHECKPOINTS, Selection((name,), end=last))
-        if self._is_traded and last not in (one.date for one in checkpoints):
-            own = _figures(self._last_day(self._untraded, last)[0])["var"]
-            if abs(own - _figures(self._published)["var"]) > _SAME * own:
-                notes.append(
-                    f"An earlier release published {last} for {name}, and a trade restates that "
-                    f"day. Without the trade, its VaR would now be "
-                    f"{with_unit(own, self._oversight.unit)}."
-                )
+        is_inherited = last not in (one.date for one in checkpoints)
+        if self._is_traded and is_inherited and (restated := [*self._restated()]):
+            notes.append(
+                f"An earlier release published {last} for {name}, and any trade restates that day. "
+                f"Without the trade, these would now be: {'; '.join(restated)}."
+            )
         return notes
+
+    def _restated(self) -> Iterator[str]:
+        """The published figures that this release works out otherwise."""
+        row, oversight = self._last_day(self._untraded, self._last)
+        old, new = _figures(self._published), _figures(row)
+        pairs: dict[Measure, tuple[float | None, float | None]] = {
+            one.measure: (self._stored.get(one.measure, _UNMEASURED)[0], one.value)
+            for one in oversight.limits
+        }
+        pairs |= {"var": (old["var"], new["var"]), "etl": (old["etl"], new["etl"])}
+        for measure, (was, now) in pairs.items():
+            if was is not None and now is not None and not math.isclose(was, now):
+                yield f"{MEASURE_NAMES[measure]} {with_unit(now, oversight.unit)}"
 
     def _last_day(self, firm: Firm, since: dt.date) -> tuple[Row, Oversight]:
         name, last, reader = self._name, self._last, self._reader

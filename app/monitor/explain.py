@@ -14,7 +14,7 @@ from ...state.store.queries.oversight import MEMBER_PNL, VAR_CHANGES
 from ...state.store.queries.portfolios import COMPONENTS
 from ...state.store.queries.rows import ROWS, StoredRow
 from ..output.explain import Explanation, MemberDay
-from ..output.portfolios import incomplete_notes
+from ..output.portfolios import incomplete_notes, out_of_date_notes
 from .access import firm_reader, kept_open, read_all
 from .portfolios import no_forecast, no_such_day, stored_portfolio
 
@@ -28,7 +28,10 @@ def explain_day(db: Path | Store, name: str, date: dt.date | None) -> Explanatio
     """Explain the day that ends at the close of `date`, or the latest if that is None."""
     with kept_open(db) as source:
         portfolio = stored_portfolio(source, name).portfolio()
-        row = _row_of(source, name, date)
+        (book,) = read_all(source, STATUS, Selection((name,)))
+        if date is None and book.next_var is None:
+            raise no_forecast(name)
+        row = _row_of(source, name, date or book.date)
         day = Selection((name,), start=row.date, end=row.date)
         members = [MemberDay(one.member, one.pnl) for one in read_all(source, MEMBER_PNL, day)]
         pnl, notes = row.pnl if portfolio.in_money else row.day_return, []
@@ -40,16 +43,11 @@ def explain_day(db: Path | Store, name: str, date: dt.date | None) -> Explanatio
             for one in read_all(source, VAR_CHANGES, day)
         ]
     members.sort(key=lambda one: -loss_sign(row.side) * one.pnl)
-    notes += incomplete_notes(row)
+    notes += (*out_of_date_notes(book), *incomplete_notes(row))
     return Explanation(row, portfolio.unit, pnl, members, next(iter(changes), None), notes)
 
 
-def _row_of(db: Path | Store, name: str, date: dt.date | None) -> StoredRow:
-    if date is None:
-        (book,) = read_all(db, STATUS, Selection((name,)))
-        if book.next_var is None:
-            raise no_forecast(name)
-        date = book.date
+def _row_of(db: Path | Store, name: str, date: dt.date) -> StoredRow:
     for row in read_all(db, ROWS, Selection((name,), official=True, start=date, end=date)):
         return row
     raise no_such_day(db, name, date)

@@ -17,10 +17,11 @@ from ...state.records import loss_sign
 from ...state.settings.scenarios import Scenario
 from ...state.store import Store
 from ...state.store.queries import Selection
-from ...state.store.queries.books import FEEDS, STATUS
+from ...state.store.queries.books import FEEDS, STATUS, BookStatus
 from ...state.store.queries.closes import PRICES
 from ...state.store.queries.rows import ROWS
 from ..output.figures import first_names, members_by_flag
+from ..output.portfolios import out_of_date_notes
 from ..output.stress import (
     MemberStress,
     NamedStress,
@@ -95,7 +96,8 @@ class _Tester:
     ) -> None:
         latest, reader = stored_portfolio(db, name).book_settings(), firm_reader(db)
         self._db, self._name, self._names = db, name, reader.new_names
-        self._last_day, date = _dates(db, name, date)
+        (book,) = read_all(db, STATUS, Selection((name,)))
+        self._last_day, date = book.date, _day_to_test(db, book, date)
         firm = reader.firm([name], (self._names.get(one, one) for one in shocked))
         self._history, self._valued = firm.history, firm.valued(name, date)
         self._moving = sorted({factor.symbol for factor in self._valued.basket.factors})
@@ -108,7 +110,7 @@ class _Tester:
         self._sign = loss_sign(settings.side)
         causes = in_words({symbol: fault.cause for symbol, fault in held.faults.items()})
         left_out = f"The figures leave out {first_names(sorted(held.faults))}. {causes}"
-        self._incomplete = [left_out] * bool(causes)
+        self._caveats = [*out_of_date_notes(book), *[left_out] * bool(causes)]
         self._positions = Positions(name, date, held.unit, settings.side, causes or None)
 
     def asked(self, given: Scenario) -> Stress:
@@ -137,7 +139,7 @@ class _Tester:
                 f"{self._name} has no named scenarios. Give --replay, --shock or --worst, or add a "
                 "[scenarios.NAME] table to the settings."
             )
-        found, notes = [], [*self._incomplete]
+        found, notes = [], [*self._caveats]
         for name, scenario in sorted(self._scenarios.items()):
             outcome = self._outcome(scenario)
             flags = ";".join(outcome.flags)
@@ -159,7 +161,7 @@ class _Tester:
             found.append(WorstPeriod(start, end, outcome.total or 0.0, ";".join(flags)))
         if not found and self._moving:
             raise InputError(f"The store has too few closes to find the worst {kind}. Ingest more.")
-        return WorstPeriods(self._positions, kind, found, self._incomplete)
+        return WorstPeriods(self._positions, kind, found, self._caveats)
 
     def _outcome(self, scenario: Scenario) -> Stressed:
         """As the evening's run has it. A later period counts too, once the store has its closes."""
@@ -197,7 +199,7 @@ class _Tester:
             for name, value, pnl, source in by_member(self._valued, outcome)
         ]
         members.sort(key=lambda one: -self._sign * one.pnl)
-        notes = [*self._incomplete, *(self._notes(scenario, outcome) if members else ())]
+        notes = [*self._caveats, *(self._notes(scenario, outcome) if members else ())]
         stand_ins = math.fsum(outcome.stand_ins.values()) if outcome.stand_ins else None
         return Stress(self._positions, description, outcome.total, stand_ins, members, notes)
 
@@ -283,13 +285,12 @@ class _Tester:
             )
 
 
-def _dates(db: Path | Store, name: str, asked: dt.date | None) -> tuple[dt.date, dt.date]:
-    """A portfolio's last day, and the day to test."""
-    (book,) = read_all(db, STATUS, Selection((name,)))
+def _day_to_test(db: Path | Store, book: BookStatus, asked: dt.date | None) -> dt.date:
+    name = book.symbol
     if book.date is None or book.status == "waiting":
         raise InputError(f"{name} has no day yet. `riskmon status` says whose closes it awaits.")
-    date = asked or book.date
+    date: dt.date = asked or book.date
     rows = Selection((name,), official=True, start=date, end=date)
     if date != book.date and not read_all(db, ROWS, rows):
         raise no_such_day(db, name, date)
-    return book.date, date
+    return date

@@ -19,6 +19,7 @@ from ...state.store.firm import FirmReader
 from ...state.store.queries import Selection
 from ...state.store.queries.books import STATUS, BookStatus
 from ...state.store.queries.portfolios import PORTFOLIOS
+from ..inputs.positions.terms import may_be_foreign_future
 from ..output.whatif import Effect
 from .access import firm_reader, kept_open, read_all
 from .effects import Trial, unmeasured_limits
@@ -42,7 +43,7 @@ def try_trade(db: Path | Store, name: str, asked: Proposal, settings: Settings) 
         orders = list(orders_of(firm, name, before, lines))
 
         own = Trial(source, reader, firm, row, orders, row.date)
-        limits, notes = own.limits(), own.notes()
+        limits, notes = own.limits(), [*_foreign_futures(ledger, lines, row.date), *own.notes()]
         for parent in above:
             try:
                 trial = Trial(source, reader, firm, parent, orders, row.date)
@@ -118,6 +119,15 @@ def _firm(
     listings = Listings(ledger.with_records(trades), ())
     needed = set[str]().union(*(reader.symbols(listings, book.symbol) for book in books))
     return Firm(ledger, reader.history(needed))
+
+
+def _foreign_futures(ledger: Ledger, lines: Sequence[Line], date: dt.date) -> Iterator[str]:
+    for symbol, terms in ((one.symbol, one.terms) for one in lines):
+        if terms.multiplier and may_be_foreign_future(terms.over(ledger.terms_on(symbol, date))):
+            yield (
+                f"{symbol} has a multiplier and an fx, but no kind, so its whole value carries "
+                f'currency risk. If it is a future, put kind = "future" under [symbols.{symbol}].'
+            )
 
 
 def _by_member(valued: Valued) -> dict[str, float]:

@@ -62,6 +62,11 @@ def incomplete_notes(row: StoredRow) -> list[str]:
     ]
 
 
+def out_of_date_notes(book: BookStatus) -> list[str]:
+    cause = book.out_of_date
+    return [f"The figures of {book.symbol} are out of date. {cause}"] if cause else []
+
+
 def _stand_in_in_words(row: StoredRow) -> str:
     flags = members_by_flag(row.flags)
     names = sorted({*flags.get("short_history", ()), *flags.get("halted", ())})

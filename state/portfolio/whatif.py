@@ -91,7 +91,7 @@ def _as_list(firm: Firm, desk: str, date: dt.date) -> PositionList:
 def _last_in_effect(firm: Firm, desk: str, date: dt.date) -> dt.date:
     """The date of the desk's last list or trade that counts at this close."""
     dates = firm.ledger.account(desk).dates
-    change = firm._last_change(desk, date) if dates else -1
+    change = firm.last_change(desk, date) if dates else -1
     return dates[change] if change >= 0 else dt.date.min
 
 

@@ -92,9 +92,8 @@ def test_an_amount_is_converted_into_each_parents_currency(store):
     assert valued == pytest.approx(counted, abs=0.005)
 
 
-@pytest.mark.parametrize(("bought", "tolerance"), [(2.5e6, 1e-3), (-1e5, 0.02)])
-def test_whatif_with_fitted_models_is_near_the_real_trade(wide, tmp_path, bought, tolerance):
-    """A large trade refits the models. A small one keeps fits that what-if does not have."""
+@pytest.mark.parametrize("bought", [2.5e6, -1e5])
+def test_whatif_with_fitted_models_equals_the_real_trade(wide, tmp_path, bought):
     held = pd.DataFrame({"portfolio": "P", "symbol": ["SPX", "WTI"], "amount": [3e6, -1e6]})
     models = {"models": ["hs"], "portfolio_models": ["garch-t", "ewma-evt", "gjr-fhs", "median"]}
     own = Monitor(tmp_path / "risk.duckdb", positions=held, **models)
@@ -102,7 +101,7 @@ def test_whatif_with_fitted_models_is_near_the_real_trade(wide, tmp_path, bought
     effect = own.whatif("P", {"WTI": bought})
     own.ingest(positions=held.assign(amount=[3e6, bought - 1e6], date="2007-07-31"))
     real = own.status("P").iloc[0][["next_var_amount", "next_etl_amount", "capital_charge_amount"]]
-    assert list(effect.after[:3]) == pytest.approx(list(real), rel=tolerance)
+    assert list(effect.after[:3]) == pytest.approx(list(real), rel=1e-9)
     assert effect.change[0] != 0
 
 

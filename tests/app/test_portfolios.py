@@ -1,8 +1,10 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -62,6 +64,31 @@ def test_components_add_up_and_show_the_benefit(desks):
     dated = riskmon("components", "DESK", "--db", desks, "--date=2008-09-15", "--format=csv")
     assert [one["date"] for one in records(dated.stdout)] == ["2008-09-15"] * 2
     assert "1.00" in riskmon("components", "DESK", "--db", desks, "--correlations").stdout
+
+
+def test_a_member_with_rare_crashes_gets_its_due(tmp_path):
+    """CRASH has a quarter of the variance of NOISY, and every one of the worst days."""
+    generator, days = np.random.default_rng(3), pd.bdate_range("2005-01-03", periods=700)
+    noisy = generator.choice([-0.012, 0.012], len(days))
+    crash = np.where(np.arange(len(days)) % 50 == 7, -0.042, 0.0008) + noisy * 1e-3
+    assert crash.var() < noisy.var() / 4
+    closes = pd.DataFrame({"NOISY": noisy, "CRASH": crash}, days).add(1).cumprod() * 100
+    held = pd.DataFrame({"portfolio": "P", "symbol": ["NOISY", "CRASH"], "amount": 1e6})
+    own = Monitor(tmp_path / "risk.duckdb", models=["hs"], portfolio_models=["hs"], positions=held)
+    own.ingest(closes)
+    parts, row = own.components("P").set_index("member"), own.status("P").iloc[0]
+    assert parts["etl"]["CRASH"] > 0.75 * row.next_etl
+    assert list(parts[["var", "etl"]].sum()) == pytest.approx([row.next_var, row.next_etl])
+
+
+def test_the_stand_in_has_a_line_of_its_own_that_is_no_position(firm_db):
+    parts, row = Monitor(firm_db).components("FIRM"), latest(firm_db, "FIRM")
+    assert list(parts[["var", "etl"]].sum()) == pytest.approx([row.next_var, row.next_etl])
+    part = parts.set_index("member")["var"]["(stand-in)"] * row.exposure
+    shown = riskmon("components", "FIRM", "--db", firm_db).stdout
+    assert re.search(rf"\n\(stand-in\) +- +{part:,.0f} .* -\nTotal", shown), shown
+    assert "days on which NEWCO had no move" in " ".join(shown.split())
+    assert max(map(len, shown.splitlines())) <= 80
 
 
 def test_no_trade_changes_nothing(desks):

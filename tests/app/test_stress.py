@@ -72,6 +72,14 @@ def replayed(name, on, start, end):
     return {one: worth[one] * move(one, start, end, currency_of(name)) for one in worth}
 
 
+def stand_in_move(on, start, end):
+    """Of a long position in NEWCO, whose usual move is still partly a guess of 2%."""
+    moves = np.diff(np.log([one for day, one in firm.closes()["NEWCO"].items() if day <= on]))
+    guessed = 2 * (1 - len(moves) / 20)
+    usual = np.sqrt((moves @ moves + guessed * 0.02**2) / (np.count_nonzero(moves) + guessed))
+    return np.expm1(-3 * usual * np.sqrt(np.busday_count(start, end)))
+
+
 def assert_cents(found, wanted):
     found = dict(zip(found.member, found.pnl, strict=True))
     assert found == pytest.approx({one: float(pnl) for one, pnl in wanted.items()}, abs=CENT)
@@ -138,8 +146,8 @@ def test_the_others_follow_any_stored_instrument(monitor):
     """No scenario of the settings names AUTO, and Tokyo does not hold it."""
     table = pd.DataFrame(firm.closes()).sort_index().ffill()
     table.loc[firm.SPLIT :, "AUTO"] *= 3
-    returns = table.pct_change().iloc[1:-1]
-    weighted = 0.97 ** np.arange(len(returns))[::-1] * returns.AUTO
+    returns = np.log(table[["AUTO", "CHIP", "RAIL"]]).diff(10).iloc[10:-1]
+    weighted = 0.995 ** np.arange(len(returns))[::-1] * returns.AUTO
     betas = {one: weighted @ returns[one] / (weighted @ returns.AUTO) for one in ("CHIP", "RAIL")}
     wanted = {one: value * betas.get(one, 0) * -0.3 for one, value in values("TKY", LAST).items()}
     assert_cents(monitor.stress("TKY", shocks={"AUTO": -0.3}, others="correlated"), wanted)
@@ -149,13 +157,15 @@ def test_a_stand_in_is_named_and_json_has_only_a_line_a_member(store):
     command = ["stress", "NY", "--replay", "{}:{}".format(*SUMMER), "--db", store]
     result, worth = riskmon(*command, "--format", "json"), values("NY", LAST)
     moves = {one: move(one, *SUMMER, "USD") for one in worth if one != "NEWCO"}
-    moves["NEWCO"] = -sum(map(abs, moves.values())) / len(moves)
+    moves["NEWCO"] = stand_in_move(LAST, *SUMMER)
     found = pd.DataFrame(json.loads(result.stdout))
     assert list(found) == ["member", "pnl"]
     assert_cents(found, {one: worth[one] * moves[one] for one in worth})
     assert result.stderr.startswith("NEWCO has too little history, so a stand-in")
     assert riskmon(*command, "--format", "csv").stdout.startswith("member,pnl\n")
-    assert re.search(r"\nNEWCO .* a stand-in\n", riskmon(*command).stdout)
+    shown, lost = riskmon(*command).stdout, worth["NEWCO"] * moves["NEWCO"]
+    assert re.search(r"\nNEWCO .* a stand-in\n", shown)
+    assert re.search(rf"\nTotal .*\n  of it, stand-ins .* {lost:,.0f}\s", shown)
 
 
 @pytest.fixture(scope="module")
@@ -256,10 +266,8 @@ def test_the_worst_periods_are_the_worst_of_all_replays(store, others, name, kin
             turn = min(end, firm.LISTING)
             own = moved("NEWCO", turn, end) if turn < end else 0
             moves["NEWCO"] = (1 + moved("ACME", start, turn)) * (1 + own) - 1
-        sizes = [abs(size) for one, size in moves.items() if not one.startswith("CASH")]
-        return sum(
-            float(value) * moves.get(one, -sum(sizes) / len(sizes)) for one, value in worth.items()
-        )
+        moves.setdefault("NEWCO", stand_in_move(on, start, end))
+        return sum(float(value) * moves[one] for one, value in worth.items())
 
     wanted = []
     periods = sorted(zip(days, days[length:], strict=False), key=lambda one: pnl(*one))
@@ -295,8 +303,9 @@ def test_a_portfolio_with_no_forecast_yet_is_valued_from_its_positions(tmp_path)
     with pytest.raises(InputError, match="no forecast yet"):
         own.explain("FRA")
     build(tmp_path, opening, text, prices)
-    with pytest.raises(InputError, match="shares of AUTO it holds since the split of 2008-10-08"):
-        own.stress("FRA", replay=(start, day))
+    held = 3 * shares["AUTO"] * price("AUTO", LAST, "EUR")  # through its split
+    found = own.stress("FRA", replay=(start, day)).set_index("member")
+    assert found.value["AUTO"] == pytest.approx(float(held), abs=CENT)
 
 
 def test_a_renamed_member_is_shocked_under_either_name(store, tmp_path):
@@ -338,15 +347,23 @@ def test_explain_gives_the_change_in_var_that_was_published(store, monitor):
     assert any("so it is a violation" in line for line in shown)
 
 
-def test_a_misspelt_symbol_of_a_named_scenario_is_pointed_out(tmp_path):
+@pytest.mark.parametrize(("limit", "state"), [(1e6, "unmeasured"), (5e4, "breach")])
+def test_a_misspelt_shock_has_no_figure_and_no_limit_is_ok(tmp_path, limit, state):
     held = pd.DataFrame({"portfolio": "P", "symbol": ["ACME"], "amount": [1e6]})
-    (config := tmp_path / "typo.toml").write_text('[scenarios.a]\nshocks = { ACNE = "-20%" }')
+    (config := tmp_path / "typo.toml").write_text(
+        '[scenarios.a]\nshocks = { ACNE = "-20%" }\n[scenarios.b]\nshocks = { ACME = "-10%" }\n'
+        f"[portfolios.P]\nlimits = {{ stress = {limit} }}"
+    )
     own = Monitor(tmp_path / "typo.duckdb", config=config, positions=held, **firm.SETTINGS)
     own.ingest(firm.prices().query("symbol == 'ACME'"))
-    for asked in ({}, {"scenario": "a"}):
-        with pytest.warns(UserWarning, match="'ACNE', so its shock moves|shocks nothing") as told:
-            assert own.stress("P", **asked).pnl.tolist() == [0]
-        assert "Did you mean 'ACME'?" in str(told[-1].message)
+    with pytest.warns(UserWarning, match="a has no figure.*'ACNE'.*Did you mean 'ACME'"):
+        found = own.stress("P").set_index("scenario")
+    assert (np.isnan(found.pnl["a"]), found.pnl["b"]) == (True, pytest.approx(-1e5))
+    assert found["flags"]["a"] == "unknown_symbol;unknown_symbol:ACNE"
+    with pytest.raises(InputError, match=r"'ACNE'.*Did you mean 'ACME'"):
+        own.stress("P", scenario="a")
+    assert list(own.limits().state) == [state]
+    assert [one["state"] for one in own.whatif("P", {"ACME": 1}).attrs["limits"]] == [state]
 
 
 def test_a_member_whose_closes_end_early_is_named(store, tmp_path):

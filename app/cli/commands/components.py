@@ -31,6 +31,7 @@ def components(
     from ....state.store.queries.portfolios import COMPONENTS, CORRELATIONS, DESKS
     from ....state.store.queries.rows import ROWS
     from ...monitor.access import read_all
+    from ...monitor.limits import incomplete_warnings
     from ...monitor.portfolios import components_on, stored_portfolio
     from ...output.formats import emit
     from ...output.portfolios import (
@@ -44,7 +45,7 @@ def components(
     members = components_on(db, name, None if correlations else date)
     day = members[0].date
     (row,) = read_all(db, ROWS, Selection((name,), official=True, start=day, end=day))
-    show_warnings(incomplete_notes(row))
+    show_warnings(incomplete_notes(row) if date else incomplete_warnings(db, [name]))
     if date is None:
         show_suspect_moves(db, name)
     if correlations and date not in (None, day):
