@@ -10,7 +10,7 @@ from riskmon.state.portfolio.history import History
 from riskmon.state.portfolio.run import PortfolioRun
 from riskmon.state.portfolio.series import series_of
 from riskmon.state.positions.ledger import Ledger
-from riskmon.state.positions.records import BLANK, OPENING, Entry, Line, PositionList
+from riskmon.state.positions.records import BLANK, OPENING, Entry, Line, PositionList, Trade
 from riskmon.state.records import Close
 from riskmon.state.settings import BookSettings, Settings
 from riskmon.state.settings.timeline import Timeline
@@ -56,3 +56,33 @@ def table_of(closes):
 
 def send(store, closes, records=(), book=BOOK, **options):
     return ingest(store, table_of(closes), settings_of(records, book), source="test", **options)
+
+
+def on(text):
+    return dt.date.fromisoformat(f"2002-{text}")
+
+
+def changing_desk():
+    """The records and closes of a desk in money, whose members change in February and March.
+
+    It buys a new listing, sells members, is flat for two days, and then holds a single stock.
+    """
+    closes = histories()
+    later = zip(closes["A"], sample_prices("nasdaq")["2008":], strict=False)
+    closes["NEW"] = [Close(one.date, price) for one, price in later if one.date >= on("02-11")]
+    changes = [
+        ("02-05", "C", 40_000),
+        ("02-13", "NEW", 200),
+        ("02-23", "B", 150),  # a Saturday
+        ("03-01", "C", -40_000),
+        ("03-15", "B", 300),
+        ("03-20", "A", -400),
+        ("03-25", "NEW", -100),
+    ]
+    opening = {"A": 1000, "B": -150, "CASH": 250_000}
+    trades = (Trade("P", f"T{at}", on(day), *rest) for at, (day, *rest) in enumerate(changes))
+    flat, single = (
+        listed(sizes, on(day), "quantity")
+        for day, sizes in (("03-07", {"CASH": 1e6}), ("03-11", {"A": 900}))
+    )
+    return [listed(opening, unit="quantity"), *trades, flat, single], closes

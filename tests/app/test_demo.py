@@ -82,7 +82,7 @@ def short_history(monkeypatch):
     return prices
 
 
-def test_a_demo_of_release_1_keeps_its_rows_and_says_how_to_get_the_firm(short_history, tmp_path):
+def test_a_demo_of_release_1_is_left_alone_with_a_way_to_get_the_firm(short_history, tmp_path):
     db, config = tmp_path / "demo.duckdb", tmp_path / "old.toml"
     config.write_text(
         "regulatory = true\n[portfolios.DESK]\ncurrency = 'USD'\n"
@@ -91,9 +91,8 @@ def test_a_demo_of_release_1_keeps_its_rows_and_says_how_to_get_the_firm(short_h
     short_history.to_csv(prices := tmp_path / "prices.csv", index=False)
     riskmon("ingest", prices, "--config", config, "--end-of-day", "2018-12-31", "--db", db)
     before = Monitor(db).rows()
-    assert "delete the file" in riskmon("demo", "--db", db).stdout
+    assert "delete the file" in riskmon("demo", "--db", db, status=2).stderr
     assert Monitor(db).rows().equals(before)
-    assert stale_books(db) == []
 
 
 def test_a_store_with_other_books_is_left_alone(short_history, tmp_path):

@@ -137,7 +137,7 @@ def test_a_suspect_move_is_named_for_as_long_as_it_weighs(tmp_path):
     with pytest.warns(UserWarning, match=day):
         backtest(closes[:day], models=["hs"])
     held = pd.DataFrame({"portfolio": ["P"], "symbol": "X", "amount": 1000})
-    with pytest.warns(UserWarning, match=f"riskmon confirm X {day} --factor"):
+    with pytest.warns(UserWarning, match=f"riskmon confirm X {day} --split"):
         Monitor(db, positions=held, models=["ewma-normal"], portfolio_models=["hs"]).ingest(closes)
     for command in (["status", "X"], ["status", "P"], ["components", "P"], ["whatif", "P", "X=1"]):
         assert f"confirm X {day}" in " ".join(riskmon(*command, "--db", db).output.split())

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riskmon.app import Monitor, backtest
+from riskmon.app import InputError, Monitor, backtest
 from tests.support import sample_prices
 
 QUICK = {"models": ["ewma-normal"], "portfolio_models": ["ewma-normal", "hs"], "min_history": 100}
@@ -90,10 +90,36 @@ def test_a_member_without_history_adds_risk_on_either_side(closes, side, own_day
 
 
 def test_a_young_member_of_the_opening_list_does_not_silence_the_desk(closes):
-    found = run(closes.assign(C=closes.B[-20:]), lines("amount", {"A": 1e6, "C": 1e6}))
+    with pytest.warns(UserWarning, match="P: incomplete on 383 of its days.* for want of C"):
+        found = run(closes.assign(C=closes.B[-20:]), lines("amount", {"A": 1e6, "C": 1e6}))
     assert len(found) == len(run(closes, lines("amount", {"A": 1e6})))
     assert "unpriced:C" in found["flags"].iloc[0]
     assert found.exposure.iloc[-1] == 2e6
+
+
+def test_a_backtest_refuses_a_member_with_no_closes(closes):
+    with pytest.raises(InputError, match="P needs closes of TYPO, and none were given"):
+        run(closes, lines("amount", {"A": 1e6, "TYPO": 1e6}))
+
+
+def test_a_backtest_stops_where_a_members_closes_end(closes):
+    held = lines("amount", {"A": 1e6, "B": 1e6})
+    with pytest.warns(
+        UserWarning, match=f"stopped before {closes.index[-20].date()}, for want of B"
+    ):
+        found = run(closes.assign(B=closes.B[:-20]), held)
+    assert found.equals(run(closes, held)[:-20])
+
+
+def test_a_table_with_no_positions_is_a_warning_unless_its_name_is_a_slip(closes, tmp_path):
+    held, config = lines("amount", {"A": 1e6}).assign(portfolio="ENERGY"), tmp_path / "own.toml"
+    config.write_text("[portfolios.ENERGI]\nwindow = 300")
+    with pytest.raises(InputError, match="Did you mean 'ENERGY'"):
+        backtest(closes, positions=held, config=config, **QUICK)
+    config.write_text("[portfolios.RATES]\nwindow = 300")
+    with pytest.warns(UserWarning, match="RATES"):
+        rows = backtest(closes, positions=held, config=config, **QUICK)
+    assert set(rows.symbol) == {"A", "B", "ENERGY"}
 
 
 def test_a_dividend_is_income_and_leaves_the_quantity(closes, tmp_path):

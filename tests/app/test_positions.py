@@ -4,7 +4,7 @@ import re
 import pandas as pd
 import pytest
 
-from riskmon.app import InputError
+from riskmon.app import InputError, Monitor
 from riskmon.app.config import check_models, load_settings
 from riskmon.app.inputs.demo_firm import demo_settings, demo_trades
 from riskmon.app.inputs.positions.quotations import quotations
@@ -278,6 +278,36 @@ def test_prices_give_each_currency_from_its_first_close():
     assert quotations(prices.drop(columns="currency"), "prices.csv") == []
 
 
+def ingest_into(folder, text, **columns):
+    (folder / "held.csv").write_text(text)
+    prices = pd.DataFrame({"symbol": ["A", "B"], "date": MONDAY, "close": 10.0, **columns})
+    rate = pd.DataFrame({"symbol": ["EURUSD"], "date": MONDAY, "close": 1.4})
+    monitor = Monitor(folder / "risk.duckdb", positions=folder / "held.csv")
+    return monitor.ingest(pd.concat([prices, rate]))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{HEAD}\nP,P,1", "line 2: 'P' is a portfolio, and can't be a member"),
+        (f"{HEAD}\nA,B,1", "line 2: A names both an asset and a portfolio"),
+        (f"{HEAD}\nP,A,1\nQ,P,1", "line [23]: 'P' is a portfolio, and can't be a member"),
+        (f"{HEAD},currency\nP,A,1,USD\nP,B,1,EUR", "line [23]: .* is in (EUR|USD), but P is in"),
+    ],
+)
+def test_what_needs_several_lines_to_be_seen_is_refused_on_ingest(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        ingest_into(tmp_path, text)
+
+
+@pytest.mark.parametrize("text", [f"{HEAD}\nP,A,1\nP,B,1", f"{HEAD},currency\nP,A,1,USD\nP,B,1,"])
+def test_currencies_stated_by_the_prices(tmp_path, text):
+    with pytest.raises(InputError, match=r"is in (EUR|USD)"):
+        ingest_into(tmp_path, text, currency=["USD", "EUR"])
+    books = ingest_into(tmp_path, f"{HEAD},fx\nP,A,1,\nP,B,1,EURUSD", currency=["USD", "EUR"])
+    assert books["symbol"].tolist() == ["A", "B", "EURUSD"]
+
+
 def test_the_demos_desks_are_under_its_firm_and_trade_what_they_hold():
     settings = demo_settings()
     check_models(settings)
@@ -286,4 +316,3 @@ def test_the_demos_desks_are_under_its_firm_and_trade_what_they_hold():
     lists = recorded(settings, PositionList)
     held = {(one.portfolio, line.symbol) for one in lists for line in one.lines}
     assert {(one.record.portfolio, one.record.symbol) for one in demo_trades()} < held
-    assert demo_settings(with_firm=False).entries == ()

@@ -129,7 +129,7 @@ def test_positions_speak_from_their_first_date(db, prices_file, tmp_path, lines,
 def test_later_positions_of_another_kind_are_refused(db, prices_file, tmp_path):
     positions = written(tmp_path, "portfolio,symbol,amount\nDESK,SPX,1000000\n")
     failed = riskmon("ingest", prices_file, "--db", db, *FLAGS, "--positions", positions, status=2)
-    assert "It holds weights" in failed.stderr
+    assert "'DESK' would mix weights with amounts" in failed.stderr
 
 
 @pytest.mark.parametrize(
@@ -158,7 +158,8 @@ def test_a_close_on_a_saturday_is_flagged_and_can_be_withdrawn(db, tmp_path):
     )
     assert rows(db).drop(columns="flags").equals(before.drop(columns="flags"))
     assert "has no close" in riskmon("withdraw", "SPX", "2008-08-09", "--db", db, status=2).stderr
-    assert "portfolio" in riskmon("withdraw", "DESK", "2008-08-08", "--db", db, status=2).stderr
+    failed = riskmon("withdraw", "DESK", "2008-08-08", "--db", db, status=2)
+    assert "DESK has no list of 2008-08-08" in failed.stderr
     newer = json.loads(riskmon("alerts", "--db", db, "--format", "json").stdout)[len(alerts) :]
     assert "SPX/2008-08-09/ewma-normal/violation" in {alert["withdraws"] for alert in newer}
 

@@ -27,16 +27,20 @@ class Desk:
     def __init__(self, returns=NEWS[:, None], weights=(1.0,), history=300, **settings):
         self.returns, self.weights = returns, np.array(weights)
         self.settings = replace(SETTINGS, **settings)
-        self.capital, self.ledger, self.day = Capital(), Ledger(), 0
+        self.capital, self.ledger, self.day = Capital(), Ledger(), history
         self.sign = 1 if self.settings.side == "short" else -1
-        for _ in range(history):
-            self.follow(self.weights)
 
     def follow(self, weights):
         self.day += 1
         known = self.returns[: self.day]
         date = DATES[self.day - 1]
-        self.capital.stress.follow(date, self.settings, known @ weights, known, weights)
+        days = np.array([one.toordinal() for one in DATES[: self.day]])
+        is_long = self.settings.side == "long" and (weights >= 0).all()
+        if weights.any():
+            most_loss = float(weights.sum()) if is_long else np.inf
+            self.capital.stress.search(self.settings, days, known @ weights, most_loss)
+        else:
+            self.capital.stress.stay_flat(self.settings)
         return date
 
     def close(self, loss=0.0, exposure=100.0, actual=None, var=0.02, **columns):

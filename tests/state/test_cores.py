@@ -47,7 +47,7 @@ def contents(store):
 def test_several_cores_store_what_one_does(prices, tmp_path, monkeypatch):
     corrected = prices.copy()
     corrected.loc[prices.groupby("symbol", observed=True).nth(300).index, "close"] *= 0.9
-    change = Amendment(dt.date(2000, 5, 1), {"window": 300}, {}, {}, "change", {})
+    change = Amendment(dt.date(2000, 5, 1), {"window": 300})
     found, started, start = [], [], pool._start
     monkeypatch.setattr(pool, "_start", lambda: started.append(start()) or started[-1])
     monkeypatch.setattr(run, "is_first_run", cycle((True, False)).__next__)

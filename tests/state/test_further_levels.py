@@ -1,6 +1,5 @@
 """Further levels, against books that run at each level alone."""
 
-import datetime as dt
 from collections import Counter
 
 import msgspec
@@ -13,11 +12,10 @@ from riskmon.state.asset.inputs import History
 from riskmon.state.books import open_book
 from riskmon.state.errors import InputError
 from riskmon.state.settings import BookSettings, ModelSettings, Settings
-from riskmon.state.settings.positions import Allocation
 from riskmon.state.settings.roster import build_roster
 from riskmon.state.settings.timeline import Change
 from tests.books import QUICK, run, sample_closes
-from tests.portfolios import BOOK, histories, portfolio, run_portfolio
+from tests.portfolios import BOOK, changing_desk, histories, listed, on, run_portfolio
 
 ASSET = replace(QUICK, models=(*QUICK.models, "hs", "adaptive"))
 ENDINGS = {0.95: "@95", 0.975: "@97.5"}
@@ -73,10 +71,16 @@ def test_an_asset_has_the_rows_of_each_level_alone(closes, more):
 
 
 def test_a_portfolio_in_money_has_the_rows_of_each_level_alone():
-    trade = Allocation(dt.date(2002, 2, 1), {"A": 2.0, "B": 1.0, "C": -1.0})
-    desk, closes = portfolio(trade, in_money=True), histories()
+    trade = listed({"A": 2.0, "B": 1.0, "C": -1.0}, on("02-01"), "amount")
+    desk, closes = [listed(unit="amount"), trade], histories()
     settings = replace(BOOK, models=(*BOOK.models, "ewma", "fhs"))
     check_against_lone_runs(lambda one: run_portfolio(desk, closes, one), settings)
+
+
+def test_a_desk_whose_members_change_has_the_rows_of_each_level_alone():
+    models = ("ewma-normal", "hs", "fhs", "calibrated", "adaptive", "cqom")
+    settings = replace(BOOK, models=models, regulatory=True)
+    check_against_lone_runs(lambda one: run_portfolio(*changing_desk(), one), settings)
 
 
 def test_no_volatility_model_is_run_or_fitted_twice(monkeypatch):

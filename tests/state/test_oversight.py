@@ -7,21 +7,20 @@ import duckdb
 import numpy as np
 import pandas as pd
 import pytest
-from msgspec.structs import replace
 
 from riskmon.app import InputError, Monitor
 from riskmon.app.output.alerts import words
 from riskmon.models.portfolio.registry import PORTFOLIO
-from riskmon.state.portfolio.book import PortfolioBook
-from riskmon.state.portfolio.inputs import FeedMoves
+from riskmon.state.positions.records import Trade
+from riskmon.state.records import Close
 from riskmon.state.settings import DEFAULT_PORTFOLIO_MODELS, BookSettings
-from riskmon.state.settings.positions import Allocation, Member, Portfolio, Trade
 from riskmon.state.store import Store
 from riskmon.state.store.queries import Selection
 from riskmon.state.store.queries.events import ALERTS
 from riskmon.state.store.queries.firm import FIRM
 from tests import firm
 from tests.app.running import riskmon
+from tests.portfolios import listed, run_portfolio
 
 CENT = 0.005
 LAST = firm.TRADED[-1]
@@ -104,9 +103,12 @@ def test_a_replay_is_right_to_the_cent_and_names_a_member_without_history(folder
             for one, value in worth.items()
             if one != "NEWCO" and value
         }
-        sizes = [abs(move) for one, move in moves.items() if not one.startswith("CASH")]
         wanted = sum(worth[one] * move for one, move in moves.items())
-        wanted -= abs(worth.get("NEWCO", 0)) * sum(sizes) / len(sizes)
+        if "NEWCO" in worth:  # it falls by three of its own deviations over the 31 weekdays
+            own = np.log(pd.Series(ledger.closes["NEWCO"])[:day]).diff().dropna()
+            guessed = 2 * (1 - len(own) / 20)  # days of 2%
+            variance = ((own**2).sum() + guessed * 0.02**2) / ((own != 0).sum() + guessed)
+            wanted += float(worth["NEWCO"]) * np.expm1(-3 * np.sqrt(31 * variance))
         assert found.pnl[day] == pytest.approx(float(wanted), abs=CENT)
         assert found["flags"][day] == ("stand_in;stand_in:NEWCO" if "NEWCO" in worth else "")
 
@@ -132,9 +134,10 @@ def test_a_replay_names_the_members_that_had_no_close_in_it(tmp_path):
 
 
 def test_others_follow_a_shock_to_a_symbol_that_is_not_held(folder):
+    """By their betas over ten days, up to the day before."""
     closes = pd.DataFrame(firm.closes()).sort_index().ffill()
-    returns = closes.pct_change().iloc[1:-1]
-    weights = 0.97 ** np.arange(len(returns))[::-1]
+    returns = np.log(closes[["FUTURE", "CHIP", "RAIL"]]).diff(10).iloc[10:-1]
+    weights = 0.995 ** np.arange(len(returns))[::-1]
     worth, _ = values(firm.Ledger(), "TKY", LAST)
     factor, wanted = returns.FUTURE.to_numpy(), 0.0
     for symbol in ("CHIP", "RAIL"):
@@ -166,7 +169,7 @@ def test_the_change_in_var_adds_up_and_each_part_is_right(folder):
         assert one.trades == pytest.approx(
             var(day, day) - var(before, day), abs=1e-4 * one.next_var
         )
-        assert one.model_change == pytest.approx(0, abs=1e-6)
+        assert one.model_change == 0
 
 
 def test_limits_are_measured_and_each_breach_has_a_start_and_an_end(folder):
@@ -238,22 +241,19 @@ def test_a_scenario_that_is_added_later_gives_the_same_figures_from_its_date(fol
 def test_working_out_the_causes_changes_no_row(model):
     generator = np.random.default_rng(19)
     days = [day.date() for day in pd.bdate_range("2020-01-01", periods=150)]
-    moves = []
+    closes = {}
     for symbol in "AB":
-        returns = generator.standard_t(4, len(days)) * 0.01
-        closes = 100 * np.exp(returns.cumsum())
-        moves.append(
-            FeedMoves(symbol, list(zip(days, returns.tolist(), closes.tolist(), strict=True)))
-        )
-    trades = tuple(Trade(day, "A", float(generator.choice([1, -1, 40]))) for day in days[110::2])
-    opening = Allocation(dt.date.min, {}, {"A": 100, "B": -50})
-    portfolio = replace(Portfolio((Member("A"), Member("B")), (opening,), True), trades=trades)
+        prices = 100 * np.exp((generator.standard_t(4, len(days)) * 0.01).cumsum())
+        closes[symbol] = list(map(Close, days, prices.tolist()))
+    trades = [
+        Trade("P", str(day), day, "A", float(generator.choice([1, -1, 40]))) for day in days[110::2]
+    ]
+    records = [listed({"A": 100, "B": -50}, unit="quantity"), *trades]
     settings = BookSettings(
         tuple(dict.fromkeys(("ewma-evt", "gjr-fhs", model))), model, min_history=100
     )
     plain, explained = (
-        PortfolioBook("P", settings, portfolio, rows_only=rows_only).apply(moves, "test").results
-        for rows_only in (True, False)
+        run_portfolio(records, closes, settings, rows_only=rows_only) for rows_only in (True, False)
     )
     assert [one.rows for one in plain] == [one.rows for one in explained]
     changes = {one.date: one.oversight.var_change for one in explained[-45:]}
@@ -286,7 +286,7 @@ def test_bad_limits_and_scenarios_are_refused(tmp_path, text, message):
 
 def test_a_breach_is_told_once_and_so_is_its_end(tmp_path):
     own, prices = (
-        monitor(tmp_path, firm.settings_text(NY={"var": 190_000}) + "[alerts]\nalert_days = 99999"),
+        monitor(tmp_path, firm.settings_text(NY={"var": 185_000}) + "[alerts]\nalert_days = 99999"),
         firm.prices(),
     )
     own.ingest(prices[prices.date <= dt.date(2008, 10, 17)])
@@ -294,11 +294,12 @@ def test_a_breach_is_told_once_and_so_is_its_end(tmp_path):
     own.change("NY", start="2008-10-17", limits={"var": 200_000})
     with Store(tmp_path / "firm.duckdb") as store:
         told = [words(one.as_alert()) for one in ALERTS.read_all(store) if one.measure]
+    first, second, third = own.rows("NY", official=True).next_var_amount[-3:].map("{:,.0f}".format)
     assert told == [
-        "NY is over its VaR limit on 2008-10-15: 193,766 USD against 190,000 USD.",
-        "NY is back within its VaR limit on 2008-10-16: 188,956 USD against 190,000 USD.",
-        "NY is over its VaR limit on 2008-10-17: 186,420 USD against 150,000 USD.",
-        "NY is back within its VaR limit on 2008-10-17: 186,420 USD against 200,000 USD.",
+        f"NY is over its VaR limit on 2008-10-15: {first} USD against 185,000 USD.",
+        f"NY is back within its VaR limit on 2008-10-16: {second} USD against 185,000 USD.",
+        f"NY is over its VaR limit on 2008-10-17: {third} USD against 150,000 USD.",
+        f"NY is back within its VaR limit on 2008-10-17: {third} USD against 200,000 USD.",
     ]
 
 

@@ -1,3 +1,5 @@
+"""A portfolio's returns, forecasts and components, against pandas and against an asset's book."""
+
 import datetime as dt
 import math
 import random
@@ -7,35 +9,33 @@ import pandas as pd
 import pytest
 from msgspec.structs import replace
 
-from riskmon.app.monitor.changes import price_table
-from riskmon.models.part import Forecast
-from riskmon.state.books import restore
 from riskmon.state.errors import InputError
-from riskmon.state.ingest import ingest
 from riskmon.state.ingest.amending import rebuild
-from riskmon.state.portfolio.book import PortfolioBook
-from riskmon.state.portfolio.held import Held
-from riskmon.state.portfolio.history import History
-from riskmon.state.portfolio.inputs import DayEnd, FeedHistory, FeedMoves, Restart
-from riskmon.state.portfolio.whatif import forecast_after
+from riskmon.state.portfolio.days import Patience
+from riskmon.state.portfolio.firm import Firm
+from riskmon.state.portfolio.run import PortfolioRun
+from riskmon.state.portfolio.whatif import with_trade
+from riskmon.state.positions.records import BLANK, Line, Terms
 from riskmon.state.records import Close
-from riskmon.state.settings import BookSettings, Settings
-from riskmon.state.settings.positions import Allocation, Member, Portfolio
+from riskmon.state.settings import Settings
+from riskmon.state.settings.timeline import Timeline
 from riskmon.state.store import Store
 from tests.books import current, run
 from tests.portfolios import (
     BOOK,
     SIZES,
-    feed_moves,
+    firm_of,
     histories,
     listed,
-    moves,
-    portfolio,
     run_portfolio,
+    send,
+    settings_of,
 )
 
 CLOSES = histories()
-TRADE = Allocation(dt.date(2002, 3, 20), {"A": 1.0, "C": -0.3})
+TRADED = {"A": 1.0, "C": -0.3}
+TRADE = listed(TRADED, dt.date(2002, 3, 20))
+QUICK = replace(BOOK, models=("ewma-normal", "hs"))
 
 
 def log_prices():
@@ -44,126 +44,101 @@ def log_prices():
 
 
 def test_the_return_is_the_weighted_sum_with_missing_closes_carried():
-    prices, results = log_prices(), run_portfolio(portfolio(), CLOSES)[1:]
+    prices, results = log_prices(), run_portfolio([listed()], CLOSES)[1:]
     expected = (np.expm1(prices.ffill().diff()) @ pd.Series(SIZES)).dropna()
     assert {day.date: day.day_return for day in results} == pytest.approx(expected.to_dict())
     carried = [day.date for day in results if "carried" in day.flags]
     assert carried == list(prices.index[prices.isna().any(axis=1)]) != []
 
 
-def test_a_portfolio_of_one_is_that_asset_in_simple_returns():
-    alone = run_portfolio(portfolio(sizes={"A": 1.0}), {"A": CLOSES["A"]}, name="X")
+def test_a_portfolio_of_one_is_that_asset_in_simple_returns_refitted_every_day():
+    alone = run_portfolio([listed({"A": 1.0})], {"A": CLOSES["A"]})
     simple = [Close(day.date, day.day_return) for day in alone[1:]]
     prices = np.array([close.price for close in CLOSES["A"]])
     assert [close.price for close in simple] == pytest.approx(prices[1:] / prices[:-1] - 1)
-    asset = run(simple, replace(BOOK, values="log-returns"))  # which are taken as they are
-    assert [day.rows for day in alone[1:]] == [day.rows for day in asset]
+    as_they_are = replace(BOOK, values="log-returns")
+    for at in range(BOOK.min_history, len(simple) + 1, 9):  # each is a book's first fit
+        *_, asset = run(simple[:at], replace(as_they_are, min_history=at))
+        found, wanted = ([(r.next_var, r.next_etl) for r in one.rows] for one in (alone[at], asset))
+        assert np.array(found) == pytest.approx(np.array(wanted), rel=1e-6)
 
 
 def test_a_trade_changes_that_closes_forecast_and_the_next_days_return():
-    plain, traded = (current(run_portfolio(portfolio(*t), CLOSES)) for t in ((), (TRADE,)))
+    plain, traded = (current(run_portfolio([listed(), *t], CLOSES)) for t in ((), (TRADE,)))
     before, day, after = (TRADE.date + dt.timedelta(days) for days in (-1, 0, 1))
     assert traded[before] == plain[before]
     assert traded[day].day_return == plain[day].day_return
-    returns = np.expm1(log_prices().ffill().diff()).loc[:after] @ pd.Series(TRADE.sizes | {"B": 0})
+    returns = np.expm1(log_prices().ffill().diff()).loc[:after] @ pd.Series(TRADED | {"B": 0})
     assert traded[after].day_return == pytest.approx(returns[after])
     assert traded[day].rows[2].next_var == pytest.approx(np.quantile(-returns[-151:-1], 0.99))
 
 
+def test_the_first_row_of_a_dated_portfolio_has_no_var_to_be_tested_against():
+    first, second, *_ = run_portfolio([TRADE], CLOSES)
+    always = current(run_portfolio([listed(TRADED)], CLOSES))[TRADE.date]
+    assert (first.date, first.day_return) == (TRADE.date, 0)
+    assert {(row.var, row.violation, row.backtest_days) for row in first.rows} == {(None, None, 0)}
+    assert [row.var for row in second.rows] == [row.next_var for row in always.rows]
+
+
 def test_components_add_up_and_amounts_give_money():
     amounts = {name: 1e6 * size for name, size in SIZES.items()}
-    last = run_portfolio(portfolio(sizes=amounts, in_money=True), CLOSES)[-1]
+    last = run_portfolio([listed(amounts, unit="amount")], CLOSES)[-1]
     row, parts = last.rows[-1], last.components
     assert (sum(parts.var), sum(parts.etl)) == pytest.approx((row.next_var, row.next_etl))
     assert sum(parts.standalone_var) > row.next_var
-    weighted = run_portfolio(portfolio(), CLOSES)[-1].rows[-1]
+    weighted = run_portfolio([listed()], CLOSES)[-1].rows[-1]
     assert row.next_var_amount == pytest.approx(1e6 * weighted.next_var, rel=1e-3)
     assert row.capital_charge_amount == pytest.approx(1.4e6 * row.capital_charge)
 
 
-@pytest.mark.parametrize("inverted", [False, True])
-def test_a_member_converts_through_its_exchange_rate(inverted):
-    converted = portfolio(sizes={"A": 1.0}, members=(Member("A", "B", inverted),))
-    results = run_portfolio(converted, {name: CLOSES[name] for name in "AB"})[1:]
-    prices = log_prices()[["A", "B"]].dropna() @ [1, -1 if inverted else 1]
+@pytest.mark.parametrize(("side", "sign"), [("long", -1), ("short", 1)])
+def test_a_contribution_is_the_members_share_of_the_five_worst_days(side, sign):
+    last = run_portfolio([listed()], CLOSES, replace(BOOK, models=("hs",), side=side))[-1]
+    losses = sign * np.expm1(log_prices().ffill().diff())[-BOOK.window :] * pd.Series(SIZES)
+    tail = losses.loc[losses.sum(axis=1).nlargest(5).index].sum()
+    assert last.components.var == pytest.approx(list(tail / tail.sum() * last.rows[0].next_var))
+    assert last.components.etl == pytest.approx(list(tail / tail.sum() * last.rows[0].next_etl))
+
+
+@pytest.mark.parametrize(("fx", "power"), [("B", 1), ("1/B", -1)])
+def test_a_member_converts_through_its_exchange_rate(fx, power):
+    converted = listed({"A": 1.0}, A=Terms(fx=fx))
+    results = run_portfolio([converted], {name: CLOSES[name] for name in "AB"}, QUICK)[1:]
+    prices = log_prices()[["A", "B"]].dropna() @ [1, power]
     assert [day.day_return for day in results] == pytest.approx(list(np.expm1(prices.diff()[1:])))
 
 
 def test_a_perfect_hedge_has_no_risk_to_estimate():
-    hedged = portfolio(sizes={"A": 1.0, "B": -1.0})
-    assert run_portfolio(hedged, {"A": CLOSES["A"], "B": CLOSES["A"]})[-1].status == "constant"
+    hedged = listed({"A": 1.0, "B": -1.0})
+    assert run_portfolio([hedged], {"A": CLOSES["A"], "B": CLOSES["A"]})[-1].status == "constant"
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_arrival_order_restarts_and_corrections_change_nothing(seed):
-    rng, queues = random.Random(seed), {name: moves(own) for name, own in CLOSES.items()}
-    for queue in queues.values():
-        at = rng.randrange(len(queue) - 5)
-        at = rng.choice([at, len(queue) - 6])
-        queue.insert(at + 3, queue[at])
-        queue[at] = (queue[at][0], 0.1, 7.0)
-    book, results = PortfolioBook("P", BOOK, portfolio()), []
-    trades = [listed(TRADE, 2), listed(replace(TRADE, sizes={"A": 9.0}), 1)]
-    assert book.apply(trades, "test") == ([], [])
-    while waiting := [name for name in queues if queues[name]]:
-        name, size = rng.choice(waiting), rng.randint(1, 30)
-        results += book.apply([FeedMoves(name, queues[name][:size])], "test").results
-        del queues[name][:size]
-        book = restore(book.save())
-    assert current(results) == current(run_portfolio(portfolio(TRADE), CLOSES))
+@pytest.mark.parametrize("model", ["ewma-normal", "gjr-evt", "hs"])
+@pytest.mark.parametrize("other", ["accrues", "jumped"])
+def test_a_tiny_holding_does_not_decide_the_risk_of_a_new_listing(other, model):
+    """The holding is a money-market fund, or a pegged price that was once revalued."""
+    dates = [one.date for one in CLOSES["A"]]
+    noise = np.random.default_rng(2).normal(0, 1e-5, len(dates))
+    moves = noise + (1e-4 if other == "accrues" else -0.01 * (np.arange(len(dates)) == 200))
+    closes = {"NEW": CLOSES["B"][-3:], "FUND": list(map(Close, dates, np.exp(moves.cumsum())))}
+    closes["OLD"] = CLOSES["A"]
 
+    def var(**rest):
+        held = listed({"NEW": 1e6, **rest}, dates[-1], "amount")
+        return run_portfolio([held], closes, replace(BOOK, models=(model,)))[-1].rows[0].next_var
 
-def test_a_day_waits_until_each_member_has_come_is_closed_or_is_declared():
-    book = PortfolioBook("P", BOOK, portfolio())
-    book.calendars = {"A": "XNYS", "B": "weekdays"}
-    eve, holiday = dt.date(2008, 7, 3), dt.date(2008, 7, 4)
-    inputs = [
-        *(FeedMoves(name, [(eve, 0.0, 1.0)]) for name in SIZES),
-        FeedMoves("C", [(holiday, math.log(1.01), 1.01)]),
-    ]
-    assert [day.date for day in book.apply(inputs, "test").results] == [eve]
-    assert (book.join().awaited_date, book.join().awaited) == (holiday, ("B",))
-    (day,) = book.apply([DayEnd(holiday)], "test").results
-    assert (day.day_return, day.flags) == (pytest.approx(0.007), "carried;carried:A;carried:B")
-    (day,) = book.apply([FeedMoves("B", [(holiday, math.log(1.02), 1.02)])], "test").results
-    assert day.day_return == pytest.approx(0.003)
-
-
-def test_positions_too_old_to_replay_apply_from_now_and_are_counted():
-    book = PortfolioBook("P", BOOK, portfolio())
-    book.apply(feed_moves(CLOSES), "test")
-    output = book.apply([listed(replace(TRADE, date=dt.date(2001, 12, 3)), 1)], "test")
-    assert output.results[-1].components.weights == (1.0, -0.3)
-    assert book.join().late == 1
-    book.apply([Restart(only_late=True)], "test")
-    stored = [FeedHistory(name, moves(own)) for name, own in CLOSES.items()]
-    restated = current(book.apply(stored, "test").results)
-    clean = current(run_portfolio(portfolio(replace(TRADE, date=dt.date(2001, 12, 3))), CLOSES))
-    assert restated == {date: day for date, day in clean.items() if date >= dt.date(2001, 12, 3)}
+    for found in (var(FUND=100), var(OLD=100)):  # its usual move is about 2%
+        assert 0.02 < found < 0.1
 
 
 def test_more_members_than_python_has_stack_frames_are_sold_in_turn():
     days = [dt.date(2001, 1, 1) + dt.timedelta(n) for n in range(1051)]
     names = [f"S{n:04}" for n in range(1050)]
-    held = tuple(Allocation(day, {name: 1.0}) for day, name in zip(days, names, strict=False))
-    definition = Portfolio(tuple(map(Member, names)), held)
-    inputs = [
-        FeedMoves(name, [(days[n], 0.0, 1.0), (days[n + 1], 0.01, 1.0)])
-        for n, name in enumerate(names)
-    ]
-    book = PortfolioBook("P", replace(BOOK, min_history=2000), definition)
-    results, rejects = book.apply(inputs, "test")
-    assert ([day.day_return for day in results[1:]], rejects) == (
-        pytest.approx([math.expm1(0.01)] * 1050),
-        [],
-    )
-
-
-def send(store, closes, definition=None, **options):
-    named = {"portfolios": {"P": definition}} if definition else {}
-    settings = Settings(BookSettings(models=("hs",)), symbols={"P": BOOK}, **named)
-    table = price_table((name, close) for name, own in closes.items() for close in own)
-    return ingest(store, table, settings, source="test", **options)
+    lists = [listed({name: 1.0}, day) for day, name in zip(days, names, strict=False)]
+    closes = {name: [Close(days[n], 1.0), Close(days[n + 1], 1.01)] for n, name in enumerate(names)}
+    results = run_portfolio(lists, closes, replace(BOOK, min_history=2000))
+    assert [day.day_return for day in results[1:]] == pytest.approx([0.01] * 1050)
 
 
 def assert_stored(store, results):
@@ -174,23 +149,52 @@ def assert_stored(store, results):
     assert days == [(day.date,) for day in results if day.rows]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_arrival_order_restarts_and_corrections_change_nothing(seed, tmp_path):
+    rng, queues = random.Random(seed), {name: [*own] for name, own in CLOSES.items()}
+    for queue in queues.values():
+        at = rng.choice([rng.randrange(len(queue) - 5), len(queue) - 6])
+        queue.insert(at + 3, queue[at])
+        queue[at] = replace(queue[at], price=queue[at].price * 1.1)
+    lists = [listed(), listed({"A": 9.0}, TRADE.date), TRADE]
+    while waiting := [name for name in queues if queues[name]]:
+        name, size = rng.choice(waiting), rng.randint(1, 60)
+        with Store(tmp_path / "risk.duckdb") as store:
+            latest = {one.date: one for one in queues[name][:size]}
+            send(store, {name: list(latest.values())}, lists[:1], QUICK)
+        del queues[name][:size], lists[:1]
+    with Store(tmp_path / "risk.duckdb") as store:
+        assert_stored(store, run_portfolio([listed(), TRADE], CLOSES, QUICK))
+
+
+def test_positions_from_long_ago_restate_their_own_date_on_and_no_earlier_one(tmp_path):
+    old = listed(TRADED, dt.date(2001, 12, 3))
+    with Store(tmp_path / "risk.duckdb") as store:
+        send(store, CLOSES, [listed()])
+        send(store, {}, [old])
+        assert_stored(store, run_portfolio([listed(), old], CLOSES))
+        assert store.query("SELECT min(date) FROM superseded_rows") == [(old.date,)]
+
+
 def test_ingest_follows_members_corrections_and_new_positions(tmp_path):
     with Store(tmp_path / "risk.duckdb") as store:
-        wrong = [replace(one, price=one.price * 1.1) for one in (CLOSES["B"][30], CLOSES["B"][-2])]
-        send(store, {"A": CLOSES["A"], "B": [*CLOSES["B"], *wrong]}, portfolio())
-        status = "SELECT status, awaited FROM status WHERE symbol = 'P'"
-        assert store.query(status) == [("waiting", "C")]
+        wrong = [*CLOSES["B"]]
+        for at in (30, -2):
+            wrong[at] = replace(wrong[at], price=wrong[at].price * 1.1)
+        send(store, {"A": CLOSES["A"], "B": wrong}, [listed()])
+        status = "SELECT status, awaited, flags FROM status WHERE symbol = 'P'"
+        assert store.query(status) == [("ok", None, "incomplete;incomplete:C;unpriced;unpriced:C")]
         send(store, {"C": CLOSES["C"]})
         send(store, {"B": CLOSES["B"][-2:]})
         send(store, {"B": CLOSES["B"][30:31]})
-        assert store.query(status) == [("ok", None)]
-        assert_stored(store, run_portfolio(portfolio(), CLOSES))
+        assert store.query(status) == [("ok", None, "restated")]
+        assert_stored(store, run_portfolio([listed()], CLOSES))
         assert store.query("SELECT count(*) FROM correlations") == [(9,)]
 
-        send(store, {}, portfolio(TRADE))
-        assert_stored(store, run_portfolio(portfolio(TRADE), CLOSES))
-        alone = portfolio(sizes={"C": 1.0})
-        rebuild(store, ["P"], Settings(symbols={"P": BOOK}, portfolios={"P": alone}))
+        send(store, {}, [TRADE])
+        assert_stored(store, run_portfolio([listed(), TRADE], CLOSES))
+        alone = [listed({"C": 1.0})]
+        rebuild(store, ["P"], settings_of(alone))
         assert_stored(store, run_portfolio(alone, {"C": CLOSES["C"]}))
         rebuild(store, ["P"], Settings(), keep_settings=True)
         assert_stored(store, run_portfolio(alone, {"C": CLOSES["C"]}))
@@ -198,33 +202,21 @@ def test_ingest_follows_members_corrections_and_new_positions(tmp_path):
             send(store, {"P": CLOSES["A"]})
 
 
-def test_an_end_of_day_in_ingest_completes_the_day(tmp_path):
-    day = dt.date(2002, 4, 1)
-    with Store(tmp_path / "risk.duckdb") as store:
-        send(store, CLOSES | {"A": [*CLOSES["A"], Close(day, 1150.0)]}, portfolio())
-        send(store, {}, end_of_day=day)
-        sql = "SELECT date, flags FROM status WHERE symbol = 'P'"
-        assert store.query(sql) == [(day, "carried;carried:B;carried:C")]
-
-
-def after_trade(trade, sizes=SIZES, in_money=False):
+def after_trade(trade, sizes=SIZES, unit="weight"):
     """VaR and ETL over those before."""
-    series = [
-        (name, own[0].date, own[-1].date, [one.date.toordinal() for one in own], logs)
-        for name, own in CLOSES.items()
-        for logs in [[move for _, move, _ in moves(own)]]
-    ]
-    values = {(name,): size for name, size in sizes.items()}
-    held = Held(portfolio(in_money=in_money), CLOSES["A"][-1].date, values)
-    traded, history = held.traded({(name,): n for name, n in trade.items()}), History(series)
-    old = forecast_after(BOOK, Held(held.portfolio, held.date, {}), held, history, Forecast(0, 0))
-    new = forecast_after(BOOK, held, traded, history, old)
-    return new.var / old.var, new.etl / old.etl
+    firm, date = firm_of([listed(sizes, unit=unit)], CLOSES), CLOSES["A"][-1].date
+    ledger = with_trade(firm, "P", date, [Line(*one, unit, BLANK) for one in trade.items()])
+    figures = []
+    for one in (firm, Firm(ledger, firm.history)):
+        (day,) = PortfolioRun(one, "P", Timeline(BOOK.resolved())).results(date, Patience())
+        row = day.rows[-1]
+        figures.append(np.array([row.next_var, row.next_etl]) * (row.exposure or 1))
+    return tuple(figures[1] / figures[0])
 
 
 def test_whatif_scales_with_the_trade():
     assert after_trade({"A": 0.0}) == (1, 1)
-    for in_money in (False, True):
-        assert after_trade(SIZES, in_money=in_money) == pytest.approx((2, 2), rel=1e-4)
+    for unit in ("weight", "amount", "quantity"):
+        assert after_trade(SIZES, unit=unit) == pytest.approx((2, 2), rel=1e-4)
     hedged, _ = after_trade({"B": -0.4}, {"A": 1.0})
     assert 0 < hedged < math.sqrt(0.5)

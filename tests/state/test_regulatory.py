@@ -15,9 +15,8 @@ from riskmon.state.book.calibration import Calibration
 from riskmon.state.books import restore
 from riskmon.state.errors import InputError
 from riskmon.state.settings import BookSettings
-from riskmon.state.settings.positions import Allocation
 from tests.books import current, rows_of, run, sample_closes
-from tests.portfolios import portfolio, run_portfolio
+from tests.portfolios import changing_desk, histories, listed, on, run_portfolio
 from tests.support import sample_prices
 
 PRICES = sample_prices()["2006":"2010"]
@@ -125,14 +124,16 @@ def test_a_restart_and_a_correction_change_nothing():
     assert current(results) == current(run(closes, NORMAL))
 
 
-def test_a_portfolios_stress_year_is_that_of_todays_positions():
+@pytest.mark.parametrize("window", [250, 1000])
+def test_a_portfolios_stress_year_is_that_of_todays_positions_in_all_history(window):
     closes = {"A": sample_closes(900), "B": sample_closes(900, "nasdaq")}
-    trade = Allocation(closes["A"][880].date, {"A": 3e6, "B": -1e6})
-    definition = portfolio(trade, sizes={"A": 0.0, "B": 1e6}, in_money=True)
-    row = run_portfolio(definition, closes, replace(NORMAL, window=1000))[-1].rows[0]
+    sizes = {"A": 3e6, "B": -1e6}
+    trade = listed(sizes, closes["A"][880].date, "amount")
+    records = [listed({"A": 0.0, "B": 1e6}, unit="amount"), trade]
+    row = run_portfolio(records, closes, replace(NORMAL, window=window))[-1].rows[0]
     prices = {name: {one.date: one.price for one in own} for name, own in closes.items()}
     returns = pd.DataFrame(prices).pct_change()[1:]
-    worst = (-returns @ pd.Series(trade.sizes)).rolling(250).quantile(0.99)
+    worst = (-returns @ pd.Series(sizes)).rolling(250).quantile(0.99)
     scale = row.basel_var_10 / row.next_var
     assert row.basel_stressed_var_10 * row.exposure == pytest.approx(scale * worst.max())
     assert row.basel_stress_end <= trade.date + dt.timedelta(30)
@@ -158,24 +159,78 @@ def test_a_window_under_a_year_has_the_same_stress_year(window):
     short, long = (replace(NORMAL, window=size, min_history=100) for size in (window, 250))
     closes = {"A": sample_closes(700), "B": sample_closes(700, "nasdaq")}
     assert stress(run(closes["A"], short)) == stress(run(closes["A"], long))
-    trade = Allocation(closes["A"][600].date, {"A": 1.0, "B": 0.5})
-    traded = portfolio(trade, sizes={"A": 1.0, "B": -0.5})
+    traded = [listed({"A": 1.0, "B": -0.5}), listed({"A": 1.0, "B": 0.5}, closes["A"][600].date)]
     found, wanted = (stress(run_portfolio(traded, closes, book)) for book in (short, long))
     assert found == wanted
     assert found[-1][0] > 0
 
 
 @pytest.mark.parametrize("frtb_var", ["official", "12-months"])
-def test_a_flat_day_is_like_one_whose_holdings_never_moved(frtb_var):
-    """Only the first takes the short cut."""
-    settings = replace(NORMAL, frtb_var=frtb_var)
-    members = np.column_stack([RETURNS[:400], np.zeros(400)])
-    flat, still = Calibration(), Calibration()
-    for stress, last_weights in ((flat, [0.0, 0.0]), (still, [0.0, -1.0])):
-        for day in range(1, 401):
-            weights = np.array([1.0, 0.0] if day < 390 else last_weights)
-            date = dt.date(2006, 1, 1) + dt.timedelta(day)
-            stress.follow(date, settings, members[:day] @ weights, members[:day], weights)
-            assert (stress.var > 0) == (250 <= day < 390)
-    for name in Calibration.__struct_fields__:
-        assert np.array_equal(getattr(flat, name), getattr(still, name)), name
+def test_a_flat_day_keeps_the_stress_year_and_has_no_loss_in_it(frtb_var):
+    settings, stress = replace(NORMAL, frtb_var=frtb_var), Calibration()
+    days = np.array([day.toordinal() for day in RETURNS.index])
+    stress.search(settings, days, RETURNS.to_numpy(), 1.0)
+    year, year_vars = (stress.start, stress.end), stress.year_vars
+    assert stress.var == pytest.approx((-RETURNS).rolling(250).quantile(0.99).max())
+    stress.stay_flat(settings)
+    assert ((stress.start, stress.end), stress.var, stress.scale) == (year, 0, ROOT)
+    assert stress.earlier_year_vars == year_vars
+    assert stress.year_vars == ((0, 0) if frtb_var == "12-months" else ())
+
+
+def changing_rows(**settings):
+    """The official rows of the desk whose members change, and what its stocks make in history."""
+    (opening, *later), closes = changing_desk()
+    closes |= histories(start="2000-01")
+    records = [replace(opening, date=on("02-01")), *later]
+    rows = rows_of(run_portfolio(records, closes, replace(NORMAL, **settings))).set_index("date")
+    prices = pd.DataFrame({s: {one.date: one.price for one in own} for s, own in closes.items()})
+
+    def history(date, **held):
+        own = prices[list(held)].sort_index().dropna(how="all").ffill()[:date]
+        return own.pct_change()[1:] @ (own.iloc[-1] * pd.Series(held))
+
+    return rows, history
+
+
+def test_the_figures_of_a_desk_whose_members_change():
+    rows, history = changing_rows()
+    for date, held in [
+        (on("02-04"), {"A": 1000, "B": -150}),
+        (on("02-05"), {"A": 1000, "B": -150, "C": 40_000}),
+        (on("03-11"), {"A": 900}),
+        (on("03-20"), {"A": 500, "B": 300}),
+    ]:
+        losses, row = -history(date, **held), rows.loc[date]
+        mean, deviation = losses[-250:].mean(), losses[-250:].std()
+        scale, worst = row.basel_var_10 / row.next_var, losses.rolling(250).quantile(0.99).max()
+        wanted = {
+            "next_var": mean + deviation * stats.norm.ppf(0.99),
+            "frtb_var_975": mean + deviation * stats.norm.ppf(0.975),
+            "frtb_etl_975": mean + deviation * stats.norm.pdf(stats.norm.ppf(0.975)) / 0.025,
+            "basel_stressed_var_10": scale * worst,
+        }
+        assert dict(row[list(wanted)] * row.exposure) == pytest.approx(wanted)
+        assert ROOT * (1 - 1e-12) <= scale < 1.2 * ROOT
+    var, stressed = (rows[one] * rows.exposure for one in ("basel_var_10", "basel_stressed_var_10"))
+    assert list(var[on("03-07") : on("03-08")]) == [0, 0]
+    wanted = charge(var, 3 + rows.penalty) + charge(stressed, 3 + rows.penalty)
+    assert list(rows.basel_charge * rows.exposure) == pytest.approx(list(wanted))
+    pending = (rows.frtb_var_975 * rows.exposure).shift()
+    assert list(rows.frtb_violations_975) == list(((-rows.pnl > pending) & (pending > 0)).cumsum())
+
+
+def test_the_horizon_of_a_desk_whose_members_change_is_tested_on_what_it_made():
+    rows, _ = changing_rows(horizon=3, horizon_method="sqrt", level=0.7, regulatory=False)
+    at_risk = rows.next_var > 0
+    assert rows.horizon.notna().equals(at_risk)
+    assert list(rows.next_horizon_var[at_risk]) == pytest.approx(
+        list(3**0.5 * rows.next_var[at_risk])
+    )
+    tested = at_risk.rolling(4).sum() == 4
+    assert rows.horizon_var.notna().equals(tested)
+    made, var = rows["return"].rolling(3).sum()[tested], rows.next_horizon_var.shift(3)[tested]
+    assert list(rows.horizon_return[tested]) == pytest.approx(list(made))
+    assert list(rows.horizon_var[tested]) == list(var)
+    assert list(rows.horizon_violation[tested]) == list(-made > var)
+    assert rows.horizon_violation[tested].any()

@@ -1,12 +1,14 @@
 """What every model of a portfolio must do. A new one is tested here by being registered."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from riskmon.models.part import Day, Target
-from riskmon.models.portfolio.attribution import attribute, standalone_var
+from riskmon.models.portfolio.attribution import correlations
+from riskmon.models.portfolio.base import Shares
 from riskmon.models.portfolio.registry import PORTFOLIO
 from riskmon.models.roster import Choice, Roster
 from riskmon.state.book.packing import pack, unpack
@@ -35,12 +37,25 @@ def roster_of(name, size, sign=-1.0):
     return Roster([name], {name: Choice(name, WINDOW)}, Target(0.99, sign), WINDOW, size=size)
 
 
+class Split(NamedTuple):
+    shares: Shares
+    correlation: np.ndarray
+
+
+def split_of(model, day):
+    """A model that has no correlations of its own is shown with those of the recent returns."""
+    shares = model.shares(day)
+    _, places, recent = correlations(day.members, day.returns, shares.var)
+    own = model.correlation(day, places)
+    return Split(shares, recent if own is None else own)
+
+
 def run(name, members=MEMBERS, weights=WEIGHTS, sign=-1.0, restore=False):
     roster, results = roster_of(name, len(weights), sign), []
     for day in days_of(members, weights):
         roster.update(day)
         model = roster.models[name]
-        results.append((model.forecast, attribute(model, day)))
+        results.append((model.forecast, split_of(model, day)))
         if restore:
             saved = {key: pack(part.state) for key, part in roster.parts.items()}
             roster = roster_of(name, len(weights), sign)
@@ -64,7 +79,6 @@ def assert_sound(results):
         assert "fallback" not in flags
         assert split.shares.var.sum() == pytest.approx(var)
         assert split.shares.etl.sum() == pytest.approx(etl)
-        assert np.isfinite(split.shares.standalone).all()
         assert split.correlation == pytest.approx(split.correlation.T)
         assert split.correlation.diagonal() == pytest.approx(1)
         assert np.linalg.eigvalsh(split.correlation)[0] > 0
@@ -119,10 +133,3 @@ def test_one_member_bears_all_the_risk(name):
     assert_sound(results)
     for forecast, split in results:
         assert split.shares.var[0] == pytest.approx(forecast.var)
-
-
-@each_model
-def test_a_members_var_alone_depends_on_neither_the_model_nor_the_other_members(name):
-    for (_, split), day in zip(baseline(name), days_of(MEMBERS, WEIGHTS), strict=True):
-        alone = standalone_var(day.members[:, 1:2], -day.weights[1:2], 0.99)
-        assert split.shares.standalone[1] == alone[0]

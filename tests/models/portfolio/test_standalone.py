@@ -3,7 +3,7 @@ import pytest
 from scipy import signal, stats
 
 from riskmon.models.portfolio import standalone
-from riskmon.models.portfolio.attribution import standalone_var
+from riskmon.models.portfolio.standalone import standalone_var
 from tests.support import sample_returns
 
 RETURNS = np.expm1(sample_returns())
