@@ -43,8 +43,8 @@ class Day(NamedTuple):
     # Of a portfolio, whose `returns` are those that today's weights would have given.
     members: Floats = np.empty((0, 0))  # their returns: a row a day, like `returns`
     weights: Floats = np.empty(0)  # held from this close; short ones are negative
-    # All of `returns` has changed since yesterday, by a trade or by drift. Every filter must then
-    # run again, but parameters are estimated only if a refit flag says so.
+    # All of `returns` may have changed since yesterday, by a trade or by drift. Only a combination
+    # that learns lives on to such a day: every other part is made anew for it.
     reweighted: bool = False
     made: float | None = None  # today's return on yesterday's weights, which were forecast
     # Of an asset: ln(high / low) of the same days as `returns`, and NaN where there is none to use.

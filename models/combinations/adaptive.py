@@ -28,8 +28,8 @@ from .. import basel
 from ..distributions import normal_risk
 from ..moments import mean_move
 from ..part import Day, Forecast, Forecasts, Model, Recipe, Run
-from ..scale import Scale
 from .percentile import CorrectedMedian
+from .scale import Scale
 
 # Chosen on the development series of studies/adaptive.py, and fixed before the rest were run.
 FAST_DECAY, FAST_WEIGHT = 0.8, 0.2

@@ -9,8 +9,8 @@ from msgspec import Struct, field
 
 from ..compiled import Floats
 from ..part import Day, Forecast, Model, Recipe, Refit, joined
-from ..scale import Scale
 from .base import Combination
+from .scale import Scale
 
 WINDOW = 1000
 LEAST_FORECASTS = 250

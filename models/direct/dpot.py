@@ -7,17 +7,15 @@ The threshold leaves 10% of the losses above it. `dpot-67` has c = 2/3, and `dpo
 """
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct
 
 from ..distributions import empirical_risk
 from ..pareto import Pareto, fit_pareto, scaled_risk, threshold, unit_excess
 from ..part import Day, Flags, Forecast, Forecasts, Recipe, Refit, Run
-from ..scale import Scale
 from .base import Direct
 
 WINDOW = 1000
 SPAN = 3
-_ROUNDING = 1e-12
 
 
 class State(Struct, array_like=True):
@@ -26,7 +24,6 @@ class State(Struct, array_like=True):
     rate: float = 0.0
     recent: tuple[int, ...] = ()  # the counts of the last three excesses
     flags: tuple[str, ...] = ()
-    scale: Scale = field(default_factory=Scale)
 
 
 class Dpot(Direct):
@@ -37,12 +34,7 @@ class Dpot(Direct):
 
     def refit(self, day: Day) -> Refit | None:
         state = self.state
-        growth = state.scale.growth(day, self.window)
-        if day.reweighted and state.tail:
-            state.threshold *= growth
-            state.tail = Pareto(state.tail.shape, state.tail.scale * growth)
-            state.recent = self._recent(day, state.threshold)
-        elif self.target.sign * day.returns.item(-1) > state.threshold:
+        if self.target.sign * day.returns.item(-1) > state.threshold:
             state.recent = (*state.recent, day.number)[-SPAN:]
         return self._fit(day) if day.refit_tails else None
 
@@ -98,14 +90,6 @@ class Dpot(Direct):
             return Refit("failed", {})
         first, rate = day.number - len(losses) + 1, len(days) / len(losses)
         recent = tuple([first + place for place in days[-SPAN:].tolist()])
-        self.state = State(tail, start, rate, recent, tail.flags, self.state.scale)
+        self.state = State(tail, start, rate, recent, tail.flags)
         record = {"threshold": start, "rate": rate, "shape": tail.shape, "scale": tail.scale}
         return Refit("fitted", record)
-
-    def _recent(self, day: Day, start: float) -> tuple[int, ...]:
-        """The counts of the last excesses. Any that are missing fall just before the window."""
-        losses = self.losses(day)
-        # The threshold was itself one of the losses, which rounding must not lift above it.
-        days = np.flatnonzero(losses > start + _ROUNDING * abs(start))[-SPAN:].tolist()
-        first = day.number - len(losses) + 1
-        return tuple(first + place for place in ([-1] * SPAN + days)[-SPAN:])

@@ -2,24 +2,20 @@
 
 from abc import abstractmethod
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from ..compiled import Floats
 from ..distributions import Risk
 from ..part import Day, Forecast, Recipe, Refit
-from ..scale import Scale
 from .base import Direct
 
 
 class State(Struct, array_like=True):
     risk: Risk | None = None
     flags: tuple[str, ...] = ()
-    scale: Scale = field(default_factory=Scale)
 
 
 class FittedDirect(Direct):
-    """Between fits, both figures follow the scale of a portfolio's history as its weights move."""
-
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
         self.state = State()
@@ -32,8 +28,6 @@ class FittedDirect(Direct):
 
     def refit(self, day: Day) -> Refit | None:
         state, refit = self.state, None
-        if (growth := state.scale.growth(day, self.window)) != 1:
-            state.risk = Risk(state.risk.quantile * growth, state.risk.tail_mean * growth)
         if day.refit_tails:
             state.risk, state.flags, refit = self.fit(self.losses(day), state.risk, state.flags)
         return refit

@@ -16,8 +16,7 @@ class Shares(NamedTuple):
 class PortfolioModel(Model):
     """It reads `day.members` and `day.weights`. The loss is `sign` × their product.
 
-    Weights may change on any `reweighted` day, with or without a refit. Any of them may be zero,
-    or change its sign.
+    It is fitted to each day's window from scratch, and has no state. Any weight may be zero.
     """
 
     options: ClassVar[tuple[str, ...]] = ()

@@ -9,14 +9,12 @@ __all__ = ["Dynamics", "fit_dcc", "next_correlation"]
 _CONSTANT = Dynamics((0.0,), (0.0,))
 
 
-def fit_dcc(
-    residuals: Floats, nu: float | None, diagonal: bool, start: Dynamics | None
-) -> Dynamics | None:
+def fit_dcc(residuals: Floats, nu: float | None, diagonal: bool) -> Dynamics | None:
     """For residuals of mean zero, a row a day: normal, or Student's t with `nu`. None on failure.
 
     Beyond ten members the form is scalar, whatever `diagonal` says.
     """
-    return fit_dynamics(residuals, nu, diagonal, start, rescaled=True)
+    return fit_dynamics(residuals, nu, diagonal, rescaled=True)
 
 
 def next_correlation(residuals: Floats, dynamics: Dynamics | None) -> Floats:

@@ -55,9 +55,9 @@ class MatrixModel(CovarianceModel):
     """One that works out the whole correlation matrix each day."""
 
     def _combine(
-        self, day: Day, means: Floats, sigmas: Floats, matrix: Floats, flags: tuple[str, ...]
+        self, day: Day, means: Floats, sigmas: Floats, matrix: Floats, is_fitted: bool
     ) -> Moments:
-        self._matrix = matrix
+        self._matrix, flags = matrix, () if is_fitted else ("fallback",)
         return Moments(means, sigmas * (matrix @ (sigmas * day.weights)), flags)
 
     def correlation(self, day: Day, places: list[int]) -> Floats:

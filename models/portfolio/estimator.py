@@ -4,12 +4,12 @@ import math
 from itertools import pairwise
 
 import numpy as np
-from msgspec import Struct
 
 from ..compiled import Floats
 from ..fits.search import Problem, maximise
 from ..part import Refit
-from .recursion import Dynamics, Likelihood, admissible, intercept, target_of, unit_columns
+from .likelihood import Likelihood
+from .recursion import Dynamics, admissible, intercept, target_of, unit_columns
 
 MOST_JOINT = 10  # members; more take the scalar form and a composite likelihood of pairs
 _MOST_PAIRS = 60
@@ -19,13 +19,12 @@ _LEAST_OWN_VARIANCE = 1e-3  # with less that others don't explain, a member is a
 # The scalar vector is α and β / (1 - α), so that α + β < 1 is a plain limit.
 _LIMITS = ((0.0, 0.5), (0.0, 0.999))
 _COLD_STARTS = ((0.02, 0.98), (0.08, 0.7))
-_CLEAR_GAIN = 5.0  # over a constant Q; with less, a warm start is checked against cold ones
 _LEAST_INTERCEPT = 2e-4  # as a share of P, in any direction
 _MOST_A, _MOST_B = 0.8, 0.9998
 
 
 def fit_dynamics(
-    values: Floats, nu: float | None, diagonal: bool, start: Dynamics | None, *, rescaled: bool
+    values: Floats, nu: float | None, diagonal: bool, *, rescaled: bool
 ) -> Dynamics | None:
     """None if no fit was found. Constant members and duplicates have no say in it."""
     if (prepared := likelihood_of(values, nu, rescaled=rescaled)) is None:
@@ -34,18 +33,17 @@ def fit_dynamics(
     if len(kept) < 1 + rescaled:
         return Dynamics((0.0,), (0.0,))
     try:
-        if not diagonal or size > MOST_JOINT or len(kept) == 1:
-            return _scalar(likelihood, start)
-        found = None
-        if start and len(start.a) == size and min(start.a) > 0:
-            found = _diagonal(likelihood, np.array(start.a)[kept], np.array(start.b)[kept])
-        if not found and (scalar := _scalar(likelihood, start)):
-            found = _diagonal(likelihood, *np.repeat([scalar.a, scalar.b], len(kept), axis=1))
-            if not found:
-                return scalar
+        scalar = _scalar(likelihood)
+        if not (scalar and diagonal and size <= MOST_JOINT and len(kept) > 1):
+            return scalar
+        found = _diagonal(likelihood, *np.repeat([scalar.a, scalar.b], len(kept), axis=1))
     except np.linalg.LinAlgError:
         return None
-    return for_every_member(found, target, kept) if found else None
+    return for_every_member(found, target, kept) if found else scalar
+
+
+def refit_of(found: Dynamics | None) -> Refit:
+    return Refit("fitted", found.record()) if found else Refit("failed", {})
 
 
 def likelihood_of(
@@ -82,20 +80,14 @@ def _pairs(target: Floats, places: list[int]) -> list[list[int]]:
     return pairs[:: math.ceil(len(pairs) / _MOST_PAIRS)] if pairs else [places[:1]]
 
 
-def _scalar(likelihood: Likelihood, start: Dynamics | None) -> Dynamics | None:
+def _scalar(likelihood: Likelihood) -> Dynamics | None:
     def scored(theta: Floats) -> tuple[float, Floats]:
         alpha, share = theta
         value, *slopes, _ = likelihood(np.array([[alpha]]), np.array([[(1 - alpha) * share]]))
-        by_alpha, by_beta = (slope.sum(axis=(1, 2, 3)) for slope in slopes)
+        by_alpha, by_beta = (slope.sum(axis=(0, 1)) for slope in slopes)
         return value, np.array([by_alpha - share * by_beta, (1 - alpha) * by_beta])
 
-    warm = None
-    if start:
-        last = start.record()
-        warm = [last["alpha"], last["beta"] / (1 - last["alpha"])]
-    constant = scored(np.zeros(2))[0]
-    summit = maximise(Problem(scored, _LIMITS), warm, _COLD_STARTS, constant + _CLEAR_GAIN)
-    if summit is None:
+    if (summit := maximise(Problem(scored, _LIMITS), None, _COLD_STARTS)) is None:
         return None
     alpha, share = summit.theta.tolist()
     return Dynamics((math.sqrt(alpha),), (math.sqrt((1 - alpha) * share),), summit.log_likelihood)
@@ -111,7 +103,7 @@ def _diagonal(likelihood: Likelihood, a: Floats, b: Floats) -> Dynamics | None:
 
     def scored(a: Floats, b: Floats) -> tuple[float, Floats]:
         value, by_alpha, by_beta, _ = likelihood(np.outer(a, a), np.outer(b, b))
-        return value, 2 * np.hstack([by_alpha[:, 0] @ a, by_beta[:, 0] @ b])
+        return value, 2 * np.vstack([a @ by_alpha, b @ by_beta]).T
 
     first, scores = scored(start[:size], start[size:])
     basis = np.linalg.inv(np.linalg.cholesky(scores.T @ scores + 10 * np.eye(2 * size))).T
@@ -148,17 +140,3 @@ def _diagonal(likelihood: Likelihood, a: Floats, b: Floats) -> Dynamics | None:
         return None
     a, b = at(result.x)
     return Dynamics(tuple(a.tolist()), tuple(b.tolist()), first - float(result.fun))
-
-
-class Estimation(Struct, array_like=True):
-    """The last good fit, to be kept in a model's state."""
-
-    dynamics: Dynamics | None = None
-    flags: tuple[str, ...] = ()
-
-    def take(self, found: Dynamics | None) -> Refit:
-        if found:
-            self.dynamics, self.flags = found, ()
-            return Refit("fitted", found.record())
-        self.flags = ("stale_fit",) if self.dynamics else ("fallback",)
-        return Refit("failed", self.dynamics.record() if self.dynamics else {})

@@ -1,12 +1,11 @@
 """RiskMetrics for many members: H = λ H + (1 - λ) r r', with mean zero.
 
-While the weights stand, H w follows that recursion too, so H is never formed.
+The forecast needs only H w, so H is never formed.
 """
 
 import math
 
 import numpy as np
-from msgspec import Struct, field
 
 from ..compiled import Floats, kernel
 from ..part import Day, Recipe
@@ -17,37 +16,18 @@ from .recursion import correlation_of
 _NEGLIGIBLE = 1e-18  # a day with less weight than this is not read
 
 
-class State(Struct, array_like=True):
-    # No longer filled. It keeps its place, so that older snapshots load.
-    variances: np.ndarray = field(default_factory=lambda: np.empty(0))
-    covariances: np.ndarray = field(default_factory=lambda: np.empty(0))
-    count: int = -1
-
-
 class EwmaCovariance(CovarianceModel):
     options = ("decay", "nu")
-    state: State
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
         self.decay = recipe.option("decay", DECAY, 0.5, 0.999)
         self._days = min(self.window, math.ceil(math.log(_NEGLIGIBLE, self.decay)))
-        self.state = State()
-
-    def refit(self, day: Day) -> None:
-        last, decay = self.state, self.decay
-        if last.covariances.size and last.count == day.number - 1 and not day.reweighted:
-            today = day.members[-1]
-            covariances = (
-                decay * last.covariances + (1 - decay) * today * (today * day.weights).sum()
-            )
-        else:
-            members = np.ascontiguousarray(day.members[-self._days :])
-            covariances = _covariances(members, day.returns[-len(members) :], decay)
-        self.state = State(covariances=covariances, count=day.number)
 
     def moments(self, day: Day) -> Moments:
-        return Moments(np.zeros(self.size), self.state.covariances)
+        members = np.ascontiguousarray(day.members[-self._days :])
+        covariances = _covariances(members, day.returns[-len(members) :], self.decay)
+        return Moments(np.zeros(self.size), covariances)
 
     def correlation(self, day: Day, places: list[int]) -> Floats:
         roots = self._discounted(day.members[-self.window :, places])

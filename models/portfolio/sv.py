@@ -5,7 +5,6 @@ log-variances be correlated; here each member has a Kalman filter of its own, to
 """
 
 import numpy as np
-from msgspec import Struct
 
 from ..moments import rms_and_largest
 from ..part import Day, Recipe, Refit
@@ -14,40 +13,28 @@ from .correlation import next_correlation
 from .covariance import MatrixModel, Moments
 
 
-class State(Struct, array_like=True):
-    members: list[Sv.State]
-
-
 class JointSv(MatrixModel):
-    state: State
-
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
-        self.state = State([Sv.State() for _ in range(self.size)])
-        self._volatility = Sv(recipe, "normal")  # lent each member's state in turn
+        self._recipe = recipe
 
-    def refit(self, day: Day) -> Refit | None:
-        members, volatility = day.members[-self.window :].T.copy(), self._volatility
+    def refit(self, day: Day) -> Refit:
+        members, fits = day.members[-self.window :].T.copy(), []
         self._sigmas, residuals = np.zeros(self.size), np.zeros_like(members)
-        self._flags: tuple[str, ...] = ()
         for i, returns in enumerate(members):
             if not returns.any():
                 continue
-            own = Day(returns, day.number, day.refit_volatility, False, *rms_and_largest(returns))
-            volatility.state = self.state.members[i]
+            own = Day(returns, day.number, True, False, *rms_and_largest(returns))
+            volatility = Sv(self._recipe, "normal")
             volatility.update(own)
             self._sigmas[i], residuals[i] = volatility.sigma, volatility.residuals(own)
-            if "stale_fit" in volatility.flags:
-                self._flags = ("stale_fit",)
-        self._residuals = residuals.T
-        fits = [member.parameters for member in self.state.members if member.parameters]
+            if parameters := volatility.state.parameters:
+                fits.append(parameters.persistence)
+        self._residuals, self._is_fitted = residuals.T, bool(fits)
         if not fits:
-            self._flags = ("fallback",)
-        if not day.refit_volatility:
-            return None
-        record = {"persistence": sum(p.persistence for p in fits) / len(fits)} if fits else {}
-        return Refit("failed" if self._flags else "fitted", record)
+            return Refit("failed", {})
+        return Refit("fitted", {"persistence": sum(fits) / len(fits)})
 
     def moments(self, day: Day) -> Moments:
         matrix = next_correlation(self._residuals, None)
-        return self._combine(day, np.zeros(self.size), self._sigmas, matrix, self._flags)
+        return self._combine(day, np.zeros(self.size), self._sigmas, matrix, self._is_fitted)

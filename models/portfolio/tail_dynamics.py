@@ -23,7 +23,8 @@ from scipy.special import digamma
 
 from ..compiled import Floats
 from .estimator import MOST_JOINT, for_every_member, likelihood_of
-from .recursion import Dynamics, Likelihood, intercept
+from .likelihood import Likelihood
+from .recursion import Dynamics, intercept
 
 _NEWS, _MEMORY, _INTERCEPT = 0.25, 4.0, 0.75
 _SPREAD = 0.05
@@ -81,16 +82,16 @@ class _Posterior:
         self._likelihood.nu = nu
         slopes = self._likelihood(np.outer(a, a), np.outer(b, b))
         scores = [
-            2 * by[:, 0] @ part if part.size > 1 else 2 * by.sum(axis=(1, 2, 3))[:, None] * part
+            2 * part @ by if part.size > 1 else 2 * part[:, None] * by.sum(axis=(0, 1))
             for by, part in ((slopes.by_alpha, a), (slopes.by_beta, b))
         ]
-        width, ratios = self._likelihood.z.shape[-1], slopes.distances / (nu - 2)
+        width, ratios = self._likelihood.z.shape[1], slopes.distances / (nu - 2)
         half = (nu + width) / 2
         constant = math.lgamma(half) - math.lgamma(nu / 2) - width / 2 * math.log(np.pi * (nu - 2))
         if not self._nu:
             by_nu = (nu - 2) / 2 * (digamma(half) - digamma(nu / 2) - np.log1p(ratios))
-            scores.append((by_nu - width / 2 + half * ratios / (1 + ratios)).sum(axis=1))
-        return slopes.value + ratios.size * constant, np.hstack(scores)
+            scores.append((by_nu - width / 2 + half * ratios / (1 + ratios)).sum(axis=0))
+        return slopes.value + ratios.size * constant, np.vstack(scores).T
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         """The penalised log-likelihood and its gradient. Beyond the limits it is -∞."""

@@ -34,7 +34,7 @@ class Ewma(Volatility):
 
     def update(self, day: Day) -> Refit | None:
         state = self.state
-        if state.count == day.number - 1 and not day.reweighted:
+        if state.count == day.number - 1:
             variance = self._next_variance(state.variance, day.returns.item(-1))
         else:
             variance = ewma_filter(day.returns[-self.window :], self.decay)[1]

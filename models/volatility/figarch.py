@@ -5,13 +5,12 @@ The model has one lag of the variance and no short-memory term in e², which arc
 """
 
 import numpy as np
-from msgspec import Struct, field, structs
+from msgspec import Struct
 
 from ..compiled import Floats
 from ..fits.fractional import LAGS, Parameters, fit, known_variances, standardise, weights
 from ..fits.screening import Filtered
 from ..part import MOST_TIMES_LARGEST, Day
-from ..scale import Scale
 from .fitted import Fitted
 
 
@@ -19,16 +18,12 @@ class Figarch(Fitted[Parameters]):
     class State(Struct, array_like=True):
         parameters: Parameters | None = None
         flags: tuple[str, ...] = ()
-        scale: Scale = field(default_factory=Scale)
 
     def _fit(self, returns: Floats, start: Parameters | None) -> tuple[Parameters, float] | None:
         return fit(returns, self.distribution, start)
 
     def _standardise(self, returns: Floats, p: Parameters) -> Filtered:
         return standardise(returns, p)
-
-    def _rescaled(self, p: Parameters, growth: float) -> Parameters:
-        return structs.replace(p, const=p.const * growth, omega=p.omega * growth**2)
 
     def _paths(self, day: Day, shocks: Floats, p: Parameters) -> Floats:
         days, lags = len(shocks), weights(p.d, p.beta)[0]

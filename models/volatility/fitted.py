@@ -22,7 +22,7 @@ P = TypeVar("P", decay.Parameters, fractional.Parameters, kalman.Parameters, ord
 class Fitted(Volatility, Generic[P]):
     """Until a first fit succeeds, the EWMA stands in with a moderately fat tail.
 
-    `State` is a Struct of `parameters`, None at first, `flags` and `scale`.
+    `State` is a Struct of `parameters`, None at first, and `flags`.
     """
 
     distributions = ("normal", "t", "ged", "skewt")
@@ -44,18 +44,12 @@ class Fitted(Volatility, Generic[P]):
     def _paths(self, day: Day, shocks: Floats, p: P) -> Floats:
         """`simulate`, once there is a fit."""
 
-    @abstractmethod
-    def _rescaled(self, p: P, growth: float) -> P:
-        """The same model, for returns that are `growth` times as large."""
-
     def _record(self, p: P) -> dict[str, float]:
         """The parameters by name, as they are stored."""
         return structs.asdict(p)
 
     def update(self, day: Day) -> Refit | None:
         returns, state = day.returns[-self.window :], self.state
-        if (growth := state.scale.growth(day, self.window)) != 1 and state.parameters:
-            state.parameters = self._rescaled(state.parameters, growth)
         refit, filtered = self._refit(returns) if day.refit_volatility else (None, None)
         filtered = filtered or self._filter(returns)
         variance, limit = bounded(filtered.variance, day)

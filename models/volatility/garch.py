@@ -4,13 +4,12 @@ import math
 from typing import ClassVar
 
 import numpy as np
-from msgspec import Struct, field, structs
+from msgspec import Struct, structs
 
 from .. import garch
 from ..compiled import Floats
 from ..garch import Distribution, Parameters, Recursion
 from ..part import Day, Recipe, Refit, Run, joined
-from ..scale import Scale
 from .base import Volatility, are_well_within_bounds, bounded
 from .ewma import DECAY, DEGREES_OF_FREEDOM, ewma_filter
 from .options import MEAN_OPTIONS, mean_of
@@ -34,7 +33,6 @@ class State(Struct, array_like=True):
     mean: float = 0.0
     variance: float = 0.0
     flags: tuple[str, ...] = ()
-    scale: Scale = field(default_factory=Scale)
 
 
 class Garch(Volatility):
@@ -48,14 +46,9 @@ class Garch(Volatility):
         self.state = State()
 
     def update(self, day: Day) -> Refit | None:
-        state, today = self.state, float(day.returns[-1])
-        refit, growth = None, state.scale.growth(day, self.window)
-        if growth != 1 and state.parameters:
-            state.parameters = self._rescaled(state.parameters, growth)
+        state, today, refit = self.state, float(day.returns[-1]), None
         if day.refit_volatility:
             refit, variance = self._refit(day.returns[-self.window :])
-        elif day.reweighted:
-            variance = self._filter(day.returns[-self.window :])[1]
         elif state.parameters is None:
             variance = DECAY * state.variance + (1 - DECAY) * today**2
         else:
@@ -111,14 +104,6 @@ class Garch(Volatility):
         record = structs.asdict(estimate.parameters) | {"log_likelihood": estimate.log_likelihood}
         outcome = "fitted" if estimate.estimator == "kernel" else "fitted_by_arch"
         return Refit(outcome, record), estimate.next_variance
-
-    def _rescaled(self, p: Parameters, growth: float) -> Parameters:
-        """The same model, for returns that are `growth` times as large."""
-        if self.recursion == "egarch":
-            omega = p.omega + (1 - p.beta) * 2 * math.log(growth)
-        else:
-            omega = p.omega * growth**2
-        return structs.replace(p, const=p.const * growth, omega=omega)
 
     def _filter(self, returns: Floats) -> tuple[Floats, float]:
         if self.state.parameters is None:

@@ -8,7 +8,7 @@ over ten times as long. A stored fit has `p` and `q`, then `alpha1`, `alpha2`, `
 from collections import deque
 
 import numpy as np
-from msgspec import Struct, field, structs
+from msgspec import Struct
 
 from ..compiled import Floats
 from ..fits import orders
@@ -16,7 +16,6 @@ from ..fits.orders import LARGEST_ORDER, Criterion, Parameters
 from ..fits.screening import Filtered
 from ..garch import Distribution
 from ..part import MOST_TIMES_LARGEST, Day, Recipe, Refit
-from ..scale import Scale
 from .fitted import Fitted
 from .options import MEAN_OPTIONS, mean_of, whole_option
 
@@ -31,7 +30,7 @@ class GarchPq(Fitted[Parameters]):
     class State(Struct, array_like=True):
         parameters: Parameters | None = None
         flags: tuple[str, ...] = ()
-        scale: Scale = field(default_factory=Scale)
+        unused: tuple[float, ...] = ()  # keeps the next field's place in stored snapshots
         days_to_choice: int = 0
 
     def __init__(self, recipe: Recipe, distribution: Distribution) -> None:
@@ -71,9 +70,6 @@ class GarchPq(Fitted[Parameters]):
 
     def _standardise(self, returns: Floats, p: Parameters) -> Filtered:
         return orders.standardise(returns, self._mean, p)
-
-    def _rescaled(self, p: Parameters, growth: float) -> Parameters:
-        return structs.replace(p, const=p.const * growth, omega=p.omega * growth**2)
 
     def _paths(self, day: Day, shocks: Floats, p: Parameters) -> Floats:
         errors, known = orders.errors_and_variances(day.returns[-self.window :], self._mean, p)

@@ -39,7 +39,7 @@ class Range(Volatility):
 
     def update(self, day: Day) -> Refit | None:
         state, today = self.state, day.ranges[-1] if day.ranges.size else math.nan
-        if state.count == day.number - 1 and not day.reweighted:
+        if state.count == day.number - 1:
             _step(state.means, day.returns[-1], today)
         else:
             state.means = self._filtered(day)[1]

@@ -7,7 +7,7 @@ about the variance fattens the tails of the residuals, even when the model is tr
 import math
 
 import numpy as np
-from msgspec import Struct, field, structs
+from msgspec import Struct
 
 from ..compiled import Floats
 from ..fits.kalman import (
@@ -21,7 +21,6 @@ from ..fits.kalman import (
 )
 from ..fits.screening import Filtered
 from ..part import MOST_TIMES_LARGEST, Day
-from ..scale import Scale
 from .fitted import Fitted
 
 
@@ -29,16 +28,12 @@ class Sv(Fitted[Parameters]):
     class State(Struct, array_like=True):
         parameters: Parameters | None = None
         flags: tuple[str, ...] = ()
-        scale: Scale = field(default_factory=Scale)
 
     def _fit(self, returns: Floats, start: Parameters | None) -> tuple[Parameters, float] | None:
         return fit(returns, self.distribution, start)
 
     def _standardise(self, returns: Floats, p: Parameters) -> Filtered:
         return standardise(returns, p)
-
-    def _rescaled(self, p: Parameters, growth: float) -> Parameters:
-        return structs.replace(p, level=p.level + 2 * math.log(growth))
 
     def _paths(self, day: Day, shocks: Floats, p: Parameters) -> Floats:
         """Each path's returns pass through the filter: z already holds the doubt about h."""

@@ -5,9 +5,11 @@ import pytest
 from scipy import optimize, stats
 
 from riskmon.models.part import Recipe, Target
-from riskmon.models.portfolio import bekk
+from riskmon.models.portfolio import bekk, dcc
 from riskmon.models.portfolio.correlation import Dynamics, fit_dcc, next_correlation
 from riskmon.models.portfolio.estimator import fit_dynamics
+from riskmon.models.portfolio.likelihood import Likelihood
+from riskmon.models.portfolio.margins import standardise
 from riskmon.models.portfolio.recursion import intercept
 from riskmon.models.portfolio.registry import PORTFOLIO
 from tests.models.portfolio.test_contract import MEMBERS, TRADE, WEIGHTS, WINDOW, days_of
@@ -63,7 +65,7 @@ def model_of(name, **options):
 )
 def test_known_parameters_are_recovered(rescaled, size, truth, nu):
     z = simulate(6000 if size == 3 else 2000, size, *truth, rescaled, nu)
-    found = fit_dynamics(z, nu, truth is DIAGONAL, None, rescaled=rescaled)
+    found = fit_dynamics(z, nu, truth is DIAGONAL, rescaled=rescaled)
     margin = 0.04 if truth is DIAGONAL else 0.02
     assert found.a == pytest.approx(truth[0], abs=margin)
     assert found.b == pytest.approx(truth[1], abs=margin / 2)
@@ -88,9 +90,34 @@ def test_the_fit_is_that_of_a_plain_likelihood(rescaled, nu, diagonal):
 
     definite, bounds = {"type": "ineq", "fun": roots}, [(0.01, 0.99)] * start.size
     plain = optimize.minimize(loss, start, bounds=bounds, constraints=definite, tol=1e-9)
-    found = fit_dynamics(z, nu, diagonal, None, rescaled=rescaled)
+    found = fit_dynamics(z, nu, diagonal, rescaled=rescaled)
     assert found.a + found.b == pytest.approx(plain.x, abs=3e-3)
     assert plain_likelihood(z, found.a, found.b, rescaled, nu) > -400 * plain.fun - 0.01
+
+
+@pytest.mark.parametrize("rescaled", [True, False], ids=["dcc", "bekk"])
+@pytest.mark.parametrize("nu", [None, 6.0])
+@pytest.mark.parametrize("groups", [[[2]], [[0, 1], [1, 2], [4, 3]], [[0, 1, 2, 3, 4]]])
+def test_the_likelihood_and_its_slopes_are_those_of_a_plain_one(rescaled, nu, groups):
+    z, size = simulate(80, 5, *SCALAR, rescaled), len(groups[0])
+    point = np.array([np.linspace(0.2, 0.24, size), np.linspace(0.9, 0.89, size)])
+
+    def plain(x):
+        return sum(plain_likelihood(z[:, one], *x.reshape(2, -1), rescaled, nu) for one in groups)
+
+    def found(a, b):
+        return Likelihood(z, groups, nu, rescaled)(np.outer(a, a), np.outer(b, b))
+
+    (a, b), slopes = point, found(*point)
+    assert slopes.value - found(*point / 2).value == pytest.approx(plain(point) - plain(point / 2))
+    gradient = 2 * np.vstack([a @ slopes.by_alpha, b @ slopes.by_beta]).sum(axis=1)
+    assert gradient == pytest.approx(optimize.approx_fprime(point.ravel(), plain), abs=1e-3)
+
+
+def test_a_matrix_that_is_not_definite_has_no_likelihood():
+    likelihood = Likelihood(simulate(80, 3, *SCALAR, False), [[0, 1, 2]], None, False)
+    with pytest.raises(np.linalg.LinAlgError):
+        likelihood(np.array([[0.5]]), np.array([[0.9]]))
 
 
 def test_the_next_correlation_is_that_of_the_recursion():
@@ -101,15 +128,15 @@ def test_the_next_correlation_is_that_of_the_recursion():
 
 def test_correlations_are_definite_with_more_members_than_days_or_a_bad_intercept():
     z = np.random.default_rng(1).standard_normal((40, 60))
-    assert np.linalg.eigvalsh(next_correlation(z, fit_dcc(z, None, True, None)))[0] > 0
+    assert np.linalg.eigvalsh(next_correlation(z, fit_dcc(z, None, True)))[0] > 0
     twins = np.column_stack([z[:, 0], z[:, 0] + 0.01 * z[:, 1]])
     assert np.linalg.eigvalsh(next_correlation(twins, Dynamics((0.1, 0.6), (0.99, 0.3))))[0] > 0
 
 
 def test_a_duplicate_leaves_the_fit_as_it_was():
     z = simulate(500, 3, *SCALAR, True)
-    doubled = fit_dcc(np.column_stack([z, -z[:, 1], np.zeros(500)]), None, False, None)
-    assert doubled.record() == pytest.approx(fit_dcc(z, None, False, None).record())
+    doubled = fit_dcc(np.column_stack([z, -z[:, 1], np.zeros(500)]), None, False)
+    assert doubled.record() == pytest.approx(fit_dcc(z, None, False).record())
 
 
 def test_ewma_is_the_full_matrix_recursion_before_and_after_a_trade():
@@ -125,12 +152,21 @@ def test_ewma_is_the_full_matrix_recursion_before_and_after_a_trade():
         assert model.correlation(day, [0, 1, 2]) == pytest.approx(covariance(matrix, True))
 
 
-def test_bekk_forecasts_by_the_recursion_and_keeps_its_fit_on_failure(monkeypatch):
-    model, days = model_of("bekk"), list(days_of(MEMBERS, WEIGHTS))
-    assert model.update(days[0]).outcome == "fitted"
-    fit, day = model.state.dynamics, days[TRADE]
-    monkeypatch.setattr(bekk, "fit_dynamics", lambda *_, **__: None)
-    assert model.update(day).outcome == "failed"
-    sigma = np.sqrt(day.weights @ plain_path(day.members, fit.a, fit.b, False)[-1] @ day.weights)
+@pytest.mark.parametrize("fails", [False, True])
+def test_bekk_forecasts_by_the_recursion_and_nearly_as_the_ewma_on_failure(monkeypatch, fails):
+    model, day = model_of("bekk"), list(days_of(MEMBERS, WEIGHTS))[TRADE]
+    if fails:
+        monkeypatch.setattr(bekk, "fit_dynamics", lambda *_, **__: None)
+    assert model.update(day).outcome == ("failed" if fails else "fitted")
+    a, b = np.sqrt([0.06, 0.939]) if fails else (model.dynamics.a, model.dynamics.b)
+    sigma = np.sqrt(day.weights @ plain_path(day.members, a, b, False)[-1] @ day.weights)
     assert model.forecast.var == pytest.approx(stats.norm.ppf(0.99) * sigma, rel=1e-5)
-    assert model.forecast.flags == ("stale_fit",)
+    assert model.forecast.flags == ("fallback",) * fails
+
+
+def test_dcc_takes_the_windows_correlation_on_failure(monkeypatch):
+    model, day = model_of("dcc"), next(days_of(MEMBERS, WEIGHTS))
+    monkeypatch.setattr(dcc, "fit_dcc", lambda *_: None)
+    assert (model.update(day).outcome, model.forecast.flags) == ("failed", ("fallback",))
+    z = standardise(day.members).residuals
+    assert model.correlation(day, [0, 1, 2]) == pytest.approx(covariance(z.T @ z, True))

@@ -1,17 +1,15 @@
-"""The fit of GEV-DCC's tail correlation: its value, its stability and its older states."""
+"""The fit of GEV-DCC's tail correlation: its value and its stability."""
 
 import numpy as np
 import pytest
-from msgspec import msgpack
 from scipy import optimize
 
 from riskmon.models.part import Recipe, Target
-from riskmon.models.portfolio.gev_dcc import GevDcc, State
+from riskmon.models.portfolio.gev_dcc import GevDcc
 from riskmon.models.portfolio.recursion import intercept
 from riskmon.models.portfolio.tail_dynamics import fit_tail_dynamics
-from riskmon.state.book.packing import pack, unpack
 from tests.models.portfolio.test_covariance import DIAGONAL, SCALAR, plain_likelihood, simulate
-from tests.models.portfolio.test_tails import day_of, fitted, indices
+from tests.models.portfolio.test_tails import day_of, indices
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -73,15 +71,3 @@ def test_degrees_of_freedom_are_recorded_and_an_option_fixes_them():
 
 def test_members_that_never_move_need_no_fit():
     assert fit_tail_dynamics(np.zeros((40, 3))).a == (0.0,)
-
-
-def test_a_state_saved_without_degrees_of_freedom_carries_on():
-    members = indices(601)
-    model, _ = fitted("gev-dcc", members[:-1], [0.5, 0.5])
-    before, saved = model.forecast, msgpack.decode(pack(model.state))
-    _, _, _, (dynamics, _), *_ = saved
-    del dynamics[3:]
-    model.state = unpack(msgpack.encode(saved), State)
-    model.update(day_of(members, [0.5, 0.5], refit=False))
-    assert (model.forecast, model.state.estimation.dynamics.nu) == (before, None)
-    assert model.update(day_of(members, [0.5, 0.5])).parameters["nu"] > 2

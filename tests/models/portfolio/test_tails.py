@@ -12,7 +12,6 @@ from riskmon.models.portfolio.copula import Copula
 from riskmon.models.portfolio.filtered import JointFhs
 from riskmon.models.portfolio.gev_dcc import GevDcc
 from riskmon.models.portfolio.scenarios import scenario_shares
-from riskmon.state.book.packing import pack, unpack
 from tests.support import sample_returns
 
 SHAPE = np.array([[1, 0.7, 0.3], [0.7, 1, -0.2], [0.3, -0.2, 1]])
@@ -23,10 +22,10 @@ def indices(days=1500):
     return np.column_stack([sample_returns("sp500"), sample_returns("nasdaq")])[-days:]
 
 
-def day_of(members, weights, refit=True):
+def day_of(members, weights):
     weights = np.array(weights, float)
     returns = members @ weights
-    return Day(returns, len(returns), refit, refit, *rms_and_largest(returns), members, weights)
+    return Day(returns, len(returns), True, True, *rms_and_largest(returns), members, weights)
 
 
 def fitted(name, members, weights, sign=-1.0):
@@ -83,7 +82,7 @@ def test_gev_dcc_joins_scipys_gev_quantiles_of_the_side_held(sign):
     fits = [stats.genextreme.fit(column, -0.1) for column in maxima.T]
     v = weights * [stats.genextreme.ppf(0.99**5, *fit) / 100 for fit in fits]
     matrix = model.correlation(day, [0, 1])
-    assert weights * [tail.risk.quantile for tail in model.state.tails] == pytest.approx(v, 1e-3)
+    assert weights * [risk.quantile for risk in model.risks] == pytest.approx(v, 1e-3)
     assert model.shares(day).var == pytest.approx(v * (matrix @ v) / np.sqrt(v @ matrix @ v), 1e-3)
     assert matrix[0, 1] == pytest.approx(np.corrcoef(maxima.T)[0, 1], abs=0.1)
 
@@ -94,9 +93,7 @@ def test_gev_dcc_sees_a_hedge_and_is_not_fooled_by_an_inverse_fund():
     assert 0.8 < hedge.forecast.var / np.quantile(-day.returns, 0.99) < 1.3
     assert hedge.correlation(day, [0, 1]) is None
     doubled, _ = fitted("gev-dcc", members[:, [0, 0]] * [1, -1], [1, -1])
-    assert doubled.forecast.var == pytest.approx(
-        sum(one.risk.quantile for one in doubled.state.tails)
-    )
+    assert doubled.forecast.var == pytest.approx(sum(risk.quantile for risk in doubled.risks))
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -117,27 +114,28 @@ def test_a_short_portfolio_is_the_long_one_with_its_weights_negated(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_restored_model_repeats_a_day_between_refits(name):
-    members = indices(601)
-    model, _ = fitted(name, members[:-1], [0.9, -0.3])
-    other, _ = fitted(name, members[:-1][::-1].copy(), [0.5, 0.5])
-    other.state = unpack(pack(model.state), type(model.state))
-    day = day_of(members, [0.9, -0.3], refit=False)
-    assert (model.update(day), other.update(day)) == (None, None)
-    assert model.forecast == other.forecast
+def test_an_earlier_day_on_other_sides_leaves_no_trace(name):
+    fresh, day = fitted(name, indices(600), [0.9, -0.3])
+    used, _ = fitted(name, indices(600)[::-1].copy(), [-0.5, 0.5])
+    used.update(day)
+    assert used.forecast == fresh.forecast
 
 
 @pytest.mark.parametrize(
     ("name", "module", "fit"),
     [("copula", copula, "fit_copula"), ("gev-dcc", gev_dcc, "fit_tail_dynamics")],
 )
-def test_a_failed_fit_keeps_the_last(name, module, fit, monkeypatch):
+def test_a_failed_fit_is_flagged_and_takes_the_windows_own_dependence(
+    name, module, fit, monkeypatch
+):
     model, day = fitted(name, indices(), [0.5, 0.5])
     before = model.forecast
     monkeypatch.setattr(module, fit, lambda *_: None)
     assert model.update(day).outcome == "failed"
-    assert model.forecast.flags == ("stale_fit",)
-    assert model.forecast.var == pytest.approx(before.var, rel=1e-3)
+    assert model.forecast.flags == ("fallback",)
+    assert model.forecast.var == pytest.approx(before.var, rel=0.1)
+    if name == "copula":
+        assert model.forecast[:2] == fitted("fhs", indices(), [0.5, 0.5])[0].forecast[:2]
 
 
 @pytest.mark.parametrize("name", ["copula", "gev-dcc"])

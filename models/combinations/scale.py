@@ -1,16 +1,16 @@
 """How much larger a portfolio's history has become through a change of its weights.
 
-What a model keeps in the unit of the returns, such as a threshold or a long-run variance, is
-converted by that ratio. It would else hold the VaR back at the size of book that it was fitted to.
+What a combination has learnt in the unit of the returns, such as an intercept, is converted by that
+ratio. It would else hold the VaR back at the size of book that it was learnt on.
 """
 
 from collections.abc import Callable
 
 from msgspec import Struct
 
-from .compiled import Floats
-from .moments import rms_and_largest
-from .part import Day
+from ..compiled import Floats
+from ..moments import rms_and_largest
+from ..part import Day
 
 
 def _rms(returns: Floats) -> float:
