@@ -27,12 +27,27 @@ def show_warnings(warnings: Iterable[str]) -> None:
         show_remark(Remark(text, is_warning=True))
 
 
-def show_limit_troubles(db: Path, form: str, symbols: Sequence[str] = ()) -> None:
-    """Name each breach and warning among these books, or among all."""
-    from ..monitor.limits import limits_in_trouble
-    from ..output.limits import show_troubles
+def show_limit_troubles(
+    db: Path, form: str, symbols: Sequence[str] = (), *, warns: bool = True
+) -> None:
+    """Name what is incomplete or out of date among these books, or all, and each limit in trouble.
 
-    show_troubles(form, limits_in_trouble(db, symbols))
+    Beside CSV or JSON it all goes to stderr. Beneath a table the former does, if it `warns`.
+    """
+    from ..monitor.access import kept_open
+    from ..monitor.limits import limits_in_trouble, read_caveats
+    from ..output.caveats import caveats_in_words
+    from ..output.limits import troubles_in_words
+    from ..output.views import paragraph, plain, show_notes
+
+    with kept_open(db) as source:
+        books, limits = read_caveats(source, symbols), limits_in_trouble(source, symbols)
+    caveats, troubles = list(caveats_in_words(books)), troubles_in_words(limits, books)
+    if form == "table" and not warns:
+        paragraph([*map(plain, caveats), *troubles])
+        return
+    show_warnings(caveats)
+    (paragraph if form == "table" else show_notes)(troubles)
 
 
 def show_suspect_moves(db: Path, symbol: str) -> None:

@@ -1,14 +1,16 @@
-"""Reading the limits of a store's portfolios, and its tree of them."""
+"""Reading the limits of a store's portfolios, and why their figures may not be relied on."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ...state.errors import InputError
 from ...state.store import Store
 from ...state.store.queries import Selection
-from ...state.store.queries.oversight import LIMITS
+from ...state.store.queries.caveats import CAVEATS, Caveat
+from ...state.store.queries.oversight import SHOWN_LIMITS
 from ...state.store.queries.standings import STANDINGS, LimitLine
+from ..output.caveats import caveats_in_words
 from .access import kept_open, read_all
 from .portfolios import stored_portfolio
 
@@ -33,10 +35,18 @@ def read_limits(
 
 
 def limits_in_trouble(db: Path | Store, symbols: Sequence[str] = ()) -> list[LimitLine]:
-    """The latest limits of those among these books, or all, that have a breach or a warning."""
+    """The latest limits of those among these books, or all, that have one that is not ok."""
     with kept_open(db) as source:
-        troubled = {
-            one.symbol for one in read_all(source, LIMITS) if one.state in ("breach", "warning")
-        }
+        troubled = {one.symbol for one in read_all(source, SHOWN_LIMITS) if one.state != "ok"}
         names = tuple(sorted(troubled.intersection(symbols or troubled)))
         return read_all(source, STANDINGS, Selection(names)) if names else []
+
+
+def read_caveats(db: Path | Store, symbols: Iterable[str] = ()) -> list[Caveat]:
+    """Those among these books, or all, whose latest figures are incomplete or out of date."""
+    return read_all(db, CAVEATS, Selection(tuple(symbols)))
+
+
+def incomplete_warnings(db: Path | Store, symbols: Iterable[str] = ()) -> list[str]:
+    """The same in sentences, each with its cause and its cure."""
+    return list(caveats_in_words(read_caveats(db, symbols)))

@@ -36,15 +36,19 @@ class Completion:
     def last_complete(self) -> dt.date | None:
         """Return the last date that is complete for all portfolios, or else all instruments."""
         if self.portfolios:
-            return min(self.of_portfolios().values())
+            return min(self.of_portfolios().values(), default=None)
         active = [book for book in self.books.values() if book.status != "worthless"]
         return self._of_instruments(active) if active else None
 
     def of_portfolios(self) -> dict[str, dt.date]:
-        """Return the date through which each portfolio is complete."""
-        found = {book.symbol: _reached(book) for book in self.portfolios}
+        """Return the date through which each portfolio is complete.
+
+        One that holds nothing with a price has no days, and holds up no other.
+        """
+        expected = [book for book in self.portfolios if not self._is_unpriced(book)]
+        found = {book.symbol: _reached(book) for book in expected}
         newest = max(found.values(), default=dt.date.min)
-        behind = [book for book in self.portfolios if found[book.symbol] < newest]
+        behind = [book for book in expected if found[book.symbol] < newest]
         behind = [book for book in behind if _is_free(book, found[book.symbol] + _DAY)]
         if not behind:
             return found
@@ -69,6 +73,10 @@ class Completion:
                     break
                 found[book.symbol] = day
         return found
+
+    def _is_unpriced(self, portfolio: Arrival) -> bool:
+        awaited = (portfolio.awaited or "").split(";")
+        return portfolio.status == "waiting" and self.books.keys().isdisjoint(awaited)
 
     def _of_instruments(self, books: Sequence[Arrival]) -> dt.date:
         """An instrument is awaited for a date until half of those that trade are beyond that date.

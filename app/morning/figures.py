@@ -8,14 +8,22 @@ from typing import NamedTuple
 from ...state.errors import InputError
 from ...state.store.queries import Query, Selection
 from ...state.store.queries.books import LAST_CLOSES
+from ...state.store.queries.caveats import CAVEATS
 from ...state.store.queries.events import RECENT_DAYS
 from ...state.store.queries.firm import FIRM, FirmLine
 from ...state.store.queries.morning import INSTRUMENT_DAYS, InstrumentDay
-from ...state.store.queries.oversight import LIMITS, MEMBER_PNL, STRESSES, StoredLimit, StoredStress
+from ...state.store.queries.oversight import (
+    MEMBER_PNL,
+    SHOWN_LIMITS,
+    STRESSES,
+    ShownLimit,
+    StoredStress,
+)
 from ...state.store.queries.portfolios import COMPONENTS
 from ...state.store.queries.registry import R
 from ...state.store.queries.rejects import REJECTS_BY_TIME
 from ...state.store.queries.signoffs import EXCEPTIONS, StoredException
+from ..output.caveats import Figures, caveats_in_words, has_caveat
 from ..output.views import plural
 from . import Reader, lateness
 from .completion import Completion
@@ -42,8 +50,9 @@ class Morning(NamedTuple):
     date: dt.date
     late: list[str]  # sentences
     behind: set[str]  # the portfolios whose figures of `date` are still to come
+    caveats: list[Figures]  # the books whose figures are incomplete or out of date
     lines: list[FirmLine]
-    limits: list[StoredLimit]  # the most used first
+    limits: list[ShownLimit]  # the most used first
     breached_since: dict[tuple[str, str | None], dt.date]  # by portfolio and measure
     stresses: list[StoredStress]
     contributions: list[Contribution]  # by portfolio, the largest first
@@ -55,7 +64,7 @@ class Morning(NamedTuple):
         """The unsigned exceptions of portfolios, which thousands of instruments' must not drown."""
         return [one for one in self.unsigned if one.is_portfolio or not self.lines]
 
-    def limits_in(self, state: str) -> list[StoredLimit]:
+    def limits_in(self, state: str) -> list[ShownLimit]:
         return [one for one in self.limits if one.state == state]
 
 
@@ -72,7 +81,7 @@ def read_morning(read: Reader, calendars: Mapping[str, str], asked: dt.date | No
     date = max(dates)
     if any(one.date > date for one in instruments):
         instruments = read(INSTRUMENT_DAYS, Selection(end=date))
-    limits = sorted(_of_lines(read, LIMITS, lines), key=lambda one: -(one.utilisation or 0))
+    limits = sorted(_of_lines(read, SHOWN_LIMITS, lines), key=lambda one: -(one.utilisation or 0))
     stresses = _of_lines(read, STRESSES, lines)
     symbols = tuple(line.symbol for line in lines)
     exceptions = read(EXCEPTIONS, Selection(symbols, end=date)) if symbols else []
@@ -83,17 +92,22 @@ def read_morning(read: Reader, calendars: Mapping[str, str], asked: dt.date | No
     is_sample = any(book.is_sample for book in read(LAST_CLOSES, Selection(limit=1)))
     through = asked or (date if is_sample else today - dt.timedelta(1))
     behind, waiting = lateness.of_portfolios(completion, lines, date, asked or dt.date.max)
+    own = {one.symbol for one in instruments}
+    caveats: list[Figures] = [*filter(has_caveat, lines)]
+    caveats += (one for one in read(CAVEATS, Selection()) if one.symbol in own)
     late = [
+        *caveats_in_words(caveats, None),
         *lateness.of_the_day(completion, date, through),
         *waiting,
         *lateness.of_members(completion, lines, instruments, date),
-        *lateness.of_oversight(limits, stresses),
+        *lateness.of_oversight(lines, limits, stresses),
         *_rejects(read, asked or today),
     ]
     return Morning(
         date=date,
         late=late,
         behind=behind,
+        caveats=caveats,
         lines=lines,
         limits=limits,
         breached_since={(one.symbol, one.measure): one.date for one in exceptions if one.measure},

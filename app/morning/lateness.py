@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from ...state import calendars
 from ...state.store.queries.firm import FirmLine
 from ...state.store.queries.morning import InstrumentDay
-from ...state.store.queries.oversight import StoredLimit, StoredStress
+from ...state.store.queries.oversight import ShownLimit, StoredStress
+from ..output.caveats import has_caveat
 from ..output.figures import members_by_flag
 from ..output.views import plural
 from .completion import Completion
@@ -16,8 +17,8 @@ _DAY = dt.timedelta(1)
 _NAMES_SHOWN, _NAME_LENGTH = 3, 32
 _FLAGS = {
     "carried": "No close of {members}, so {books} used the one before.",
-    "member_held": "A close of {members} is held as doubtful, so {books} used the one before.",
-    "unpriced": "No price yet for {members}, which adds no risk to {books}.",
+    "member_held": "A close of {members} was held or rejected, so {books} used the one before.",
+    "unpriced": "No price yet for {members}, so its risk is left out of {books}.",
     "suspect_history": "A suspect move ({members}) weighs on the VaR of {books}.",
 }
 
@@ -76,16 +77,21 @@ def of_members(
     """Name the closes that are missing or in doubt. A market's known holiday is not missing."""
     found: defaultdict[str, list[tuple[str, str]]] = defaultdict(list)
     for line in lines:
-        for flag, members in members_by_flag(line.flags or "").items():
+        flags = members_by_flag(line.flags or "")
+        for flag, members in flags.items():
             for member in members:
                 calendar = completion.calendar(member)
+                if flag != "incomplete" and member in flags.get("incomplete", ()):
+                    continue  # the cause of the incomplete day names it
                 if not (flag == "carried" and calendars.is_closed(calendar, line.date or date)):
                     found[flag].append((member, line.symbol))
     for flag, wording in _FLAGS.items():
         if found[flag]:
             names, books = zip(*found[flag], strict=True)
             yield wording.format(members=some(names), books=some(books))
-    named = {member for flag in ("carried", "member_held") for member, _ in found[flag]}
+    named = {
+        member for flag in ("incomplete", "carried", "member_held") for member, _ in found[flag]
+    }
     named |= {name for book in completion.portfolios for name in (book.awaited or "").split(";")}
     statuses = {name: book.status for name, book in completion.books.items()}
     named |= {name for name, status in statuses.items() if status in ("worthless", "constant")}
@@ -100,13 +106,30 @@ def of_members(
         yield f"No VaR for {some(new)}: too little history."
     if doubted := [one.symbol for one in instruments if "suspect_" in one.flags]:
         yield f"A suspect move weighs on {some(doubted)}. `riskmon status` names it."
-    if pending := [name for name, book in completion.books.items() if book.pending_closes]:
+    old = {line.symbol for line in lines if line.out_of_date}
+    if pending := [
+        name for name, book in completion.books.items() if book.pending_closes and name not in old
+    ]:
         yield f"Corrections have yet to be applied to {some(pending)}."
 
 
-def of_oversight(limits: Sequence[StoredLimit], stresses: Sequence[StoredStress]) -> Iterator[str]:
-    if unmeasured := [one.symbol for one in limits if one.state == "unmeasured"]:
-        yield f"The stress limit of {some(unmeasured)} is not measured: no scenario has a figure."
-    if lacking := [one for one in stresses if one.pnl is None]:
-        scenarios, books = some(one.scenario for one in lacking), some(o.symbol for o in lacking)
-        yield f"Scenarios without the history for a figure: {scenarios} (in {books})."
+def of_oversight(
+    lines: Sequence[FirmLine], limits: Sequence[ShownLimit], stresses: Sequence[StoredStress]
+) -> Iterator[str]:
+    """On a day that is complete and up to date, only a stress limit can be unmeasured."""
+    explained = {line.symbol for line in lines if has_caveat(line)}
+    by_cause: defaultdict[str | None, list[str]] = defaultdict(list)
+    for one in limits:
+        if one.state == "unmeasured" and one.symbol not in explained:
+            by_cause[one.cause].append(one.symbol)
+    for cause, names in by_cause.items():
+        yield f"The stress limit of {some(names)} is not measured. {cause}"
+    lacking: defaultdict[str, list[StoredStress]] = defaultdict(list)
+    for stress in stresses:
+        if unknown := members_by_flag(stress.flags).get("unknown_symbol"):
+            lacking[f"that shock {some(unknown)}, which has no price"].append(stress)
+        elif stress.pnl is None:
+            lacking["without the history for a figure"].append(stress)
+    for why, own in lacking.items():
+        scenarios, books = some(one.scenario for one in own), some(one.symbol for one in own)
+        yield f"Scenarios {why}: {scenarios} (in {books})."

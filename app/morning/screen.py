@@ -74,9 +74,12 @@ def _checks(line: FirmLine, morning: Morning) -> dict[str, bool]:
     """Each reason to look at a portfolio, the gravest first."""
     return {
         "over a limit": line.limit_state == "breach",
+        "incomplete": bool(line.incomplete),
+        "out of date": bool(line.out_of_date),
         "with a violation": bool(line.violation),
         "red": line.zone == "red",
         "late": line.symbol in morning.behind,
+        "with an unmeasured limit": bool(line.unmeasured),
         "near a limit": line.limit_state == "warning",
         "yellow": line.zone == "yellow",
     }

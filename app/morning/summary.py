@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from ...state.store.queries.firm import FirmLine
-from ...state.store.queries.oversight import StoredLimit
+from ...state.store.queries.oversight import ShownLimit
 from ...state.store.summaries import MorningSummary, PortfolioSummary, summary_id
 from ..output.amounts import currency_of, in_column, with_unit
+from ..output.caveats import has_caveat
 from ..output.exceptions import MEASURES
 from ..output.views import plural
 from .figures import Morning
@@ -31,16 +32,24 @@ def summary_of(morning: Morning) -> MorningSummary:
 
 def headline(morning: Morning) -> str:
     """Say in one sentence whether anything needs a decision."""
-    breaches, warnings = (len(morning.limits_in(state)) for state in ("breach", "warning"))
+    states = ("breach", "warning", "unmeasured")
+    breaches, warnings, unmeasured = (len(morning.limits_in(state)) for state in states)
+    incomplete = sum(bool(book.incomplete) for book in morning.caveats)
+    old = sum(bool(book.out_of_date) for book in morning.caveats)
     books = morning.lines or morning.instruments
     broken = sum(bool(book.violation) and book.date == morning.date for book in books)
+    within = "no known breach" if unmeasured else "no limit breached"
+    unbroken = "no known violation" if morning.caveats else "no violation"
     parts = [
-        f"{plural(breaches, 'limit')} breached" if breaches else "no limit breached",
+        incomplete and f"{plural(incomplete, 'portfolio')} incomplete",
+        old and f"{plural(old, 'book')} out of date",
+        f"{plural(breaches, 'limit')} breached" if breaches else morning.limits and within,
         warnings and f"{warnings:,} nearly used",
-        f"{plural(broken, 'violation') if broken else 'no violation'} of VaR",
+        unmeasured and f"{plural(unmeasured, 'limit')} unmeasured",
+        f"{plural(broken, 'violation') if broken else unbroken} of VaR",
         f"{plural(len(morning.to_sign), 'exception') if morning.to_sign else 'nothing'} to sign",
     ]
-    text = ", ".join(str(part) for part in parts[0 if morning.limits else 2 :] if part)
+    text = ", ".join(str(part) for part in parts if part)
     return f"{text[0].upper()}{text[1:]}."
 
 
@@ -68,7 +77,7 @@ def summary_lines(morning: Morning) -> Iterator[str]:
         yield instruments_in_words(morning)
 
 
-def _breach(one: StoredLimit, morning: Morning) -> str:
+def _breach(one: ShownLimit, morning: Morning) -> str:
     since = morning.breached_since.get((one.symbol, one.measure), one.date)
     return (
         f"{short(one.symbol)} is over its {MEASURES[one.measure]} limit since {since}: "
@@ -80,6 +89,8 @@ def _lead(line: FirmLine, morning: Morning) -> Iterator[str]:
     name, unit = short(line.symbol), line.unit
     signed = in_column(unit, [line.next_var, line.var], signed=True)
     currency = f" {unit}" if currency_of(unit) else ""
+    if has_caveat(line):
+        name += " (incomplete)" if line.incomplete else " (out of date)"
     text = f"{name}: VaR {with_unit(line.next_var or 0.0, unit)} for the day after {line.date}"
     if line.var_change is not None:
         parts = {"market": line.market, "trades": line.trades, "model": line.model_change}

@@ -19,7 +19,8 @@ _Record = Mapping[str, Any]
 
 _FORMATS = {"date": "yyyy-mm-dd", "share": "0.0%", "count": "0", "text": "@"}
 _FRACTION, _MONEY = "0.00%", "#,##0.00"
-_COLOURS = {"breach": "#C0261D", "red": "#C0261D", "warning": "#8A6100", "yellow": "#8A6100"}
+_COLOURS = {"breach": "#C0261D", "red": "#C0261D", "yellow": "#8A6100"}
+_COLOURS |= dict.fromkeys(("warning", "unmeasured"), _COLOURS["yellow"])
 _WIDTHS = {"date": 12, "figure": 17, "share": 10, "count": 10}
 _WIDEST = 60
 
@@ -36,6 +37,7 @@ def _figures(**titles: str) -> list[_Column]:
 
 _PORTFOLIO, _CLOSE = _Column("symbol", "Portfolio"), _Column("date", "Close", "date")
 _UNIT, _FLAGS = _Column("unit", "Unit"), _Column("flags", "Flags")
+_OUT_OF_DATE = _Column("out_of_date", "Out of date because")
 _BACKTEST = (
     _Column("violation", "Violation"),
     _Column("violations_250", "Violations in 250 days", "count"),
@@ -54,6 +56,8 @@ _FIRM = (
     _Column("scenario", "Worst scenario"),
     *_figures(stress_pnl="Its P&L", capital_charge="Capital charge", exposure="Gross exposure"),
     _FLAGS,
+    _Column("incomplete", "Incomplete because"),
+    _OUT_OF_DATE,
 )
 _LIMITS = (
     *(_PORTFOLIO, _CLOSE, _Column("measure", "Measure"), _UNIT),
@@ -62,6 +66,7 @@ _LIMITS = (
     _Column("warning", "Warning from", "share"),
     _Column("state", "State"),
     _Column("since", "Over since", "date"),
+    _Column("cause", "In doubt because"),
 )
 _SCENARIOS = (
     *(_PORTFOLIO, _CLOSE, _Column("scenario", "Scenario"), _UNIT),
@@ -81,7 +86,7 @@ _UNSIGNED = (
 )
 _INSTRUMENTS = (
     *(_Column("symbol", "Instrument"), _CLOSE, _UNIT, _Column("level", "Level", "share"), *_NEXT),
-    *(*_figures(move="Day's move", var="Day's VaR"), *_BACKTEST, _FLAGS),
+    *(*_figures(move="Day's move", var="Day's VaR"), *_BACKTEST, _FLAGS, _OUT_OF_DATE),
 )
 
 
@@ -94,7 +99,11 @@ def render_workbook(morning: Morning) -> bytes:
         since = morning.breached_since.get((one["symbol"], one["measure"]))
         one["since"] = since if one["state"] == "breach" else None
     unsigned = [one._asdict() | {"kind": exception_name(one)} for one in morning.unsigned]
-    instruments = sorted(morning.instruments, key=urgency_of_instrument)
+    old = {book.symbol: book.out_of_date for book in morning.caveats}
+    instruments = [
+        one._asdict() | {"out_of_date": old.get(one.symbol)}
+        for one in sorted(morning.instruments, key=urgency_of_instrument)
+    ]
     title, *summary = summary_lines(morning._replace(late=[]))
     notes = [*(f"Late or missing: {note}" for note in morning.late), *summary]
 
@@ -106,7 +115,7 @@ def render_workbook(morning: Morning) -> bytes:
         sheets.add("Scenarios", _SCENARIOS, records(morning.stresses))
         sheets.add("Contributions", _CONTRIBUTIONS, records(morning.contributions))
     sheets.add("To sign", _UNSIGNED, unsigned)
-    sheets.add("Instruments", _INSTRUMENTS, records(instruments))
+    sheets.add("Instruments", _INSTRUMENTS, instruments)
     return sheets.close()
 
 
@@ -115,7 +124,7 @@ class _Sheets:
         self._file = io.BytesIO()
         self._book = Workbook(self._file, {"in_memory": True, "nan_inf_to_errors": True})
         self._book.set_properties({"subject": MARK})
-        self._formats: dict[tuple[str, int, str | None], Any] = {}
+        self._formats: dict[tuple[str, int, str | None, bool], Any] = {}
         self._header = self._book.add_format(
             {"bold": True, "bottom": 1, "text_wrap": True, "bg_color": "#F4F6F8"}
         )
@@ -154,8 +163,10 @@ class _Sheets:
         indent = record.get("depth", 0) if column.field == "symbol" else 0
         is_state = column.field in ("state", "limit_state", "zone")
         colour = _COLOURS.get(record[column.field]) if is_state else None
-        if (key := (number, indent, colour)) not in self._formats:
+        is_doubted = bool(record.get("incomplete") or record.get("out_of_date"))
+        if (key := (number, indent, colour, is_doubted)) not in self._formats:
             look = {"font_color": colour, "bold": True} if colour else {}
+            look |= {"bg_color": "#FCF2D1", "italic": True} if is_doubted else {}
             self._formats[key] = self._book.add_format(
                 {"num_format": number, "indent": indent, **look}
             )

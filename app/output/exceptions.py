@@ -1,17 +1,20 @@
 """Exceptions and their sign-off log, as tables and in words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import click
 
 from ...state.oversight import MEASURE_NAMES
+from ...state.store.queries.caveats import Caveat, UncheckedDays
 from ...state.store.queries.signoffs import EXCEPTIONS, SIGNOFFS, Signoff, StoredException
 from .amounts import with_unit
+from .caveats import caveats_in_words
 from .formats import emit
 from .table import Field, print_table
-from .views import legend, plain
+from .views import legend, paragraph, plain, plural, show_notes
 
 MEASURES: dict[str | None, str] = dict(MEASURE_NAMES.items())
+_UNCHECKED_SHOWN = 10
 _WHICH = (
     Field("symbol", "Book", plain),
     Field("date", "Date"),
@@ -44,11 +47,37 @@ def exception_name(one: StoredException | Signoff) -> str:
     return "violation" + " (front office)" * (isinstance(one, StoredException) and one.front_office)
 
 
-def show_exceptions(form: str, found: Sequence[StoredException]) -> None:
+def unchecked_in_words(found: Sequence[UncheckedDays], caveats: Sequence[Caveat]) -> Iterator[str]:
+    """Say where an exception may have gone unseen."""
+    yield from caveats_in_words(one._replace(incomplete=None) for one in caveats)
+    for symbol, measure, days, first, last, cause in found[:_UNCHECKED_SHOWN]:
+        what = f"The figures of {symbol} are incomplete"
+        if measure:
+            what = f"The {MEASURES[measure]} limit of {symbol} is unmeasured"
+        when = str(last) if days == 1 else f"{days:,} days from {first} to {last}"
+        yield f"{what} on {when}. {cause}"
+    if rest := {one.symbol for one in found[_UNCHECKED_SHOWN:]}:
+        yield f"There are such days in {plural(len(rest), 'more portfolio')}. Name one to see them."
+
+
+def show_exceptions(
+    form: str, found: Sequence[StoredException], unchecked: Sequence[str], unsigned: bool
+) -> None:
+    """`unchecked` says where others may have gone unseen. Only the `unsigned` may be asked for."""
     if form != "table":
         emit(form, EXCEPTIONS.columns, [found], ())
+        show_notes(f"Warning: {plain(text)}" for text in unchecked)
+        return
+    if not (found or unchecked):
+        click.echo("Nothing awaits a signature." if unsigned else "There is no exception.")
+        return
+    if not found:
+        none = "Nothing awaits a signature" if unsigned else "None is on record"
+        click.echo(f"{none}, but an exception may have gone unseen.")
+        paragraph(map(plain, unchecked))
         return
     print_table(_EXCEPTION_FIELDS, [list(map(_cells, found))])
+    paragraph(["Others may have gone unseen.", *map(plain, unchecked)] if unchecked else ())
     legend(
         "A violation is a loss against that day's VaR. A breach is a figure against its limit, on "
         "the day that it went over."

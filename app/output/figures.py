@@ -45,9 +45,9 @@ def suspect_moves(symbol: str, day: object, flags: str, is_stored: bool = True) 
         return []
     member, _, date = moves[-1].rpartition(" ")
     command = f"riskmon confirm {shlex.quote(member or symbol)} {date}"
-    split, real = f"run `{command} --factor F`", "run it without --factor"
+    split, real = f"run `{command} --split N`", "run it without --split"
     if not is_stored:
-        split, real = "give that day a `factor`", "set `confirmed` to true on that day"
+        split, real = "give that day a `split`", "set `confirmed` to true on that day"
     return [
         f"{symbol}: the VaR rests on a suspect move ({first_names(moves)}). If it was a split, "
         f"{split}, such as 4 for 4-for-1. If it was a bad close, correct it. If it was real, "

@@ -8,42 +8,46 @@ import click
 from ...state.store.queries.firm import FIRM, FirmLine
 from ...state.store.queries.standings import LimitLine
 from .amounts import currency_of, in_column, with_unit
+from .caveats import MARK_LEGEND, caveats_in_words, has_caveat, marks
 from .figures import suspect_moves
 from .formats import emit
 from .limits import coloured, measure_title, troubles_in_words
-from .table import Field, print_table, zone
-from .views import legend, paragraph, status_in_words
+from .table import Field, marked, print_table, zone
+from .views import legend, paragraph, plain, show_notes, status_in_words
 
 
 def show_firm(form: str, lines: Sequence[FirmLine], limits: Sequence[LimitLine]) -> None:
     if form != "table":
         emit(form, FIRM.columns, [lines], ())
+        show_notes(f"Warning: {plain(text)}" for text in caveats_in_words(lines))
         return
     if latest := max((line.date for line in lines if line.date), default=None):
         click.echo(f"At the close of {latest}. VaR is for the next trading day.\n")
     fields = (
         Field("symbol", "Portfolio"),
         *[Field("currency", "In")] * any(currency_of(line.unit) for line in lines),
-        Field("next_var", "VaR", right=True),
+        Field("next_var", "VaR", right=True, marked=True),
         Field("var_change", "Change", right=True),
-        Field("pnl", "P&L", right=True),
+        Field("pnl", "P&L", right=True, marked=True),
         Field("used", "Limit used"),
-        zone("zone", "Zone"),
+        marked(zone("zone", "Zone")),
     )
-    print_table(fields, [list(map(_cells, lines))])
-    paragraph(
-        [*troubles_in_words(limits), *(one for line in lines for one in _notes(line, latest))]
-    )
+    print_table(fields, [list(map(_cells, lines, marks(lines)))])
+    notes = (one for line in lines for one in _notes(line, latest))
+    paragraph([*map(plain, caveats_in_words(lines)), *troubles_in_words(limits, lines), *notes])
     levels = " or ".join(sorted({f"{100 * line.level:g}%" for line in lines if line.level}))
     legend(
         f"VaR is at {levels}. "
         * bool(levels)
         + "Change is since the close before, and P&L is the day's. Of several limits, the one that "
-        "is most used is shown. `riskmon explain PORTFOLIO` gives the causes."
+        "is most used is shown"
+        + ", but an unmeasured one before any that is ok" * any(line.unmeasured for line in lines)
+        + ". `riskmon explain PORTFOLIO` gives the causes."
+        + MARK_LEGEND * any(map(has_caveat, lines))
     )
 
 
-def _cells(line: FirmLine) -> dict[str, Any]:
+def _cells(line: FirmLine, mark: str) -> dict[str, Any]:
     figures = {key: getattr(line, key) for key in ("next_var", "var_change", "pnl")}
     cells: dict[str, Any] = {
         key: None
@@ -53,10 +57,11 @@ def _cells(line: FirmLine) -> dict[str, Any]:
     }
     used = None
     if line.measure:
-        share = "?" if line.utilisation is None else f"{line.utilisation:.1%}"
+        share = "unmeasured" if line.utilisation is None else f"{line.utilisation:.1%}"
         used = coloured(f"{share:>6} {measure_title(line.measure)}", line.limit_state)
     name, currency = "  " * line.depth + line.symbol, currency_of(line.unit) or ""
-    return cells | {"symbol": name, "currency": currency, "used": used, "zone": line.zone}
+    cells |= {"symbol": name, "currency": currency, "used": used}
+    return cells | {"zone": line.zone, "mark": mark}
 
 
 def _notes(line: FirmLine, latest: object) -> Iterator[str]:

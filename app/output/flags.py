@@ -6,17 +6,20 @@ from .figures import first_names, members_by_flag
 
 # {} stands for the members that the flag names.
 _MEANINGS = {
+    "incomplete": "the figures are incomplete, as {} could not be valued",
     "carried": "no close of {}, so the one before stands",
-    "member_held": "the close of {} is in doubt, so the one before stands",
+    "member_held": "a close of {} was held or rejected, so the one before stands",
     "split": "a split changed the quantity of {}",
     "worthless": "{} closed at zero",
-    "unpriced": "no price yet for {}, which adds no risk until there is one",
+    "unpriced": "no price yet for {}, so its risk is left out",
     "proxy": "a proxy lends history to {}",
     "short_history": "a cautious estimate fills the short history of {}",
+    "halted": "a cautious estimate replaces the days on which {} has not moved",
     "stand_in": "a cautious estimate replaces the missing history of {}",
     "no_history": "too little history of {}",
     "untouched": "it shocks nothing that is held",
     "not_held": "it also shocks {}, which is not held",
+    "unknown_symbol": "it shocks {}, which has no price, so check the symbol",
     "flat": "nothing that can move is held",
     "capped": "the VaR or ETL was cut to all that is held",
     "stale_fit": "the last refit failed, so the fit before stands",

@@ -1,6 +1,7 @@
 """Limits as people read them: a table of their use, and sentences on those in trouble."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import click
@@ -8,11 +9,13 @@ import click
 from ...state.oversight import MEASURE_NAMES
 from ...state.store.queries.standings import STANDINGS, LimitLine
 from .amounts import currency_of, in_column, with_unit
+from .caveats import Figures
+from .figures import first_names
 from .formats import emit
 from .table import Field, print_table, styled
-from .views import legend, paragraph, show_notes
+from .views import legend, paragraph, plain, plural, show_notes
 
-_COLOURS = {"breach": "red", "warning": "yellow"}
+_COLOURS = {"breach": "red", "warning": "yellow", "unmeasured": "yellow"}
 _TROUBLES_SHOWN = 10
 
 
@@ -54,27 +57,22 @@ def show_limits(
         click.echo(f"Limits at the close of {latest}\n")
     print_table(fields, [list(map(_cells, lines))])
     behind = {line.symbol: line.date for line in lines if not is_range and line.date < latest}
-    paragraph(
-        [*(f"{name} is shown at its last close, {day}." for name, day in behind.items()), *notes]
-    )
+    dates = (f"{name} is shown at its last close, {day}." for name, day in behind.items())
+    paragraph([*_causes(lines), *dates, *notes])
     levels = " or ".join(f"{100 * one:g}%" for one in sorted({line.warning for line in lines}))
     legend(
         f"A warning starts at {levels} of the limit, and a breach above 100%. VaR, ETL and charge "
         "are for the trading day after the close."
         + " Stress is the worst loss in the named scenarios."
         * any(line.measure == "stress" for line in lines)
-        + " It is unmeasured while none has a figure."
+        + " An unmeasured limit has no figure to rely on, and may be in breach."
         * any(line.state == "unmeasured" for line in lines)
     )
 
 
-def show_troubles(form: str, lines: Sequence[LimitLine]) -> None:
-    """Beneath a table, or on stderr: a line for each breach and each warning."""
-    (paragraph if form == "table" else show_notes)(troubles_in_words(lines))
-
-
-def troubles_in_words(lines: Sequence[LimitLine]) -> Iterator[str]:
-    troubled = [line for line in lines if line.state in _COLOURS]
+def troubles_in_words(lines: Sequence[LimitLine], books: Iterable[Figures]) -> Iterator[str]:
+    """Each breach and warning, and what is unmeasured. The `books`' own causes are not repeated."""
+    troubled = [line for line in lines if line.state in ("breach", "warning")]
     troubled.sort(key=lambda line: -(line.utilisation or 0))
     for line in troubled[:_TROUBLES_SHOWN]:
         figures = (with_unit(one or 0.0, line.unit) for one in (line.value, line.limit))
@@ -85,6 +83,32 @@ def troubles_in_words(lines: Sequence[LimitLine]) -> Iterator[str]:
         )
     if rest := troubled[_TROUBLES_SHOWN:]:
         yield f"`riskmon limits` shows {len(rest):,} more that are over or near their limit."
+    said = {cause for book in books for cause in (book.incomplete, book.out_of_date)}
+    unmeasured = [line for line in lines if line.state == "unmeasured"]
+    if explained := [line for line in unmeasured if line.cause in said]:
+        yield f"Unmeasured: {_which(explained)}."
+    yield from _causes([line for line in unmeasured if line.cause not in said])
+
+
+def _causes(lines: Sequence[LimitLine]) -> Iterator[str]:
+    """Say why limits are unmeasured, or why a breach's figure is in doubt, newest first."""
+    alike: defaultdict[tuple[bool, str], list[LimitLine]] = defaultdict(list)
+    for line in sorted(lines, key=lambda line: line.date, reverse=True):
+        if line.cause:
+            alike[line.state == "breach", line.cause].append(line)
+    for (is_breach, cause), own in list(alike.items())[:_TROUBLES_SHOWN]:
+        label = "In breach, by a figure that is in doubt" if is_breach else "Unmeasured"
+        yield plain(f"{label}: {_which(own)}. {cause}")
+    if (more := len(alike) - _TROUBLES_SHOWN) > 0:
+        yield f"`riskmon limits --format csv` has {plural(more, 'more cause')}."
+
+
+def _which(lines: Sequence[LimitLine]) -> str:
+    """As in "the VaR limit of DESK" or "3 limits of DESK, FIRM"."""
+    limits = {(line.symbol, line.measure) for line in lines}
+    measure = measure_in_words(lines[0].measure)
+    what = f"the {measure} limit" if len(limits) == 1 else plural(len(limits), "limit")
+    return f"{what} of {first_names(sorted({line.symbol for line in lines}))}"
 
 
 def _cells(line: LimitLine) -> dict[str, Any]:

@@ -1,19 +1,28 @@
 """What a command has changed in the record, in words."""
 
+import datetime as dt
 from collections.abc import Iterator, Sequence
 
 from ...state.store.queries.changes import LoggedChange, Restatement
+from .figures import first_names
 from .table import Field
 from .views import plain, plural, wrapped
 
+
+def change_date(date: dt.date) -> str:
+    """A record without a date holds from the start, as an opening list does."""
+    return "opening" if date == dt.date.min else str(date)
+
+
 CHANGE_FIELDS = (
     Field("symbol", "Symbol"),
-    Field("date", "Date"),
+    Field("date", "Date", change_date),
     Field("recorded_at", "Recorded (UTC)", "{:%Y-%m-%d %H:%M}".format),
     Field("superseded_at", "Superseded", "{:%Y-%m-%d %H:%M}".format),
     Field("description", "Change", plain),
 )
-_BOOKS_SHOWN, _NAMES_SHOWN = 20, 5
+_BOOKS_SHOWN = _CHANGES_SHOWN = 20
+_PREPOSITIONS = {"withdrawal": "on", "list": "on", "pnl": "on", "rename": "until"}  # else "from"
 
 
 def restated_in_words(books: Sequence[Restatement]) -> str:
@@ -37,12 +46,18 @@ def changes_in_words(changes: Sequence[LoggedChange]) -> Iterator[str]:
     """One line for all the books that have had the same change."""
     alike: dict[str, list[str]] = {}
     for one in changes:
-        when = "from" if one.kind == "settings" else "on" if one.kind == "withdrawal" else "until"
-        alike.setdefault(f"{when} {one.date}: {one.description}", []).append(one.symbol)
-    for what, symbols in alike.items():
-        more = len(symbols) - _NAMES_SHOWN
-        names = ", ".join(symbols[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
-        yield wrapped(plain(f"{names} {what}."))
+        alike.setdefault(f"{_when(one)}: {one.description}", []).append(one.symbol)
+    for what, symbols in list(alike.items())[:_CHANGES_SHOWN]:
+        yield wrapped(plain(f"{first_names(symbols)} {what}."))
+    if (more := len(alike) - _CHANGES_SHOWN) > 0:
+        yield f"`riskmon changes` lists {more:,} more."
+
+
+def _when(change: LoggedChange) -> str:
+    preposition = _PREPOSITIONS.get(change.kind, "from")
+    if change.date == dt.date.min:
+        return "from the start" if preposition == "from" else "at its opening"
+    return f"{preposition} {change.date}"
 
 
 def _violations(book: Restatement) -> list[str]:

@@ -14,6 +14,7 @@ class Field(NamedTuple):
     show: Callable[[Any], str] = str
     right: bool = False
     in_unit: bool = False  # a record whose `unit` is money shows it as an amount
+    marked: bool = False  # the record's `mark` follows the cell
 
 
 def percent(column: str, title: str) -> Field:
@@ -26,6 +27,10 @@ def count(column: str, title: str) -> Field:
 
 def zone(column: str, title: str) -> Field:
     return Field(column, title, lambda name: styled(name, fg=name, bold=name != "green"))
+
+
+def marked(field: Field) -> Field:
+    return field._replace(marked=True)
 
 
 def styled(text: str, **style: Any) -> str:
@@ -53,7 +58,8 @@ def money(value: float) -> str:
 def _cell(field: Field, record: Mapping[str, Any]) -> str:
     if (value := record[field.column]) is None:
         return "-"
-    return money(value) if field.in_unit and record.get("unit") == "money" else field.show(value)
+    text = money(value) if field.in_unit and record.get("unit") == "money" else field.show(value)
+    return f"{text}{record['mark']}" if field.marked else text
 
 
 def _width(cell: str) -> int:

@@ -8,10 +8,11 @@ import click
 from ...state.records import SUSPECT_WEIGHS, Reject
 from ...state.store.queries.books import STATUS, BookStatus
 from .amounts import with_unit
+from .caveats import MARK_LEGEND, has_caveat, marks
 from .figures import first_names, shown_charge, suspect_moves
 from .flags import meanings
 from .formats import as_dicts, emit
-from .table import Field, count, money, percent, print_table, styled, zone
+from .table import Field, count, marked, money, percent, print_table, styled, zone
 
 _SYMBOL, _DATE, _MODEL = Field("symbol", "Symbol"), Field("date", "Date"), Field("model", "Model")
 _ZONE, _CHARGE = zone("zone", "Zone"), percent("capital_charge", "Charge")
@@ -51,20 +52,20 @@ _STATUS_FIELDS = (
     _SYMBOL,
     _DATE,
     _MODEL,
-    percent("next_var", "VaR"),
+    marked(percent("next_var", "VaR")),
     percent("next_etl", "ETL"),
     _VIOLATIONS,
-    _ZONE,
+    marked(_ZONE),
     _CHARGE,
 )
 _MONEY_FIELDS = (
     Field("symbol", "In money"),
     _CURRENCY,
     Field("exposure", "Gross exposure", money, right=True),
-    Field("next_var_amount", "VaR", money, right=True),
+    Field("next_var_amount", "VaR", money, right=True, marked=True),
     Field("next_etl_amount", "ETL", money, right=True),
     Field("capital_charge_amount", "Charge", money, right=True),
-    Field("pnl", "P&L", money, right=True),
+    Field("pnl", "P&L", money, right=True, marked=True),
 )
 # A table of its own, as a book's line would otherwise be too wide for a terminal.
 _ACTUAL_FIELDS = (
@@ -106,8 +107,8 @@ def show_status(form: str, books: Sequence[BookStatus]) -> None:
         show_notes(f"Warning: {text}" for book in books for text in _suspect_moves(book))
         return
     records = as_dicts(STATUS.columns, books)
-    for record, book in zip(records, books, strict=True):
-        record["capital_charge"] = shown_charge(book)
+    for record, book, mark in zip(records, books, marks(books), strict=True):
+        record.update(capital_charge=shown_charge(book), mark=mark)
     print_table(_STATUS_FIELDS, [records])
     if in_money := [record for record in records if record["exposure"] is not None]:
         click.echo()
@@ -126,6 +127,7 @@ def show_status(form: str, books: Sequence[BookStatus]) -> None:
             * bool(in_money)
             + " Basel 2.5 is a separate charge, on 10 days; the last three columns are FRTB's."
             * bool(regulated)
+            + MARK_LEGEND * any(map(has_caveat, books))
         )
     for book in books:
         for note in _book_notes(book):
@@ -240,5 +242,8 @@ def _book_notes(book: BookStatus) -> Iterable[str]:
         yield meanings(";".join(flags))
     if book.backtest_days is not None and book.backtest_days < 250:
         yield f"the zone rests on only {plural(book.backtest_days, 'day')} of 250"
-    if book.pending_closes:
+    if book.incomplete_in_year and not book.incomplete:
+        days = plural(book.incomplete_in_year, "incomplete day")
+        yield f"the zone rests on {days}; see `riskmon exceptions`"
+    if book.pending_closes and not book.out_of_date:
         yield f"{plural(book.pending_closes, 'input')} waiting for `serve` to send its history"

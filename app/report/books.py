@@ -22,7 +22,7 @@ from ...state.store.queries.signoffs import Signoff, StoredException
 from ..backtesting.history import column
 from .evidence import judged
 from .figures import Day, days_of
-from .oversight import LimitHistory, ScenarioRecord, limit_history
+from .oversight import LimitHistory, ScenarioRecord, Spell, incomplete_spells, limit_history
 
 BOOKS_IN_FULL = 20  # of portfolios, and of instruments
 
@@ -42,6 +42,8 @@ class ReportedBook(NamedTuple):
     pending_closes: int = 0
     changes: Sequence[LoggedChange] = ()
     remarks: Mapping[ExceptionKey, StoredException] = {}  # on those that the sign-off log names
+    incomplete: Mapping[dt.date, str] = {}  # each such day's cause
+    out_of_date: str | None = None  # the cause
 
 
 class Brief(NamedTuple):
@@ -55,7 +57,17 @@ class Brief(NamedTuple):
     faults: tuple[str, ...] = ()
     last_day: Day | None = None
     violation_dates: Sequence[dt.date] = ()  # by the front office's P&L too
+    incomplete: Sequence[Spell] = ()
     limits: LimitHistory = LimitHistory()
+
+    @property
+    def ends_incomplete(self) -> bool:
+        return bool(self.last and self.incomplete and self.incomplete[-1].last == self.last.date)
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the figures of the last close are incomplete or out of date."""
+        return self.ends_incomplete or bool(self.subject.out_of_date)
 
     @property
     def verdict(self) -> str:
@@ -145,7 +157,8 @@ class Report:
         official = [row for row in rows if row.official]
         brief = _brief(subject, official, self.within(official))
         if brief.last and limits:
-            brief = brief._replace(limits=limit_history(limits, dates, self.start or dt.date.min))
+            start, is_old = self.start or dt.date.min, bool(subject.out_of_date)
+            brief = brief._replace(limits=limit_history(limits, dates, start, is_old))
         self.briefs[subject.symbol] = brief
         alike = self.portfolios if brief.is_portfolio else self.instruments
         alike[:] = [one for one in alike if one.brief.subject.symbol != subject.symbol]
@@ -204,5 +217,5 @@ def _brief(subject: ReportedBook, history: Sequence[StoredRow], rows: Sequence[S
     found = faults(sample, _OnDemand(sample)) if tested else ()
     days = list(days_of(history, last.exposure is not None))
     broken = [day.date for day in days[-len(rows) :] if day.is_violation]
-    counts = (sample.days, sample.count)
-    return Brief(subject, rows[0].date, last, *counts, found, days[-1], broken)
+    counts, spells = (sample.days, sample.count), incomplete_spells(rows, subject.incomplete)
+    return Brief(subject, rows[0].date, last, *counts, found, days[-1], broken, spells)

@@ -1,8 +1,8 @@
-"""A portfolio's limits, breaches and named scenarios over the period of a report."""
+"""A portfolio's limits, breaches, named scenarios and incomplete days in a report's period."""
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
@@ -10,6 +10,10 @@ from typing import NamedTuple
 from ...state.oversight import MEASURE_NAMES
 from ...state.records import loss_sign
 from ...state.store.queries.oversight import StoredLimit, StoredStress
+from ...state.store.queries.rows import StoredRow
+from ..output.figures import first_names, members_by_flag
+
+_GRAVEST_LAST = ("ok", "unmeasured", "warning", "breach")
 
 
 class Breach(NamedTuple):
@@ -19,6 +23,15 @@ class Breach(NamedTuple):
     peak: StoredLimit
     closes: int
     ended: dt.date | None
+
+
+class Spell(NamedTuple):
+    """An unbroken run of days that are incomplete for the same cause."""
+
+    first: dt.date
+    last: dt.date
+    days: int
+    cause: str
 
 
 class LimitRecord(NamedTuple):
@@ -31,10 +44,15 @@ class LimitRecord(NamedTuple):
 class LimitHistory(NamedTuple):
     limits: Sequence[LimitRecord] = ()
     breaches: Sequence[Breach] = ()
+    unmeasured_days: int = 0  # in the period, on which any limit was
 
     @property
     def most_used(self) -> StoredLimit | None:
-        return max((one.last for one in self.limits), key=_used, default=None)
+        """One that is unmeasured comes before any that is ok."""
+        lasts = (one.last for one in self.limits)
+        return max(
+            lasts, key=lambda use: (_GRAVEST_LAST.index(use.state), _used(use)), default=None
+        )
 
 
 class ScenarioRecord(NamedTuple):
@@ -45,7 +63,7 @@ class ScenarioRecord(NamedTuple):
 
 
 def limit_history(
-    uses: Iterable[StoredLimit], dates: Sequence[dt.date], start: dt.date
+    uses: Sequence[StoredLimit], dates: Sequence[dt.date], start: dt.date, is_out_of_date: bool
 ) -> LimitHistory:
     """`dates` are all the portfolio's closes. Those before `start` show when a breach began."""
     by_measure: defaultdict[str, dict[dt.date, StoredLimit]] = defaultdict(dict)
@@ -55,9 +73,29 @@ def limit_history(
     for own in filter(None, map(by_measure.get, MEASURE_NAMES)):
         if last := own.get(dates[-1]):
             peak = max((use for date, use in own.items() if date >= start), key=_used)
+            if is_out_of_date and last.state != "breach":
+                last = last._replace(value=None, utilisation=None, state="unmeasured")
             limits.append(LimitRecord(last, peak))
         breaches += [one for one in _breaches(own, dates) if not one.ended or one.ended > start]
-    return LimitHistory(limits, sorted(breaches, key=attrgetter("first.date")))
+    unmeasured = {use.date for use in uses if use.state == "unmeasured" and use.date >= start}
+    return LimitHistory(limits, sorted(breaches, key=attrgetter("first.date")), len(unmeasured))
+
+
+def incomplete_spells(rows: Iterable[StoredRow], causes: Mapping[dt.date, str]) -> list[Spell]:
+    """Where the store has no cause, as in a backtest, the official row's flag gives one."""
+
+    def cause(row: StoredRow) -> str | None:
+        if "incomplete" not in row.flags:
+            return None
+        members = members_by_flag(row.flags).get("incomplete")
+        return (
+            causes.get(row.date, f"{first_names(members)} could not be valued.")
+            if members
+            else None
+        )
+
+    runs = ((text, [row.date for row in own]) for text, own in groupby(rows, cause) if text)
+    return [Spell(dates[0], dates[-1], len(dates), text) for text, dates in runs]
 
 
 def scenario_records(

@@ -17,9 +17,10 @@ from ...state.records import Reject
 from ...state.store.queries.warning import HORIZONS, chance_column
 from ..backtesting.periods import WHOLE, Periods
 from ..output.details import SCORES, p_value, score_text
-from ..output.figures import suspect_moves
+from ..output.figures import first_names, suspect_moves
 from ..output.flags import meanings
 from ..output.ranking import findings
+from ..output.restated import change_date
 from ..output.table import money
 from ..output.views import plain, plural, status_in_words, target
 from .books import BOOKS_IN_FULL, Report
@@ -29,7 +30,7 @@ from .evidence import judged, least_days
 
 # The parts of a book, in order. Each is templates/book/NAME.html, and gets a Chapter as `book`.
 # A portfolio's DETAILS are folded away, and an instrument is folded whole.
-SECTIONS = ("standing", "limits", "scenarios", "outcomes", "violations")
+SECTIONS = ("standing", "incomplete", "limits", "scenarios", "outcomes", "violations")
 DETAILS = (
     "charts",
     "positions",
@@ -132,7 +133,9 @@ def _environment() -> Environment:
     environment.filters.update(
         amount=_amount,
         chance=_chance,
+        change_date=change_date,
         figure=_figure,
+        first_names=first_names,
         least_days=least_days,
         meanings=meanings,
         minute="{:%Y-%m-%d %H:%M}".format,

@@ -16,6 +16,7 @@ from ...state.records import Reject
 from ...state.settings import BookSettings
 from ...state.store.queries import Selection
 from ...state.store.queries.books import FEEDS, SETTINGS, STATUS
+from ...state.store.queries.caveats import INCOMPLETE_DAYS, OUT_OF_DATE
 from ...state.store.queries.changes import CHANGES, LoggedChange
 from ...state.store.queries.oversight import LIMITS, STRESSES, StoredLimit
 from ...state.store.queries.portfolios import PORTFOLIOS
@@ -89,6 +90,11 @@ def _subjects(db: Path, selection: Selection) -> Iterator[ReportedBook]:
     changes: defaultdict[str, list[LoggedChange]] = defaultdict(list)
     for change in read_all(db, CHANGES, named):
         changes[change.symbol] += [] if change.superseded_at else [change]
+    incomplete: defaultdict[str, dict[dt.date, str]] = defaultdict(dict)
+    for day in read(db, INCOMPLETE_DAYS, selection):
+        incomplete[day.symbol][day.date] = day.cause
+    end = selection.end or dt.date.max
+    old = {one.symbol: one.cause for one in read(db, OUT_OF_DATE, named) if one.since <= end}
     for book in books:
         symbol, by_kafka = book.symbol, feeds.get(book.symbol) == "kafka"
         # Today's status says nothing of a period that ended before the book's last close.
@@ -100,8 +106,10 @@ def _subjects(db: Path, selection: Selection) -> Iterator[ReportedBook]:
             None if by_kafka else settings.get(symbol),
             portfolios.get(symbol),
             _KAFKA,
-            book.pending_closes,
-            [one for one in changes[symbol] if one.date <= (selection.end or one.date)],
+            0 if book.out_of_date else book.pending_closes,
+            [one for one in changes[symbol] if one.date <= end],
+            incomplete=incomplete[symbol],
+            out_of_date=old.get(symbol),
         )
 
 

@@ -30,8 +30,25 @@ groups:
     labels:
       severity: warning
     annotations:
-      summary: No scenario gives {{ $labels.symbol }} a figure, so its {{ $labels.measure }} limit is
-        not checked. Run `riskmon stress` on it.
+      summary: The {{ $labels.measure }} limit of {{ $labels.symbol }} has no figure to rely on, and may
+        be in breach. `riskmon limits` gives the cause.
+  - alert: IncompleteDay
+    expr: (max by (symbol, cause) (riskmon_incomplete_alert) or max by (symbol, cause) (last_over_time(riskmon_incomplete_alert[4d]))
+      and max by (symbol, cause) (last_over_time(riskmon_incomplete_alert_timestamp_seconds[4d])) >= scalar(max
+      by () (last_over_time(riskmon_reading_timestamp_seconds[4d])))) > 0
+    for: 0s
+    labels:
+      severity: critical
+    annotations:
+      summary: The figures of {{ $labels.symbol }} are incomplete. {{ $labels.cause }}
+  - alert: OutOfDate
+    expr: (max(riskmon_out_of_date_books)) > 0
+    for: 30m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Books whose figures are out of date: {{ printf "%.0f" $value }}. If a rebuild or a change
+        was stopped, run it again. `riskmon status` names them.'
   - alert: ZoneWorsened
     expr: (max by (symbol, date, previous_zone, zone) (last_over_time(riskmon_zone_change{direction="worse"}[1d]))
       unless max by (symbol, date, previous_zone, zone) (last_over_time(riskmon_alert_withdrawn{kind="zone_change"}[1d]))

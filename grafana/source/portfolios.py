@@ -50,6 +50,7 @@ _LIMIT_STYLES: dict[str, Style] = {
     },
 }
 _FIGURES = {"next_var": "Next VaR", "var_change": "VaR change", "pnl": "P&L"}
+_CAVEATS = {"incomplete": "Incomplete", "out_of_date": "Out of date"}
 _NEXT_DAY = "Next VaR is for the trading day after the close. The P&L is that of the close's day."
 # A browser drops ordinary spaces at the start of a cell.
 _INDENTED = (
@@ -60,10 +61,12 @@ _INDENTED = (
 
 def firm() -> models.Dashboard:
     limits = {"symbol": "Portfolio", "measure": "Limit", "utilisation": "Used", "state": "State"}
-    strained = api("limits", _ALL, limits, where="State != 'ok'")
+    strained = api("limits", _ALL, limits | {"cause": "Cause"}, where="State != 'ok'")
     counts = (
         number("Limits in breach", count("limit_state", "== bool 2"), "red"),
         number("Limits near a breach", count("limit_state", "== bool 1"), "yellow"),
+        number("Limits unmeasured", count("limit_state", "== bool -1"), "orange"),
+        number("Incomplete portfolios", count("incomplete", "== bool 1"), "red"),
         number("Exceptions to sign", count("unsigned_exceptions", "> 0"), "orange"),
         number("Books behind their calendar", count("missed_closes", "> bool 0"), "orange"),
     )
@@ -72,7 +75,7 @@ def firm() -> models.Dashboard:
         "firm",
         "The firm",
         "now-1h",
-        *(panel.span(6) for panel in counts),
+        *(panel.span(4) for panel in counts),
         _tree("The firm and its desks", "!=", "Currency", AMOUNT).height(12),
         attention.with_transformation(sort("Used", descending=True)),
         _tree("Portfolios of weights", "==", "Unit", FIGURE).height(6),
@@ -94,6 +97,7 @@ def _tree(title: str, test: str, unit: str, figure: Style) -> table.Panel:
         "zone": "Zone",
         "scenario": "Worst scenario",
         "stress_pnl": "Its P&L",
+        **_CAVEATS,
     }
     where = f"{unit} {test} 'fraction'"
     query = api("firm", _ALL, columns, computed={"Portfolio": _INDENTED}, where=where)
@@ -141,7 +145,7 @@ def portfolio() -> models.Dashboard:
         "portfolio",
         "One portfolio",
         "now-1y",
-        latest("${symbol}", "firm", standing, *figures.values())
+        latest("${symbol}", "firm", standing | _CAVEATS, *figures.values())
         .description(_NEXT_DAY)
         .span(24)
         .height(4),

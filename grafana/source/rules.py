@@ -61,20 +61,24 @@ def _near(zone: int, name: str, following: str) -> str:
     return query
 
 
-def _limits(state: str) -> str:
-    """Select the limits that were in this state when `serve` last answered, as percent used.
+def _lasting(metric: str, labels: str, selector: str = "") -> str:
+    """Select the series that were there when `serve` last answered.
 
     So an alert outlasts an outage of a long weekend, and ends at the first scrape that lacks it.
     """
 
-    def last(name: str, labels: str = "symbol, measure") -> str:
-        return f"max by ({labels}) (last_over_time(riskmon_{name}[4d]))"
+    def last(name: str, by: str = labels) -> str:
+        return f"max by ({by}) (last_over_time(riskmon_{name}[4d]))"
 
-    now = f'max by (symbol, measure) (riskmon_limit_alert{{state="{state}"}})'
-    seen = last(f'limit_alert_timestamp_seconds{{state="{state}"}}')
-    held = last(f'limit_alert{{state="{state}"}}')
-    read = last("reading_timestamp_seconds", "")
-    return f"100 * ({now} or {held} and {seen} >= scalar({read}))"
+    now = f"max by ({labels}) (riskmon_{metric}{selector})"
+    seen, held = last(f"{metric}_timestamp_seconds{selector}"), last(f"{metric}{selector}")
+    return f"{now} or {held} and {seen} >= scalar({last('reading_timestamp_seconds', '')})"
+
+
+def _limits(state: str) -> str:
+    """Select the limits in this state, as percent used."""
+    lasting = _lasting("limit_alert", "symbol, measure", f'{{state="{state}"}}')
+    return f"100 * ({lasting})"
 
 
 BREACH = "LimitBreached"  # the one alert whose end is told too
@@ -91,8 +95,22 @@ RULES = (
         "LimitUnmeasured",
         "warning",
         _limits("unmeasured"),
-        "No scenario gives <symbol> a figure, so its <measure> limit is not checked. "
-        "Run `riskmon stress` on it.",
+        "The <measure> limit of <symbol> has no figure to rely on, and may be in breach. "
+        "`riskmon limits` gives the cause.",
+    ),
+    Rule(
+        "IncompleteDay",
+        "critical",
+        _lasting("incomplete_alert", "symbol, cause"),
+        "The figures of <symbol> are incomplete. <cause>",
+    ),
+    Rule(
+        "OutOfDate",
+        "warning",
+        "max(riskmon_out_of_date_books)",
+        "Books whose figures are out of date: <value:.0f>. If a rebuild or a change was stopped, "
+        "run it again. `riskmon status` names them.",
+        wait="30m",  # they are also out of date while such a command runs
     ),
     Rule("ZoneWorsened", "critical", _zone_change("worse"), _MOVED),
     Rule("ZoneImproved", "info", _zone_change("better"), _MOVED),

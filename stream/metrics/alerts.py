@@ -10,7 +10,7 @@ from ...state.store.queries.events import ALERTS, OUTBOX, StoredAlert, Withdrawa
 from .text import ZONES, family, labelled
 
 ALERT_HOURS = 24
-_KINDS = ("violation", "zone_change")  # those of limits last, and are in portfolios.py
+_KINDS = ("violation", "zone_change")  # the others last, and are in portfolios.py
 
 
 class _News(NamedTuple):

@@ -88,12 +88,13 @@ def test_the_workbook_has_the_firm_in_numbers_that_add_up(firm_db, tmp_path):
 
 def test_a_note_is_text_in_the_workbook_and_what_is_signed_leaves_it(firm_db, tmp_path):
     monitor = Monitor(db := shutil.copy(firm_db, tmp_path))
-    signed, *noted = monitor.exceptions("NY").itertuples()
+    signed, *noted = monitor.exceptions(["NY", "FRA"]).itertuples()
     notes = ["=1+1", "{=1+1}", "<r><t>a</t><oops></r>", "https://example.com _x0041_"]
     before = len(workbook(db, tmp_path)["To sign"])
     monitor.sign_off("NY", signed.date, limit=signed.measure, by="checker")
-    for one, note in zip(noted, notes, strict=False):
-        monitor.sign_off("NY", one.date, limit=one.measure, by="maker", note=note, signed=False)
+    for one, note in zip(noted, notes, strict=True):
+        limit = one.measure if one.kind == "limit_breach" else None
+        monitor.sign_off(one.symbol, one.date, limit=limit, by="maker", note=note, signed=False)
     waiting = workbook(db, tmp_path)["To sign"]
     assert len(waiting) == before - 1
     assert [one["Note"] for one in waiting if one["State"] == "noted"] == notes[::-1]

@@ -25,7 +25,7 @@ expect.set_options(timeout=20_000)
 
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
-    """NY is in its fourth breach, and FRA, which has had one, is near its limit.
+    """NY is in its second breach, and FRA, which has had one, is near its limit.
 
     FRA and FIRM broke their VaR on the day that BUST closed at zero.
     """
@@ -100,7 +100,7 @@ def test_from_the_breach_to_its_cause_its_cure_and_a_signature(page, own_port, w
     )
     expect(summary).to_contain_text(f"NY is over its VaR limit, at {var['NY'] / 190_000:.0%}.")
     expect(summary).to_contain_text("FRA is near its VaR limit")
-    expect(summary).to_contain_text("2 violations and 5 breaches await a signature.")
+    expect(summary).to_contain_text("2 violations and 3 breaches await a signature.")
     for desk, currency in firm.DESKS.items():
         pnl = written(LEDGER.pnl(desk, LAST, currency))
         expect(line_of(tree, desk)).to_contain_text(f"{pnl} {currency}")
@@ -136,7 +136,7 @@ def test_from_the_breach_to_its_cause_its_cure_and_a_signature(page, own_port, w
     dialog.get_by_label("Note").fill(NOTE)
     dialog.get_by_label("Your name").fill("Risk control")
     page.keyboard.press("Enter")
-    expect(summary).to_contain_text("1 violation and 5 breaches await a signature.")
+    expect(summary).to_contain_text("1 violation and 3 breaches await a signature.")
     (entry,) = rows(own_port, "signoffs")
     said = [entry[key] for key in ("symbol", "cause", "note", "by", "signed")]
     assert said == ["FRA", "market", NOTE, "Risk control", True]
@@ -203,23 +203,23 @@ def test_each_kind_of_stress_test(page, port):
 
 
 def test_a_refresh_leaves_forms_alone(page, own_port):
-    def sign(date):
-        line = {"symbol": "NY", "date": date, "kind": "limit_breach", "measure": "var", "by": "B"}
-        assert post(own_port, line, "/api/v1/signoffs")[0] == 200
+    def sign(by):
+        line = {"symbol": "NY", "date": str(CRASH), "kind": "limit_breach", "measure": "var"}
+        assert post(own_port, line | {"by": by}, "/api/v1/signoffs")[0] == 200
 
     visit(page, own_port, book="NY")
     symbol = region(page, "What if").get_by_label("Symbol")
     symbol.press_sequentially("AC")
-    sign("2008-10-15")
-    expect(region(page, "Violations and breaches")).to_contain_text("3 of 4 to sign")
+    sign("B")
+    expect(region(page, "Violations and breaches")).to_contain_text("1 of 2 to sign")
     page.keyboard.type("ME")
     expect(symbol).to_have_value("ACME")
 
     opener = page.get_by_role("button", name="the breach of the VaR limit of NY on 2008-10-29")
     opener.click()
     page.get_by_role("dialog").get_by_label("Note").press_sequentially("A new ")
-    sign("2008-10-20")
-    expect(page.locator("main")).to_contain_text("2 of 4 to sign")
+    sign("C")
+    expect(page.locator("main")).to_contain_text("Signed by C")
     page.keyboard.type("listing")
     page.get_by_label("Your name").fill("A")
     page.get_by_role("button", name="Save without signing").click()

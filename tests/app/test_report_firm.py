@@ -35,7 +35,7 @@ def db(tmp_path_factory):
         monitor.ingest(firm.prices())
     signing = ["--by", "<i>Control</i>", "--cause", "market", "--db", db]
     riskmon("signoff", "FRA", firm.DELISTING, "--note", NOTE, *signing)
-    riskmon("signoff", "NY", firm.LISTING, "--limit", "var", "--no-sign", *signing)
+    riskmon("signoff", "NY", firm.DELISTING, "--limit", "var", "--no-sign", *signing)
     return db
 
 
@@ -121,7 +121,7 @@ def test_a_breach_runs_through_a_day_with_no_figure_and_ends_with_its_limit():
         for date, state in zip(dates, states, strict=True)
         if state
     ]
-    found = limit_history(uses, dates, start=dates[4]).breaches
+    found = limit_history(uses, dates, start=dates[4], is_out_of_date=False).breaches
     spans = [(one.first.date.day, one.peak.date.day, one.closes, one.ended) for one in found]
     assert spans == [(4, 6, 3, dates[6]), (8, 8, 1, None)]
 
@@ -129,13 +129,13 @@ def test_a_breach_runs_through_a_day_with_no_figure_and_ends_with_its_limit():
 def test_each_exception_has_its_signature_and_the_log_has_them_all(db, text, out):
     signed = f"Cause: market. {NOTE} Signed by <i>Control</i>"
     assert signed in words(chapter(text, "FRA"))
-    noted = next(line for line in table(chapter(text, "NY"), "<h3>Breaches") if "10-15" in line[0])
+    noted = next(line for line in table(chapter(text, "NY"), "<h3>Breaches") if "10-22" in line[0])
     assert noted[-1] == "no"
     unsigned = [one["symbol"] for one in listed(db, "exceptions", "--unsigned")]
     assert all(int(line[-1]) == unsigned.count(line[0]) for line in table(text, "<body>"))
     assert [line[1:4] for line in table(text, "<h2>Sign-off log")] == [
         ["FRA", str(firm.DELISTING), "violation"],
-        ["NY", str(firm.LISTING), "VaR limit"],
+        ["NY", str(firm.DELISTING), "VaR limit"],
     ]
     assert "Delisted" not in reported(db, out, "FRA", "--to", "2008-10-21")
 

@@ -15,6 +15,7 @@ WORSE = SPX | {"date": "2008-09-15", "previous_zone": "yellow", "zone": "red"}
 BETTER = SPX | {"date": "2009-09-15", "previous_zone": "red", "zone": "yellow"}
 TAKEN_BACK = WORSE | {"kind": "zone_change", "present_zone": "yellow"}
 DESK = {"symbol": "DESK", "measure": "var"}
+UNPRICED = {"symbol": "DESK", "cause": "NEWCO has no price."}
 SERVE = {"job": "riskmon-serve", "instance": "a"}
 WORKER = {"job": "riskmon-worker", "instance": "b"}
 
@@ -77,16 +78,24 @@ def lag(values, instance="a"):
 
 
 def limit(state, shown, instance="a"):
+    return lasting("limit_alert", DESK | {"state": state}, shown, instance)
+
+
+def incomplete(shown):
+    return lasting("incomplete_alert", UNPRICED, shown)
+
+
+def lasting(name, labels, shown, instance="a"):
     """`shown` has a letter a minute: x if the alert is there, - if not, and ? if serve is down."""
 
     def values(letters, value):
         cells = [value(at) if one in letters else "stale" for at, one in enumerate(shown)]
         return " ".join(map(str, cells))
 
-    labels = DESK | {"state": state, "instance": instance}
+    labels = labels | {"instance": instance}
     return [
-        *series("riskmon_limit_alert", values("x", lambda _: 1.25), **labels),
-        *series("riskmon_limit_alert_timestamp_seconds", values("x", int), **labels),
+        *series(f"riskmon_{name}", values("x", lambda _: 1.25), **labels),
+        *series(f"riskmon_{name}_timestamp_seconds", values("x", int), **labels),
         *series("riskmon_reading_timestamp_seconds", values("x-", int), instance=instance),
     ]
 
@@ -122,7 +131,13 @@ UNTRUE = (
 )
 BREACHED = DESK, "DESK is in breach: it uses 125.0% of its var limit."
 UNCHECKED = (
-    "No scenario gives DESK a figure, so its var limit is not checked. Run `riskmon stress` on it."
+    "The var limit of DESK has no figure to rely on, and may be in breach. "
+    "`riskmon limits` gives the cause."
+)
+INCOMPLETE = UNPRICED, "The figures of DESK are incomplete. NEWCO has no price."
+OLD = (
+    "Books whose figures are out of date: 6. If a rebuild or a change was stopped, run it again. "
+    "`riskmon status` names them."
 )
 WAITED = "An alert has waited 20 minutes for the webhook. Run `riskmon alerts --undelivered`."
 REFUSED = "Alerts that the webhook refused: 2. Run `riskmon alerts --undelivered`."
@@ -151,6 +166,15 @@ CASES = {
     "LimitUnmeasured": {
         "no figure": (limit("unmeasured", "xx?"), 2, (DESK, UNCHECKED)),
         "a figure again": (limit("unmeasured", "xx-"), 2, None),
+    },
+    "IncompleteDay": {
+        "at once": (incomplete("-x"), 1, INCOMPLETE),
+        "serve is down": (incomplete("xx?"), 2, INCOMPLETE),
+        "complete again": (incomplete("xx-"), 2, None),
+    },
+    "OutOfDate": {
+        "killed": (series("riskmon_out_of_date_books", "6x60"), 35, ({}, OLD)),
+        "a rebuild that ends": (series("riskmon_out_of_date_books", "6x20 0x40"), 35, None),
     },
     "ZoneWorsened": {
         "at once": (worse(), 0, WORSENED),

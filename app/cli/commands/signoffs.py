@@ -29,23 +29,26 @@ def exceptions(
 ) -> None:
     """List violations and breaches, and who signed each.
 
-    The oldest is first. This works while `serve` holds the store.
+    The oldest is first. It also names the days on which one may have gone unseen, because they are
+    incomplete or a limit is unmeasured. This works while `serve` holds the store.
 
     \b
     Example:
       riskmon exceptions DESK --db risk.duckdb --unsigned
     """
     from ....state.store.queries import Selection
+    from ....state.store.queries.caveats import UNCHECKED
     from ....state.store.queries.signoffs import EXCEPTIONS
-    from ...monitor.access import read
-    from ...output.exceptions import show_exceptions
+    from ...monitor.access import kept_open, read, read_all
+    from ...monitor.limits import read_caveats
+    from ...output.exceptions import show_exceptions, unchecked_in_words
 
-    every = read(db, EXCEPTIONS, Selection(symbols, start=start, end=end))
-    found = [one for one in every if not (unsigned and one.state == "signed")]
-    if found or form != "table":
-        show_exceptions(form, found)
-    else:
-        click.echo("Nothing awaits a signature." if unsigned else "There is no exception.")
+    selection = Selection(symbols, start=start, end=end)
+    with kept_open(db) as source:
+        every = read(source, EXCEPTIONS, selection)
+        found = [one for one in every if not (unsigned and one.state == "signed")]
+        unchecked, caveats = read_all(source, UNCHECKED, selection), read_caveats(source, symbols)
+    show_exceptions(form, found, list(unchecked_in_words(unchecked, caveats)), unsigned)
 
 
 @click.command()

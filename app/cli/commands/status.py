@@ -25,4 +25,4 @@ def status(symbols: tuple[str, ...], db: Path, form: str) -> None:
     from ...output.views import show_status
 
     show_status(form, read_all(db, STATUS, Selection(symbols)))
-    show_limit_troubles(db, form, symbols)
+    show_limit_troubles(db, form, symbols, warns=False)

@@ -4,7 +4,7 @@ import hashlib
 import html
 import re
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 from urllib.parse import quote, urlsplit
 
@@ -13,7 +13,7 @@ import msgspec
 from ....state.events import Alert
 from ....state.store.summaries import MorningSummary
 from ...output.alerts import words
-from .digest import Breaches, foremost, over_limits, summary
+from .digest import Present, foremost, lateness, summary
 
 _TEAMS_HOSTS = (".logic.azure.com", ".api.powerplatform.com", ".webhook.office.com")
 _MOST_CHARACTERS = 3_000  # of a digest's text: Slack splits a message at 4,000
@@ -36,34 +36,20 @@ def form_of(url: str) -> str:
     return "teams" if host.endswith(_TEAMS_HOSTS) else "slack"
 
 
-def single(
-    form: str, alert: Alert, later: Alert | None = None, breaches: Sequence[Alert] = ()
-) -> Post:
-    """Write one alert. If it comes after a `later` one of its book, the text says what holds.
-
-    `breaches` are those of its book that are open now.
-    """
-    text = words(alert)
-    if later and alert.measure:
-        text += f" This alert comes late: {later.symbol} is now {over_limits(breaches)}."
-    elif later:
-        text += f" This alert comes late: {later.symbol} is now in the {later.zone} zone."
+def single(form: str, alert: Alert, present: Present, is_late: bool) -> Post:
+    """Write one alert. If it comes after a later one of its book, the text says what holds now."""
+    text = words(alert) + (f" {lateness(alert, present)}" if is_late else "")
     return Post([alert.id], _body(form, [text], event=alert), quote(alert.id))
 
 
-def digest(
-    form: str, alerts: Sequence[Alert], newest: Mapping[str, Alert], breaches: Breaches
-) -> Post | None:
-    """Write a digest of as many of the first alerts as fit, or None if that is fewer than two.
-
-    `newest` has the newest alert of each of their books.
-    """
+def digest(form: str, alerts: Sequence[Alert], present: Present) -> Post | None:
+    """Write a digest of as many of the first alerts as fit, or None if that is fewer than two."""
     most_bytes = _MOST_TEAMS_BYTES if form == "teams" else _MOST_BYTES
 
     def written(count: int) -> bytes | None:
         part = alerts[:count]
-        lines = summary(part, newest, breaches)
-        body = _body(form, lines, event=foremost(part, breaches), events=part)
+        lines = summary(part, present)
+        body = _body(form, lines, event=foremost(part, present.breaches), events=part)
         return body if len(_text(lines)) <= _MOST_CHARACTERS and len(body) <= most_bytes else None
 
     count = 1 + bisect_left(range(2, len(alerts) + 1), True, key=lambda n: written(n) is None)

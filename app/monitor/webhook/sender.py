@@ -9,8 +9,11 @@ from typing import Literal, NamedTuple
 
 from ....state.events import Alert
 from ....state.store import Store, outbox, summaries
+from ....state.store.queries.caveats import CAVEATS
+from ....state.store.queries.oversight import SHOWN_LIMITS
 from ....state.store.summaries import MorningSummary
 from . import bodies, transport
+from .digest import Present
 
 FLOOD = 10  # more alerts than this, waiting at once, go as digests
 _GAP_SECONDS = 1.0  # from one answer to the next post: Slack takes one a second
@@ -76,13 +79,10 @@ class Sender:
 
     def _post(self, store: Store, alerts: list[Alert]) -> Step:
         """Post as many of the alerts as fit in one body."""
-        symbols = {alert.symbol for alert in alerts}
-        newest, breaches = outbox.newest(store, symbols), outbox.open_breaches(store, symbols)
-        post = bodies.digest(self._form, alerts, newest, breaches)
+        present, first = _present(store, {alert.symbol for alert in alerts}), alerts[0]
+        post = bodies.digest(self._form, alerts, present)
         if post is None:
-            first = alerts[0]
-            later = newest[first.symbol] if outbox.is_overtaken(store, first) else None
-            post = bodies.single(self._form, first, later, breaches.get(first.symbol, ()))
+            post = bodies.single(self._form, first, present, outbox.is_overtaken(store, first))
         answer = self._send(post, _named(post.ids))
         if answer.verdict == "taken":
             outbox.delivered(store, post.ids)
@@ -121,6 +121,15 @@ class Sender:
 def sender_for(url: str, form: str | None) -> Sender:
     """Return this process's one sender for an address, so that all its callers share a pace."""
     return Sender(url, form)
+
+
+def _present(store: Store, symbols: set[str]) -> Present:
+    return Present(
+        outbox.newest(store, symbols),
+        outbox.open_breaches(store, symbols),
+        {one.symbol: one for one in CAVEATS.read_all(store)},
+        {one.symbol for one in SHOWN_LIMITS.read_all(store) if one.state == "unmeasured"},
+    )
 
 
 def _setback(name: str, answer: transport.Answer) -> Setback:

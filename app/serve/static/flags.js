@@ -4,17 +4,20 @@ import { firstNames, items } from "./format.js";
 
 // Each is given the members that the flag names, or "a member".
 const MEANINGS = {
+  incomplete: (names) => `the figures are incomplete, as ${names} could not be valued`,
   carried: (names) => `no close of ${names}, so the one before stands`,
-  member_held: (names) => `the close of ${names} is in doubt, so the one before stands`,
+  member_held: (names) => `a close of ${names} was held or rejected, so the one before stands`,
   split: (names) => `a split changed the quantity of ${names}`,
   worthless: (names, isNamed) => `${isNamed ? names : "it"} closed at zero`,
-  unpriced: (names) => `no price yet for ${names}, which adds no risk until there is one`,
+  unpriced: (names) => `no price yet for ${names}, so its risk is left out`,
   proxy: (names) => `a proxy lends history to ${names}`,
   short_history: (names) => `a cautious estimate fills the short history of ${names}`,
+  halted: (names) => `a cautious estimate replaces the days on which ${names} has not moved`,
   stand_in: (names) => `a cautious estimate replaces the missing history of ${names}`,
   no_history: (names, isNamed) => `too little history${isNamed ? ` of ${names}` : ""}`,
   untouched: () => "it shocks nothing that is held",
   not_held: (names) => `it also shocks ${names}, which is not held`,
+  unknown_symbol: (names) => `it shocks ${names}, which has no price, so check the symbol`,
   flat: () => "nothing that can move is held",
   capped: () => "the VaR or ETL was cut to all that is held",
   stale_fit: () => "the last refit failed, so the fit before stands",

@@ -5,7 +5,7 @@ import { wholePercent } from "./format.js";
 
 export const MEASURES = { var: "VaR", etl: "ETL", charge: "capital charge", stress: "stress loss" };
 
-const STATES = { breach: "over limit", warning: "near limit", unmeasured: "no figure" };
+const STATES = { breach: "over limit", warning: "near limit", unmeasured: "unmeasured" };
 const TRACK = 1.25; // the use at the bar's right end; style.css draws the limit at 1 / 1.25
 
 /** Rounding never makes a breach look like 100%, or a use just short of the limit like all of it. */

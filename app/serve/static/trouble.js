@@ -1,5 +1,6 @@
 // Reasons to doubt a book's figures, the gravest first.
 
+import { quoted } from "./caveats.js";
 import { flagsInWords } from "./flags.js";
 import { firstNames, items, plural } from "./format.js";
 
@@ -14,7 +15,7 @@ const SUSPECT = "suspect_history";
 function suspect(book) {
   const moves = items(book.flags).filter((flag) => flag.startsWith(`${SUSPECT}:`)).map((flag) => flag.slice(SUSPECT.length + 1));
   if (items(book.flags).includes("suspect_move")) moves.push(book.date);
-  const cure = "correct the close, or run “riskmon confirm” on it, with --factor if it was a split";
+  const cure = "correct the close, or run “riskmon confirm” on it, with --split if it was a split";
   return moves.length && `the VaR rests on a suspect move (${firstNames(moves)}): ${cure}`;
 }
 
@@ -24,20 +25,38 @@ const NO_FORECAST = {
   waiting: "no day has its members' closes yet",
 };
 
+const cause = (text) => text && quoted(text).replace(/\.$/, "");
+
+/** The flags that no other kind of trouble explains. */
+function flagged(book) {
+  const lacking = new Set(items(book.flags).filter((flag) => flag.startsWith("incomplete:")).map((flag) => flag.slice("incomplete:".length)));
+  const named = items(book.flags).filter((flag) => flag.includes(":"));
+  const isExplained = (flag) => {
+    const own = flag.includes(":") ? [flag] : named.filter((one) => one.startsWith(`${flag}:`));
+    return own.length > 0 && own.every((one) => lacking.has(one.slice(one.indexOf(":") + 1)));
+  };
+  return flagsInWords(items(book.flags).filter((flag) => !flag.startsWith(SUSPECT) && !(book.incomplete && isExplained(flag))).join(";"));
+}
+
 const KINDS = {
+  incomplete: (book) => cause(book.incomplete),
+  "out of date": (book) => cause(book.out_of_date),
   held: (book) => book.status === "held" && "a move too large to believe awaits “riskmon confirm” or a correction",
   awaited,
   stale: (book) => book.stale && book.status !== "waiting" && `no close since ${book.last_close}`,
-  pending: (book) => book.pending_closes && `${plural(book.pending_closes, "input")} waiting for its stored history`,
+  pending: (book) => book.pending_closes && !book.out_of_date && `${plural(book.pending_closes, "input")} waiting for its stored history`,
   suspect,
-  flagged: (book) => flagsInWords(items(book.flags).filter((flag) => !flag.startsWith(SUSPECT)).join(";")),
+  flagged,
+  "incomplete record": (book) => !book.incomplete && book.incomplete_in_year && `the zone rests on ${plural(book.incomplete_in_year, "incomplete day")}`,
   "no forecast": (book) => NO_FORECAST[book.status],
   "short record": (book) => book.zone && book.backtest_days < 250 && `the zone rests on ${plural(book.backtest_days, "day")} of 250`,
 };
 
 export const TROUBLE_KINDS = Object.keys(KINDS);
 
-export function troubles(book) {
-  if (book.status === "retired") return [];
-  return TROUBLE_KINDS.map((kind) => ({ kind, text: KINDS[kind](book) })).filter(({ text }) => text);
-}
+const found = (kinds, book) => kinds.map((kind) => ({ kind, text: KINDS[kind](book) })).filter(({ text }) => text);
+
+export const troubles = (book) => (book.status === "retired" ? [] : found(TROUBLE_KINDS, book));
+
+/** Those that apply to a row of an earlier close. */
+export const pastTroubles = (row) => found(["incomplete", "out of date", "suspect", "flagged"], row);

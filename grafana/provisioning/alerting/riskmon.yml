@@ -121,8 +121,81 @@ groups:
     labels:
       severity: warning
     annotations:
-      summary: No scenario gives {{ $labels.symbol }} a figure, so its {{ $labels.measure }} limit is
-        not checked. Run `riskmon stress` on it.
+      summary: The {{ $labels.measure }} limit of {{ $labels.symbol }} has no figure to rely on, and may
+        be in breach. `riskmon limits` gives the cause.
+  - uid: riskmon-IncompleteDay
+    title: IncompleteDay
+    condition: B
+    data:
+    - refId: A
+      datasourceUid: riskmon-prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: max by (symbol, cause) (riskmon_incomplete_alert) or max by (symbol, cause) (last_over_time(riskmon_incomplete_alert[4d]))
+          and max by (symbol, cause) (last_over_time(riskmon_incomplete_alert_timestamp_seconds[4d]))
+          >= scalar(max by () (last_over_time(riskmon_reading_timestamp_seconds[4d])))
+        instant: true
+        range: false
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: B
+        type: threshold
+        expression: A
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    noDataState: OK
+    execErrState: KeepLast
+    for: 0s
+    labels:
+      severity: critical
+    annotations:
+      summary: The figures of {{ $labels.symbol }} are incomplete. {{ $labels.cause }}
+  - uid: riskmon-OutOfDate
+    title: OutOfDate
+    condition: B
+    data:
+    - refId: A
+      datasourceUid: riskmon-prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: max(riskmon_out_of_date_books)
+        instant: true
+        range: false
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: B
+        type: threshold
+        expression: A
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    noDataState: OK
+    execErrState: KeepLast
+    for: 30m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Books whose figures are out of date: {{ printf "%.0f" $values.A.Value }}. If a rebuild
+        or a change was stopped, run it again. `riskmon status` names them.'
   - uid: riskmon-ZoneWorsened
     title: ZoneWorsened
     condition: B

@@ -7,6 +7,7 @@ internal route and its listings under /api/v1 follow from that registry.
 from ...columns import ROW_COLUMNS
 from . import (
     books,
+    caveats,
     changes,
     closes,
     events,
@@ -32,6 +33,7 @@ __all__ = [
     "Query",
     "Selection",
     "books",
+    "caveats",
     "changes",
     "check_names",
     "closes",

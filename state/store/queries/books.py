@@ -17,17 +17,22 @@ _STORED_STATUS: Columns = ROW_COLUMNS | {
     "awaited": str,
     "awaited_date": dt.date,
 }
+_CAVEATS: Columns = {"incomplete": str, "incomplete_in_year": int, "out_of_date": str}
 
 
-class BookStatus(DerivedRecord, columns=_STORED_STATUS | WARNING_COLUMNS):
-    """A book's latest official row and its early warning. Without a row, the figures are None."""
+class BookStatus(DerivedRecord, columns=_STORED_STATUS | WARNING_COLUMNS | _CAVEATS):
+    """A book's latest official row and its early warning. Without a row, the figures are None.
+
+    `incomplete` and `out_of_date` give the cause, if the figures are so. `incomplete_in_year`
+    counts the incomplete days among the last 365.
+    """
 
 
 def _with_warnings(books: Batch) -> Batch:
-    """Replace the WarningBasis at the end of each tuple by the warning that follows from it."""
-    width = len(_STORED_STATUS)
-    found = warnings([WarningBasis(*book[width:]) for book in books])
-    return [book[:width] + warning for book, warning in zip(books, found, strict=True)]
+    """Replace the WarningBasis in each tuple by the warning that follows from it."""
+    start, end = len(_STORED_STATUS), -len(_CAVEATS)
+    found = warnings([WarningBasis(*book[start:end]) for book in books])
+    return [book[:start] + one + book[end:] for book, one in zip(books, found, strict=True)]
 
 
 STATUS = Query(
@@ -35,7 +40,7 @@ STATUS = Query(
     BookStatus,
     "status",
     listing=Listing(1, (*USUAL_FILTERS, "zone")),
-    computed=Computed([*_STORED_STATUS, *WarningBasis._fields], _with_warnings),
+    computed=Computed([*_STORED_STATUS, *WarningBasis._fields, *_CAVEATS], _with_warnings),
 )
 
 
@@ -107,10 +112,12 @@ FINGERPRINT = Query(
     "fingerprint",
     Fingerprint,
     """(SELECT hash((SELECT bit_xor(hash(books)) FROM books),
-                    (SELECT bit_xor(hash(symbol, awaited, awaited_date, changed_from)) FROM portfolios),
+                    (SELECT bit_xor(hash(symbol, awaited, awaited_date, changed_from))
+                     FROM portfolios),
                     (SELECT max(published_at) FROM latest_rows),
                     (SELECT count(*) FROM pending_prices),
                     (SELECT count(*) FROM signoffs),
+                    (SELECT bit_xor(hash(unfinished)) FROM unfinished),
                     (SELECT bit_xor(hash(symbol, plan)) FROM plans),
                     (SELECT count(*) FROM rejects)) AS digest)""",
     "digest",

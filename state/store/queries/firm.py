@@ -3,6 +3,7 @@
 import datetime as dt
 from typing import NamedTuple
 
+from ...oversight import MEASURE_NAMES
 from .registry import Listing, Query
 from .selection import Selection
 
@@ -35,7 +36,7 @@ class FirmLine(NamedTuple):
     violation: bool | None  # by that P&L or by the front office's
     violations_250: int | None
     zone: str | None
-    # Of the limit that is most used.
+    # Of the limit that is most used. One that is unmeasured comes before any that is ok.
     measure: str | None
     limit: float | None
     utilisation: float | None
@@ -44,6 +45,10 @@ class FirmLine(NamedTuple):
     scenario: str | None
     stress_pnl: float | None
     flags: str | None
+    unmeasured: str | None  # the measures of all such limits, joined by semicolons
+    # The cause, if the figures are so.
+    incomplete: str | None
+    out_of_date: str | None
 
 
 def _firm(selection: Selection) -> str:
@@ -72,9 +77,14 @@ def _firm(selection: Selection) -> str:
             tree AS (SELECT symbol, arg_max(path, len(path)) AS path FROM above GROUP BY symbol),
             day AS MATERIALIZED ({days}),
             most_used AS (
-                FROM limits SEMI JOIN day USING (symbol, date)
-                QUALIFY row_number() OVER (
-                    PARTITION BY symbol ORDER BY utilisation DESC NULLS LAST, measure) = 1),
+                SELECT *, nullif(array_to_string(list_sort(
+                    list(measure) FILTER (state = 'unmeasured') OVER (PARTITION BY symbol)
+                ), ';'), '') AS unmeasured
+                FROM shown_limits SEMI JOIN day USING (symbol, date)
+                QUALIFY row_number() OVER (PARTITION BY symbol ORDER BY
+                    list_position(['breach', 'warning', 'unmeasured', 'ok'], state),
+                    utilisation DESC, list_position({list(MEASURE_NAMES)}, measure)) = 1),
+            incomplete AS (FROM incomplete_days SEMI JOIN day USING (symbol, date)),
             worst AS (
                 SELECT symbol, scenario, stresses.pnl FROM stresses JOIN day USING (symbol, date)
                 WHERE stresses.pnl IS NOT NULL
@@ -92,10 +102,13 @@ def _firm(selection: Selection) -> str:
                if(exposure IS NULL, var, var_amount) AS var,
                violation OR coalesce(actual_violation, false) AS violation, violations_250, zone,
                measure, "limit", utilisation, state AS limit_state,
-               scenario, worst.pnl AS stress_pnl, flags
+               scenario, worst.pnl AS stress_pnl, flags, unmeasured,
+               incomplete.cause AS incomplete,
+               if(old.since <= day.date, old.cause, NULL) AS out_of_date
         FROM defined JOIN tree USING (symbol) LEFT JOIN day USING (symbol)
         LEFT JOIN changed USING (symbol) LEFT JOIN most_used USING (symbol)
-        LEFT JOIN worst USING (symbol)
+        LEFT JOIN worst USING (symbol) LEFT JOIN incomplete USING (symbol)
+        LEFT JOIN out_of_date AS old USING (symbol)
     )"""
 
 

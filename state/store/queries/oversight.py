@@ -27,6 +27,21 @@ class StoredLimit(NamedTuple):
     unit: str
 
 
+class ShownLimit(NamedTuple):
+    """A `StoredLimit` as people are shown it: if out of date, it is in breach or unmeasured."""
+
+    symbol: str
+    date: dt.date
+    measure: str
+    limit: float
+    value: float | None
+    utilisation: float | None
+    warning: float
+    state: str
+    unit: str
+    cause: str | None  # why it is unmeasured, or why the figure of a breach can't be relied on
+
+
 class StoredStress(NamedTuple):
     """A named scenario's P&L on the positions held at one close."""
 
@@ -67,7 +82,15 @@ def _daily(name: str, record: type[R], order: str, place: int) -> Query[R]:
     )
 
 
-LIMITS = _daily("limits", StoredLimit, "symbol, date, measure", 10)
+_BY_MEASURE = "symbol, date, measure"
+LIMITS = Query("stored_limits", StoredLimit, partial(on_latest_day, "limits"), _BY_MEASURE)
+SHOWN_LIMITS = Query(
+    "limits",
+    ShownLimit,
+    partial(on_latest_day, "shown_limits"),
+    _BY_MEASURE,
+    listing=Listing(10, _FILTERS),
+)
 STRESSES = _daily("stresses", StoredStress, "symbol, date, scenario", 11)
 MEMBER_PNL = _daily("member_pnl", MemberPnl, "symbol, date, member", 12)
 VAR_CHANGES = _daily("var_changes", StoredVarChange, "symbol, date", 13)

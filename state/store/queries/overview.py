@@ -11,7 +11,6 @@ from .. import Store
 from .books import FINGERPRINT, LAST_CLOSES, STATUS
 from .events import RECENT_DAYS, RECENT_EVENTS, RecentEvent
 from .firm import FIRM
-from .oversight import LIMITS
 from .rejects import REJECTS_BY_TIME
 from .selection import EVERYTHING, Selection
 from .signoffs import EXCEPTIONS
@@ -23,6 +22,7 @@ _STATUS = (
     *("next_var_amount", "next_etl_amount", "capital_charge_amount"),
     *("pending_closes", "awaited", "awaited_date", "violations_to_next_zone", "violations_leave"),
     *("next_violation_cost", "yellow_60", "red_60", "yellow_60_recent", "red_60_recent"),
+    *("incomplete", "incomplete_in_year", "out_of_date"),
 )
 _BESIDE_STATUS = ("sequence", "last_close", "stale", "zone_starts", "is_portfolio", "unsigned")
 _EVENT = ("kind", "symbol", "date", "loss", "var", "previous_zone", "zone", "capital_charge")
@@ -42,10 +42,8 @@ def firm_view(store: Store) -> dict[str, Any]:
     unsigned = [one for one in found if one.state != "signed"]
     unsigned.sort(key=attrgetter("date"), reverse=True)
     kinds = Counter(one.kind for one in unsigned)
-    limits = LIMITS.read_all(store, own) if lines else []
     return {
         "portfolios": [line._asdict() for line in lines],
-        "unmeasured": sum(use.state == "unmeasured" for use in limits),
         "unsigned": [one._asdict() for one in unsigned[:_MOST_UNSIGNED]],
         "unsigned_counts": {kind: kinds[kind] for kind in ("violation", "limit_breach")},
         "log_length": store.query("SELECT count(*) FROM signoffs")[0][0],

@@ -20,6 +20,7 @@ class LimitLine(NamedTuple):
     state: str
     since: dt.date
     unit: str
+    cause: str | None  # as in a ShownLimit
 
 
 def _standings(selection: Selection) -> str:
@@ -35,7 +36,7 @@ def _standings(selection: Selection) -> str:
         runs AS (
             SELECT *, number - row_number() OVER (
                 PARTITION BY symbol, measure, state ORDER BY date) AS run
-            FROM limits JOIN days USING (symbol, date))
+            FROM shown_limits JOIN days USING (symbol, date))
         SELECT *, min(date) OVER (PARTITION BY symbol, measure, state, run) AS since FROM runs
         WHERE symbol IN (SELECT symbol FROM books {"" if is_dated else "WHERE status <> 'retired'"})
         QUALIFY {"true" if selection.start else "date = last"}

@@ -56,7 +56,7 @@ export function zoneChanges({ book, events }) {
 
 export function amendments({ book, changes }) {
   const columns = [
-    { title: "Date", text: true, cell: (change) => change.date },
+    { title: "Date", text: true, cell: (change) => (change.date === "0001-01-01" ? "Opening" : change.date) },
     { title: "Change", text: true, kind: "prose", cell: (change) => change.description },
   ];
   const standing = changes.filter((change) => !change.superseded_at);

@@ -1,8 +1,10 @@
 // A book's main figures, in money first if it has any.
 
+import { mark } from "../caveats.js";
 import { day, figures, h, note, panel } from "../dom.js";
 import { amount, bare, count, decimal, ownFigure, percent, plural, signed } from "../format.js";
 
+const marked = (book, text) => text && [text, mark(book)];
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 /** For a figure that is stored as a fraction of the gross exposure. */
@@ -15,7 +17,7 @@ function longAndShort({ book, unit, components }) {
 
 export function tomorrow(data) {
   const { book, unit, components } = data;
-  const both = (label, name) => [label, amount(unit, ownFigure(book, name)), book.exposure > 0 && `${percent(ownFigure(book, name) / book.exposure)} of exposure`];
+  const both = (label, name) => [label, marked(book, amount(unit, ownFigure(book, name))), book.exposure > 0 && `${percent(ownFigure(book, name) / book.exposure)} of exposure`];
   const gross = book.exposure ?? (components.length ? sum(components.map(({ weight }) => Math.abs(weight))) : null);
   return panel({ title: "For the next trading day", remark: ["after the close of ", day(book.date)], kind: "broad" }, figures([
     both("Value-at-Risk", "next_var"),
@@ -31,7 +33,7 @@ export function lastDay({ book, unit }) {
   const shown = inMoney ? unit : book.unit;
   const verdict = (isViolation) => isViolation && h("b", { class: "red" }, "a violation");
   return panel({ title: "The last day", remark: day(book.date) }, figures([
-    [shown === "fraction" ? "Return" : "P&L", signed(amount, shown, inMoney ? book.pnl : book.return), verdict(book.violation)],
+    [shown === "fraction" ? "Return" : "P&L", marked(book, signed(amount, shown, inMoney ? book.pnl : book.return)), verdict(book.violation)],
     ["Actual P&L", signed(amount, unit, book.actual_pnl), verdict(book.actual_violation)],
     ["That day's VaR", amount(shown, inMoney ? book.var_amount : book.var)],
   ]));

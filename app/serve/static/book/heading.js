@@ -1,10 +1,10 @@
 // The top of a book's view: where it stands in the firm, which close is shown, and any doubts.
 
-import { address, bookLink, day, fill, h, note, slot, zone } from "../dom.js";
-import { flagsInWords } from "../flags.js";
+import { caveat, mark } from "../caveats.js";
+import { address, bookLink, day, fill, h, note, slot, tag, zone } from "../dom.js";
 import { capital, shortPercent } from "../format.js";
 import { limitState } from "../limits.js";
-import { troubles } from "../trouble.js";
+import { pastTroubles, troubles } from "../trouble.js";
 
 export const YEARS = ["1", "3", "10", "all"];
 
@@ -24,8 +24,7 @@ function description({ book }, status) {
 
 function doubts(book, data) {
   if (!book) return [{ kind: "unknown", text: "the store has no such book" }];
-  if (!data?.isPast) return troubles(book);
-  return data.book.flags ? [{ kind: "flagged", text: flagsInWords(data.book.flags) }] : [];
+  return data?.isPast ? pastTroubles(data.book) : troubles(book);
 }
 
 export function heading(symbol) {
@@ -52,7 +51,8 @@ export function heading(symbol) {
     fill(crumbs, trail(symbol, firm.portfolios, data?.isPast ? data.book.date : null));
     fill(about, data && [
       data.limits.some((use) => use.state === "breach") && limitState("breach"),
-      h("span", null, zone(data.book.zone), " zone"),
+      caveat(data.book) && tag(caveat(data.book), "warning"),
+      h("span", null, zone(data.book.zone), mark(data.book), " zone"),
       note(description(data, book.status)),
     ]);
     fill(before, step("previous", "‹", "The close before", data?.previous ? at(data.previous) : null));

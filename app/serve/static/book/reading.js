@@ -45,10 +45,14 @@ export async function readBook(glance, date, years) {
     changes: list("changes", { symbol, order: "desc" }),
     exceptions: list("exceptions", { symbol, order: "desc" }),
     log: list("signoffs", { symbol, order: "desc" }),
+    incompleteDays: is_portfolio ? list("incomplete_days", { symbol }) : [],
+    outOfDate: glance.out_of_date && first("out_of_date", { symbol }),
     correlations: is_portfolio && !isPast ? list("correlations", { symbol }) : [],
     componentsBefore: previous.then((one) => (is_portfolio && one ? list("components", on(one)) : [])),
     ...Object.fromEntries(DAILY.map((name) => [name, is_portfolio ? list(name, on(row.date)) : []])),
   });
-  const book = { is_portfolio, zone_starts: glance.zone_starts, loss_sign: row.side === "short" ? 1 : -1, ...row };
+  const incomplete = found.incompleteDays.find((one) => one.date === row.date)?.cause;
+  const out_of_date = found.outOfDate?.since <= row.date ? found.outOfDate.cause : null;
+  const book = { is_portfolio, incomplete, out_of_date, zone_starts: glance.zone_starts, loss_sign: row.side === "short" ? 1 : -1, ...row };
   return { ...found, book, isPast, unit: unitOf(book) };
 }

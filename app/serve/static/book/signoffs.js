@@ -3,7 +3,7 @@
 import { download } from "../csv.js";
 import { address, day, h, note, panel, tag } from "../dom.js";
 import { awaitsSignature, CAUSES, exceptionFigures, exceptionKey, exceptionName } from "../exceptions.js";
-import { capital, count, moment } from "../format.js";
+import { capital, count, moment, plural } from "../format.js";
 import { signButton } from "../signing.js";
 import { folded, table } from "../table.js";
 
@@ -13,7 +13,7 @@ const STATES = { open: "to sign", noted: "to sign", restated: "to sign again", s
 const said = ({ cause, note: text }) => [cause && h("b", null, CAUSES[cause], text ? ". " : ""), text && h("span", { class: "written" }, text)];
 const signature = ({ signed_by, signed_at }) => signed_by && h("small", null, "Signed by ", h("bdi", null, signed_by), ", ", day(moment(signed_at)));
 
-export function exceptions({ book, exceptions: all, events }) {
+export function exceptions({ book, exceptions: all, events, incompleteDays }) {
   function ending({ kind, measure, date }) {
     const end = events.findLast((event) => event.kind === "limit_cleared" && event.measure === measure && event.date > date);
     return kind === "limit_breach" && (end ? [" It ended on ", day(end.date), "."] : " It has not ended.");
@@ -25,10 +25,12 @@ export function exceptions({ book, exceptions: all, events }) {
     { title: "State", text: true, kind: "middle", label: "", cell: (one) => tag(STATES[one.state], awaitsSignature(one) ? "warning" : "signed") },
     { title: "Sign-off", kind: "corner", cell: signButton },
   ];
+  const lastIncomplete = incompleteDays.at(-1)?.date;
   const open = all.filter(awaitsSignature).length;
   return panel(
     { title: book.is_portfolio ? "Violations and breaches" : "Violations", remark: all.length > 0 && (open ? `${count(open)} of ${count(all.length)} to sign` : "all signed"), tools: download(book, "exceptions", all) },
     all.length ? folded(`exceptions of ${book.symbol}`, all, FEW, (shown) => table("Exceptions", columns, shown, { kind: "cards" })) : note("None on record."),
+    incompleteDays.length > 0 && note(`One may have gone unseen on ${plural(incompleteDays.length, "incomplete day")}. The last is `, h("a", { href: address({ book: book.symbol, date: lastIncomplete }), "data-key": "last incomplete" }, day(lastIncomplete)), "."),
   );
 }
 

@@ -1,5 +1,6 @@
 // How a portfolio stands against its limits, and why its VaR changed.
 
+import { quoted } from "../caveats.js";
 import { address, day, h, note, panel, signedBar } from "../dom.js";
 import { bare, capital, inWhat, signed } from "../format.js";
 import { limitUse, MEASURES } from "../limits.js";
@@ -22,7 +23,8 @@ export function limits({ book, limits: uses, exceptions, unit }) {
   const order = Object.keys(MEASURES);
   const ranked = [...uses].sort((a, b) => order.indexOf(a.measure) - order.indexOf(b.measure));
   const line = (use, element) => element.classList.toggle("in-breach", use.state === "breach");
-  return panel({ title: "Limits", remark: inWhat(unit), kind: "broad" }, table("Uses", columns, ranked, { kind: "cards", line }));
+  const causes = new Set(uses.map((use) => use.cause).filter(Boolean));
+  return panel({ title: "Limits", remark: inWhat(unit), kind: "broad" }, table("Uses", columns, ranked, { kind: "cards", line }), [...causes].map((cause) => note(quoted(cause))));
 }
 
 const CAUSES = { trades: "Trades", market: "Market moves", model_change: "The model" };

@@ -1,7 +1,7 @@
 // Which lines of the tree are shown. One in breach always is, with those above it.
 
 const SMALL = 25; // a tree of this many portfolios starts wholly open
-const SIBLINGS = 12; // of more than this under one parent, those nearest their limits come first
+const SIBLINGS = 12; // of more than this under one parent, those unmeasured or nearest their limits come first
 const TOP = Symbol("the parent of the portfolios that have none");
 
 // The reader's choices, by symbol. They outlast a refresh.
@@ -12,6 +12,7 @@ export const setOpen = (symbol, isOpen) => opened.set(symbol, isOpen);
 export const showAllUnder = (symbol) => inFull.add(symbol);
 export const isLarge = (portfolios) => portfolios.size > SMALL;
 
+const isUnknown = (line) => Boolean(line.incomplete || line.unmeasured);
 const parentOf = (line) => (line.depth === 0 ? TOP : line.parent);
 
 /** The symbols of the lines that pass a test, and of all above them. */
@@ -40,7 +41,7 @@ export function visibleLines(portfolios, matches) {
     children.set(parent, [...(children.get(parent) ?? []), line]);
   }
   const startsOpen = (line) => !isLarge(portfolios) || (line.depth === 0 && children.get(TOP).filter((top) => children.has(top.symbol)).length <= 2);
-  const urgency = (a, b) => children.has(b.symbol) - children.has(a.symbol) || (b.utilisation ?? -1) - (a.utilisation ?? -1);
+  const urgency = (a, b) => children.has(b.symbol) - children.has(a.symbol) || isUnknown(b) - isUnknown(a) || (b.utilisation ?? -1) - (a.utilisation ?? -1);
 
   function under(parent, isOpen, depth) {
     const all = children.get(parent) ?? [];

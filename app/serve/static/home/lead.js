@@ -1,7 +1,9 @@
-// Three sentences on top: how much the firm can lose, who is over a limit, and what is to be signed.
+// The sentences on top: how much the firm can lose, who is over a limit, what is to be signed, and
+// which figures can't be relied on.
 
+import { caveat, quoted } from "../caveats.js";
 import { bookLink, day, h, listed } from "../dom.js";
-import { amount, count, plural, shortPercent } from "../format.js";
+import { amount, count, items, plural, shortPercent } from "../format.js";
 import { MEASURES, used } from "../limits.js";
 
 const NAMED = 3;
@@ -11,6 +13,7 @@ export const latestDate = (firm) => [...firm.portfolios.values()].reduce((date, 
 function mayLose(line) {
   const name = bookLink(line.symbol, "lead");
   if (line.next_var == null) return [name, " has no VaR yet. "];
+  if (caveat(line)) return [name, " has a VaR of ", h("b", null, amount(line.unit, line.next_var)), " for the trading day after ", day(line.date), ", but ", h("b", { class: "yellow" }, `that figure is ${caveat(line)}`), ". "];
   if (line.next_var === 0) return [name, " holds nothing that can move at the close of ", day(line.date), ". "];
   const loss = h("b", null, amount(line.unit, line.next_var), line.unit === "fraction" && " of its value");
   return [name, ` has a ${shortPercent(1 - line.level)} chance of losing more than `, loss, " on the trading day after ", day(line.date), ". "];
@@ -37,13 +40,15 @@ function standing(lines, state, word) {
   return [names(found, state), ` is ${word} its ${MEASURES[measure]} limit, at ${used(utilisation)}. `];
 }
 
-function limits(lines, unmeasured) {
+function limits(lines) {
   if (!lines.some((line) => line.measure)) return "No limits are set.";
   const over = standing(lines, "breach", "over");
+  const unmeasured = lines.filter((line) => line.unmeasured);
+  const total = unmeasured.reduce((sum, line) => sum + items(line.unmeasured).length, 0);
   return [
-    over ? h("strong", { class: "red" }, over) : "No portfolio is over a limit. ",
+    over ? h("strong", { class: "red" }, over) : !total && "No portfolio is over a limit. ",
     standing(lines, "warning", "near"),
-    unmeasured > 0 && `${plural(unmeasured, "limit")} can't be checked, for lack of a figure.`,
+    total > 0 && [`${plural(total, "limit")} of `, names(unmeasured, "unmeasured"), " can't be checked, and may be in breach."],
   ];
 }
 
@@ -53,8 +58,21 @@ function signatures({ violation, limit_breach }) {
   return [listed(parts), violation + limit_breach === 1 ? " awaits" : " await", " a signature."];
 }
 
+/** Portfolios with the same cause share a line. */
+function caveats(lines) {
+  const alike = new Map();
+  for (const line of lines) {
+    const texts = [line.out_of_date && `out of date. ${line.out_of_date}`, line.incomplete && `incomplete. ${line.incomplete}`];
+    for (const text of texts.filter(Boolean)) alike.set(text, [...(alike.get(text) ?? []), line]);
+  }
+  const rest = [...new Set([...alike.values()].slice(NAMED).flat())];
+  return alike.size > 0 && h("ul", { class: "doubts" },
+    [...alike].slice(0, NAMED).map(([text, own]) => h("li", null, "The figures of ", names(own, text), ` are ${quoted(text)}`)),
+    rest.length > 0 && h("li", null, "Also incomplete or out of date: ", names(rest, "also"), "."));
+}
+
 export function lead(firm) {
   const lines = [...firm.portfolios.values()];
   return h("section", { class: "lead", "aria-label": "Summary" },
-    h("p", null, loss(lines)), h("p", null, limits(lines, firm.unmeasured), " ", signatures(firm.unsigned_counts)));
+    h("p", null, loss(lines)), h("p", null, limits(lines), " ", signatures(firm.unsigned_counts)), caveats(lines));
 }

@@ -1,5 +1,6 @@
 // The firm and its desks as a tree, in money.
 
+import { caveat, mark } from "../caveats.js";
 import { amendAddress, bookLink, button, day, fill, h, note, panel, slot, styled, tag, unseen, zone } from "../dom.js";
 import { amount, bare, capital, count, currency, plural, signed } from "../format.js";
 import { limitUse, MEASURES } from "../limits.js";
@@ -28,7 +29,7 @@ function name(line, troubles, redraw) {
       bookLink(line.symbol, "tree"),
       line.depth > 0 && unseen(` under ${line.parent}`),
       line.desks && !line.isOpen && [" ", h("span", { class: "aside" }, plural(line.desks, "desk"))],
-      troubles.length > 0 && below(troubles.map(({ kind, text }, at) => [at > 0 && " · ", kind === "flagged" && text.length <= SHORT ? text : h("span", { title: text }, kind)])),
+      troubles.length > 0 && below(troubles.map(({ kind, text }, at) => [at > 0 && " · ", kind === "flagged" && text.length <= SHORT ? text : h("span", { title: text, class: kind === caveat(line) ? "yellow" : null }, kind)])),
     ];
   return h("div", { class: "branch" }, toggle, h("span", null, content));
 }
@@ -39,13 +40,13 @@ function figureColumns(lines, latest) {
     {
       title: ["VaR", latest && below("for the day after ", day(latest))],
       label: "VaR",
-      cell: (line) => [h("b", null, withCurrency(line, bare(line.unit, line.next_var))), line.date && line.date !== latest && below("after ", day(line.date))],
+      cell: (line) => [h("b", null, withCurrency(line, bare(line.unit, line.next_var))), mark(line), line.date && line.date !== latest && below("after ", day(line.date))],
     },
     { title: ["Change", below("since the close before")], label: "Change", cell: change },
     {
       title: ["P&L", latest && below("on ", day(latest))],
       label: "P&L",
-      cell: (line) => [withCurrency(line, signed(bare, line.unit, line.pnl)), line.violation && below(h("b", { class: "red" }, "violation"))],
+      cell: (line) => [withCurrency(line, signed(bare, line.unit, line.pnl)), mark(line), line.violation && below(h("b", { class: "red" }, "violation"))],
     },
     lines.some((line) => line.scenario) && {
       title: "Worst scenario",
@@ -61,7 +62,7 @@ function figureColumns(lines, latest) {
         ? [limitUse(line.utilisation, line.limit_state), below(`${capital(MEASURES[line.measure])} limit of ${amount(line.unit, line.limit)}`)]
         : line.symbol && below("No limit")),
     },
-    { title: "Zone", text: true, kind: "corner apart", cell: (line) => (line.zone ? [zone(line.zone), below(plural(line.violations_250, "violation"))] : line.symbol && tag("no VaR yet")) },
+    { title: "Zone", text: true, kind: "corner apart", cell: (line) => (line.zone ? [zone(line.zone), mark(line), below(plural(line.violations_250, "violation"))] : line.symbol && tag("no VaR yet")) },
   ];
 }
 

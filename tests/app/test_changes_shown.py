@@ -1,0 +1,39 @@
+"""The log of changes in words."""
+
+import datetime as dt
+
+import pytest
+
+from riskmon.app.output.restated import CHANGE_FIELDS, changes_in_words
+from riskmon.app.output.table import print_table
+from riskmon.state.store.queries.changes import LoggedChange
+
+DAY = dt.date(2008, 9, 15)
+
+
+def change(kind, date, words="it changed"):
+    return LoggedChange("DESK", date, kind, words, dt.datetime(2008, 9, 16), None)
+
+
+@pytest.mark.parametrize(
+    ("kind", "date", "when"),
+    [
+        *((kind, DAY, "on 2008-09-15") for kind in ("list", "withdrawal", "pnl")),
+        *((kind, DAY, "from 2008-09-15") for kind in ("settings", "trade", "parent", "terms")),
+        *((kind, dt.date.min, "at its opening") for kind in ("list", "withdrawal")),
+        *((kind, dt.date.min, "from the start") for kind in ("parent", "terms")),
+        ("rename", DAY, "until 2008-09-15"),
+    ],
+)
+def test_each_kind_says_when_it_holds(kind, date, when):
+    assert list(changes_in_words([change(kind, date)])) == [f"DESK {when}: it changed."]
+
+
+def test_the_table_calls_the_opening_list_by_the_name_that_withdraws_it(capsys):
+    print_table(CHANGE_FIELDS, [[change("list", dt.date.min)._asdict()]])
+    assert capsys.readouterr().out.splitlines()[1].split()[:2] == ["DESK", "opening"]
+
+
+def test_a_flood_of_changes_is_counted():
+    lines = list(changes_in_words([change("trade", DAY, f"trade {n}") for n in range(1020)]))
+    assert (len(lines), lines[-1]) == (21, "`riskmon changes` lists 1,000 more.")
