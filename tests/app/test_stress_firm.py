@@ -25,7 +25,7 @@ currency = "USD"
 fx = "EURUSD"
 """
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*all is a stand-in")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(all is a stand-in|are incomplete on)")
 
 
 def market():
