@@ -29,9 +29,9 @@ def show_outcome(db: Path, outcome: Outcome, form: str, symbols: Collection[str]
     )
     if outcome.is_settled:
         shown = {*symbols, *(book.symbol for book in outcome.restated)}
-        show_status(
-            form, [one for one in read_all(db, STATUS) if not symbols or one.symbol in shown]
-        )
+        books = [one for one in read_all(db, STATUS) if not symbols or one.symbol in shown]
+        if books or form != "table":  # a withdrawal may have left nothing of the book
+            show_status(form, books)
         show_limit_troubles(db, form, [*shown] if symbols else ())
     if outcome.webhook_problem:
         raise RiskmonError(outcome.webhook_problem)

@@ -38,6 +38,7 @@ ZONE: Style = {
 }
 _TEXT = {"symbol", "model", "member", "zone", "flags", "status", "cause", "message", "date"}
 _TEXT |= {"unit", "measure", "state", "limit_state", "scenario", "kind"}
+_TEXT |= {"incomplete", "out_of_date"}
 
 
 class _Target(Builder[Dataquery]):

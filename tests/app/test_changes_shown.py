@@ -1,12 +1,14 @@
 """The log of changes in words."""
 
 import datetime as dt
+import shutil
 
 import pytest
 
 from riskmon.app.output.restated import CHANGE_FIELDS, changes_in_words
 from riskmon.app.output.table import print_table
 from riskmon.state.store.queries.changes import LoggedChange
+from tests.app.running import QUICK, riskmon
 
 DAY = dt.date(2008, 9, 15)
 
@@ -32,6 +34,15 @@ def test_each_kind_says_when_it_holds(kind, date, when):
 def test_the_table_calls_the_opening_list_by_the_name_that_withdraws_it(capsys):
     print_table(CHANGE_FIELDS, [[change("list", dt.date.min)._asdict()]])
     assert capsys.readouterr().out.splitlines()[1].split()[:2] == ["DESK", "opening"]
+
+
+def test_withdrawing_a_portfolios_only_list_says_just_that(db, tmp_path):
+    copy = shutil.copy(db, tmp_path)
+    (held := tmp_path / "held.csv").write_text("portfolio,symbol,quantity\nDESK,SPX,5\n")
+    riskmon("ingest", "--positions", held, "--db", copy, *QUICK)
+    text = riskmon("withdraw", "DESK", "opening", "--db", copy).stdout
+    assert text.startswith("DESK at its opening: the list was withdrawn.")
+    assert text.strip().endswith("left.")
 
 
 def test_a_flood_of_changes_is_counted():

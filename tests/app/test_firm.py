@@ -186,12 +186,13 @@ def test_whatif_takes_quantities_and_asks_for_a_new_symbols_currency(store):
     ledger, last = firm.Ledger(), firm.TRADED[-1]
     amount = float(3 * 50 * ledger.close("FUTURE", last))
     assert after("FUTURE=3") == pytest.approx(after(f"FUTURE={amount}", "--unit", "amount"))
-    assert "--fx CHIP=" in riskmon("whatif", "FRA", "CHIP=1000", "--db", store, status=2).stderr
+    for desk in ("FRA", "NY"):  # what TKY says of its own line settles no other desk's
+        assert "--fx CHIP=" in riskmon("whatif", desk, "CHIP=1000", "--db", store, status=2).stderr
     amount, fx = (
         float(1000 * ledger.close("CHIP", last) / ledger.close("USDJPY", last)),
         "CHIP=1/USDJPY",
     )
-    assert after("CHIP=1000") == pytest.approx(
+    assert after("CHIP=1000", "--fx", fx) == pytest.approx(
         after(f"CHIP={amount}", "--unit", "amount", "--fx", fx)
     )
 

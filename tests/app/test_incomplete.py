@@ -168,10 +168,11 @@ def test_no_exception_is_never_said_of_days_that_were_not_checked(incomplete, ki
 def test_alerts_and_the_webhook_give_the_cause(tmp_path, monkeypatch):
     monkeypatch.setattr(sender, "_GAP_SECONDS", 0)
     with receiving(gap=0) as hook:
-        hook.judge = lambda post: 400 if post.body["event"]["symbol"] == "EQUITY" else 200
-        db = tmp_path / "risk.duckdb"
-        riskmon("ingest", *gaps.files(tmp_path), "--db", db, "--webhook", hook.url, status=1)
+        hook.judge = lambda post: 400 if post.key.startswith("EQUITY") else 200
+        db, flags = tmp_path / "risk.duckdb", ["--webhook", hook.url, "--morning-summary"]
+        riskmon("ingest", *gaps.files(tmp_path), "--db", db, *flags, status=1)
         assert SENTENCES[0] in [post.body["text"] for post in hook.taken]
+        assert by_symbol(hook.taken[-1].body["event"]["portfolios"], "incomplete") == CAUSES
         assert SENTENCES[0] in said(db, "alerts")
         hook.judge = lambda post: 200
         with Store(db) as store:
@@ -220,8 +221,9 @@ def test_the_validation_report(incomplete, killed, tmp_path):
 
 
 def test_a_backtests_report_names_what_could_not_be_valued(tmp_path):
-    riskmon("backtest", *gaps.files(tmp_path), "--report", tmp_path / "report.html", status=2)
-    assert "NEWCO could not be valued." in (tmp_path / "report.html").read_text()
+    without_trades = gaps.files(tmp_path)[:-2]
+    riskmon("backtest", *without_trades, "--report", tmp_path / "report.html", status=2)
+    assert "OIL could not be valued." in (tmp_path / "report.html").read_text()
 
 
 def test_the_api_and_the_metrics(incomplete, tmp_path):

@@ -3,6 +3,8 @@
 import re
 from urllib.parse import urlencode
 
+import duckdb
+import pandas as pd
 import pytest
 
 from riskmon.app import Monitor
@@ -29,13 +31,18 @@ PANELS = {
 
 @pytest.fixture(scope="module")
 def port(tmp_path_factory):
+    """So that each column has a cell, NY ends incomplete and a rebuild of ACME is unfinished."""
     folder = tmp_path_factory.mktemp("firm")
     (config := folder / "firm.toml").write_text(firm.settings_text(NY={"var": 190_000}))
-    with Monitor(folder / "firm.duckdb", config=config, positions=firm.snapshots()) as monitor:
+    held = firm.snapshots()
+    held = pd.concat([held, held[held.portfolio == "NY"].tail(1).assign(symbol="UNKNOWN")])
+    with Monitor(folder / "firm.duckdb", config=config, positions=held) as monitor:
         prices = firm.prices()
         prices.loc[0, "close"] = -1
-        with pytest.warns(UserWarning, match="1 row rejected"):
+        with pytest.warns(UserWarning, match="1 row rejected|UNKNOWN"):
             monitor.ingest(prices)
+    with duckdb.connect(folder / "firm.duckdb") as connection:
+        connection.execute("INSERT INTO unfinished VALUES ('ACME', 'rebuild')")
     with serving(folder / "firm.duckdb") as (_, port):
         yield port
 
