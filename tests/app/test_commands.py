@@ -64,6 +64,7 @@ def test_status_is_the_last_official_row(db):
     books = records(riskmon("status", "--format", "csv", env={"RISKMON_DB": str(db)}).stdout)
     last = records(riskmon("export", "--db", db, "--official-only", "--from", "2008-12-31").stdout)
     added = {"status": "ok", "pending_closes": "0", "awaited": "", "awaited_date": ""}
+    added |= {"incomplete": "", "incomplete_in_year": "0", "out_of_date": ""}
     warnings = [{name: book.pop(name) for name in WARNING_COLUMNS} for book in books]
     assert all(0 <= float(warning["red_60"]) <= 1 for warning in warnings)
     assert books == [row | added for row in last]
