@@ -139,6 +139,19 @@ def test_a_portfolios_stress_year_is_that_of_todays_positions_in_all_history(win
     assert row.basel_stress_end <= trade.date + dt.timedelta(30)
 
 
+def test_the_stress_year_is_not_one_in_which_the_main_position_is_a_stand_in():
+    """Oil's closes go back to 1986, and the index's to 1999."""
+    closes = {symbol: histories("2010-12-31", "1986")[symbol] for symbol in "AC"}
+    sizes = {"A": 1e7, "C": -2e6}
+    (day,) = run_portfolio([listed(sizes, closes["A"][-1].date, "amount")], closes, NORMAL)
+    prices = pd.DataFrame({s: {one.date: one.price for one in own} for s, own in closes.items()})
+    losses = -prices.sort_index().ffill().pct_change().dropna() @ pd.Series(sizes)
+    (row,), worst = day.rows, losses.rolling(250).quantile(0.99).max()
+    scale = row.basel_var_10 / row.next_var
+    assert row.basel_stressed_var_10 * row.exposure == pytest.approx(scale * worst)
+    assert (row.basel_stress_start.year, row.flags) == (2008, "")
+
+
 def test_an_asset_keeps_its_models_own_ten_day_var():
     rows = product(PRICES[:"2008"], horizon=10)
     assert rows["basel_var_10"].equals(rows["next_horizon_var"])
