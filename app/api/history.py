@@ -10,13 +10,13 @@ import pandas as pd
 from ...state.errors import InputError
 from ...state.store.queries.rows import ROWS
 from ..backtesting.periods import Day, read_day, read_periods
-from ..backtesting.positions import ledger_of
 from ..backtesting.summary import SCORE_COLUMNS, summarise
 from ..backtesting.trials import Period, run_trials
 from ..config import load_file_settings
 from ..inputs.forecasts.conventions import Conventions, interpret
 from ..inputs.forecasts.records import read_records
 from ..inputs.positions.trades import read_entries
+from ..inputs.positions.unstored import ledger_of
 from ..output.figures import suspect_moves
 from ..output.views import status_in_words
 from .edges import File, Prices, Table, frame, prices_of, settings_of, tell, warn_of_rejects

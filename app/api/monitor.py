@@ -23,6 +23,7 @@ from ..inputs.positions.trades import read_entries
 from ..inputs.prices import Reading
 from ..monitor.access import own_store, require
 from ..monitor.changes import Ingestion, make, price_table
+from ..monitor.limits import incomplete_warnings
 from ..monitor.outcome import Outcome
 from ..monitor.portfolios import stored_portfolio
 from ..monitor.record import change_books, rename_book, withdraw
@@ -99,8 +100,8 @@ class Monitor(MorningRoutine):
         """Apply what is new or changed, and return the status of the books in `prices`.
 
         Rejected prices are stored with their cause, and raise a warning. The result's
-        `attrs["restated"]` says which published rows changed. `positions` and `instruments` take the
-        place of the monitor's own, which the store remembers after the first call. With
+        `attrs["restated"]` says which published rows changed. `positions` and `instruments` take
+        the place of the monitor's own, which the store remembers after the first call. With
         `end_of_day`, portfolios await no more closes up to that date.
         """
         tables = {"positions": positions, "instruments": instruments}
@@ -127,7 +128,8 @@ class Monitor(MorningRoutine):
         self._forget_positions()
         books = self.status()
         warn_of_rejects(done.rejects)
-        for text in filter(None, (*done.warnings, done.webhook_problem)):
+        incomplete = incomplete_warnings(self._store or self._db)
+        for text in filter(None, (*done.warnings, *incomplete, done.webhook_problem)):
             warnings.warn(text, stacklevel=2)
         books = books[
             books["symbol"].isin(done.portfolios if prices is None else reading.prices["symbol"])

@@ -30,7 +30,7 @@ from ...state.settings.timeline import Timeline
 from ...state.store.queries import Batch
 from .history import book_history
 from .periods import Periods
-from .positions import series_for
+from .series import series_for
 from .summary import summarise
 
 if TYPE_CHECKING:  # a process of the pool starts sooner without it
@@ -105,7 +105,8 @@ def run_trials(
     first_day = period.start or dt.date.min
     ledger = ledger or Ledger()
     symbols = sorted({*prices["symbol"].unique(), *ledger.portfolios})
-    feeds = {name: Listings(ledger, ()).symbols(name) for name in ledger.portfolios}
+    listings = Listings(ledger, ())
+    feeds = {name: listings.symbols(name) for name in ledger.portfolios}
     series = {}
     if feeds:  # closes after the end are kept, as they show that no other is missing
         since = prices[prices["date"].dt.date >= (period.history_from or dt.date.min)]

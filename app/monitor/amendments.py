@@ -108,7 +108,7 @@ def _positions(
 
 
 def _first(settings: Settings, ledger: Ledger, name: str, flags: dict[str, Any]) -> FirstSettings:
-    """A new portfolio takes all that the file and the flags state, over the store's usual settings."""
+    """A new portfolio takes what the file and the flags state, over the store's usual settings."""
     default, usual = Settings().portfolio_book, ledger.account("").timeline
     given = settings.for_portfolio(name).as_plain().items()
     stated = {key: value for key, value in given if value != default.as_plain()[key]}

@@ -35,6 +35,14 @@ class Step(Struct, frozen=True, gc=False):
     oversight: Oversight | UnsetType = UNSET
 
 
+def forebear(model: str, before: BookSettings, after: BookSettings) -> str:
+    """The model whose record this one carries on when the settings change."""
+    for level in set(after.further_levels) & set(before.further_levels):
+        if model == name_at(after.official_model, level):
+            return name_at(before.official_model, level)
+    return before.official_model if model == after.official_model else model
+
+
 def as_fits(refits: Mapping[str, Refit]) -> tuple[Fit, ...]:
     return tuple([Fit(part, one.outcome, one.parameters) for part, one in refits.items()])
 
@@ -87,11 +95,9 @@ class Forecaster:
         had.
         """
         before, after = old.settings, self.settings
-        heirs = {name: name for name in self.ledgers if name in old.ledgers}
-        heirs[after.official_model] = before.official_model
-        for level in set(after.further_levels) & set(before.further_levels):
-            heirs[name_at(after.official_model, level)] = name_at(before.official_model, level)
-        for heir, name in heirs.items():
+        for heir in self.ledgers:
+            if (name := forebear(heir, before, after)) not in old.ledgers:
+                continue
             ledger = self.ledgers[heir] = unpack(pack(old.ledgers[name]), Ledger)
             ledger.turned ^= after.side != before.side
             if (after.side, after.horizon) != (before.side, before.horizon):

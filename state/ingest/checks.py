@@ -24,7 +24,8 @@ _ACTIONS = ("factor", "split", "traded")
 
 
 def refuse_kafka_books(store: Store, symbols: Iterable[str]) -> None:
-    sql = "SELECT symbol FROM books WHERE feed = 'kafka' UNION SELECT symbol FROM portfolios WHERE feed = 'kafka'"
+    sql = """SELECT symbol FROM books WHERE feed = 'kafka'
+             UNION SELECT symbol FROM portfolios WHERE feed = 'kafka'"""
     if both := sorted({symbol for (symbol,) in store.query(sql)}.intersection(symbols)):
         raise InputError(
             f"{store.path}: {both[0]} is fed through Kafka, and a book has one feed. "
@@ -70,11 +71,9 @@ def check_undated_lists(
         if not isinstance(listed, PositionList) or listed.given_on == OPENING:
             continue
         account, name = old.account(listed.portfolio), listed.portfolio
-        if (
-            known := account.lists.get(listed.date or OPENING)
-        ) and known.given_on == listed.given_on:
-            if [one.size for one in known.lines] == [one.size for one in listed.lines]:
-                continue
+        known, sizes = account.lists.get(listed.date or OPENING), [one.size for one in listed.lines]
+        if known and known.given_on == listed.given_on and [x.size for x in known.lines] == sizes:
+            continue
         quantities = {
             one.symbol: one.size for one in listed.lines if one.unit == "quantity" and one.size
         }
@@ -101,6 +100,7 @@ def _with_actions(
         for symbol, closes in closes_by_symbol(arriving.sort_values("date")):
             yield series_of(symbol, closes, "prices")
     if store:
-        sql = "SELECT DISTINCT symbol FROM prices WHERE coalesce(factor, readjusted, split, traded) NOT NULL"
+        sql = """SELECT DISTINCT symbol FROM prices
+                 WHERE coalesce(factor, readjusted, split, traded) NOT NULL"""
         stored = wanted.intersection(symbol for (symbol,) in store.query(sql))
         yield from FirmReader(store).history(stored).series[1:]

@@ -57,6 +57,7 @@ class _Uncommitted:
     rejects: list[Reject] = field(default_factory=list)
     plans: list[Plan] = field(default_factory=list)
     standings: list[Standing] = field(default_factory=list)
+    gone: list[str] = field(default_factory=list)
     told: list[bytes] = field(default_factory=list)
     checkpoints: list[tuple[str, Checkpoint, bool]] = field(default_factory=list)
 
@@ -122,6 +123,8 @@ class _Update:
         kept.told.append(pack(told))
         kept.standings.append(self._standing(marked, run, timeline))
         kept.checkpoints += checkpoints
+        if self._feed == "ingest" and self._firm.ledger.start(name) == dt.date.max:
+            kept.gone.append(name)  # on Kafka its sequence must go on, should it come back
         kept.plans.append(
             Plan(symbol=name, sequence=marked.sequence + len(results), timeline=timeline)
         )
@@ -207,9 +210,9 @@ class _Update:
     def _recall(self, marked: Marked) -> Told:
         """What people have been told, from the store's log."""
         name = marked.symbol
-        if not marked.last_day:
-            return Told()
         told = Told.of(self._past.alerts(name))
+        if not marked.last_day:
+            return told
         told.live, told.violations = bool(told.said), set(self._past.violations(name))
         told.through, told.tested_from = marked.last_day, dt.date.min
         sql = "SELECT violations_250 FROM latest_rows WHERE symbol = ? AND official"
@@ -224,6 +227,7 @@ class _Update:
             writer.results(kept.results, self._feed)
             if kept.standings:
                 portfolio_state.write_standings(writer, kept.standings, kept.told, self._feed)
+            portfolio_state.remove(writer, kept.gone)
             portfolio_state.write_checkpoints(writer, kept.checkpoints)
             writer.plans([("", plan) for plan in kept.plans])
             writer.alerts(kept.alerts)

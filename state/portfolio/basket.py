@@ -1,7 +1,7 @@
 """The contracts that a portfolio holds, whatever their sizes, with the past of their factors."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -29,7 +29,14 @@ class Column(NamedTuple):
 class Basket:
     """Its `units` are one of each column. `members` are their symbols, each named once."""
 
-    def __init__(self, columns: Sequence[Column], history: History, in_money: bool) -> None:
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        history: History,
+        in_money: bool,
+        exchange_of: Callable[[str], str | None],
+    ) -> None:
+        self.exchange_of = exchange_of  # a symbol's calendar, if one is stated
         self.columns, self.history, self.in_money = tuple(columns), history, in_money
         self.units = Positions([Contract(one, (*rates, *more)) for one, rates, more in columns])
         self.factors = self.units.factors
@@ -69,6 +76,12 @@ class Basket:
         """Of each member. A symbol's columns stand together."""
         return np.flatnonzero(np.diff(self.member_of, prepend=-1))
 
+    def moved_by(self, factors: np.ndarray) -> np.ndarray:
+        """Factors by columns: whether the column depends on the factor at that place."""
+        chosen = tuple(self.factors[at] for at in factors.tolist())
+        moved: np.ndarray = self.returns(Scenarios(chosen, np.eye(len(chosen)))) != 0
+        return moved
+
     def totals(self, days: np.ndarray) -> Floats:
         """Days by factors: each one's log return from the start of its past."""
         return self.history.totals(self.numbers, self.loans, days)
@@ -107,7 +120,7 @@ class Basket:
         return revalue(*self._unit_exposures, scenarios)
 
     def window(self, date: dt.date, length: int) -> tuple[np.ndarray, Floats]:
-        """The `returns` of at most this many days up to a date, and those days with the one before."""
+        """The last days up to a date with the one before, and the `returns` of those days."""
         end = int(self.calendar.searchsorted(date.toordinal(), "right"))
         first, (offset, table) = max(end - length - 1, 0), self._table
         if first < offset or end - 1 > offset + len(table):

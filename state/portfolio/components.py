@@ -55,7 +55,7 @@ def components_of(model: Model, day: Day, row: Row, valued: Valued, window: Wind
 
 
 def _shares(model: Model, day: Day, window: Window, holders: int) -> tuple[Floats, Floats]:
-    """The shares in VaR and ETL of a weight of 1 in each column, and those of holders' stand-ins."""
+    """The shares in VaR and ETL of a weight of 1 in each column, and of holders' stand-ins."""
     of_holders, (var, etl, flags) = np.zeros(holders), model.forecast
     is_own = isinstance(model, PortfolioModel) and not {"fallback", "clipped"} & set(flags)
     if isinstance(model, PortfolioModel) and is_own and (own := model.shares(day)):
@@ -90,4 +90,6 @@ def _desks(
     series = window.members[-_RECENT_DAYS:] @ (weights.T / np.where(gross, gross, 1))
     alone = standalone_var(series, sign * gross, level)
     lines = zip(names, gross.tolist(), parts.tolist(), alone.tolist(), strict=True)
-    return tuple(DeskRisk(name, size, *part, own) for name, size, part, own in lines if size)
+    return tuple(
+        DeskRisk(name, size, var, etl, own) for name, size, (var, etl), own in lines if size
+    )

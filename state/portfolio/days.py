@@ -90,12 +90,7 @@ class Days:
         self, both: list[Holdings], date: dt.date, before: Valued | None
     ) -> tuple[list[str], dict[str, str]] | None:
         """The day's flags and what it lacks, or None if it must wait."""
-        history, patience, day, held = (
-            self._firm.history,
-            self._patience,
-            date.toordinal(),
-            both[-1],
-        )
+        history, day, held = self._firm.history, date.toordinal(), both[-1]
         numbers = np.unique(np.concatenate([_needed(one, date) for one in both]))
         last_closes = history.last_closes(numbers, day)
         lacking = {symbol: one.cause for symbol, one in both[0].faults.items() if not one.unpriced}
@@ -106,7 +101,7 @@ class Days:
             symbol, since = history.series[number].symbol, dt.date.fromordinal(closed)
             if history.is_worthless(number, day):
                 continue
-            calendar = self._firm.ledger.terms_on(symbol, dt.date.max).calendar
+            calendar = self._firm.calendar_of(symbol)
             is_open = not is_closed(calendar, date)
             if any(closed < one <= day for one in self._refused.get(number, ())):
                 refused.append(symbol)

@@ -33,7 +33,7 @@ from .days import Day
 from .firm import Firm
 from .holdings import Valued
 from .oversight import in_words, limit_events, limits_of, named_stresses
-from .window import Window, window_of, with_stand_ins
+from .window import Window, first_real_day, window_of, with_stand_ins
 
 
 class Memory(Struct):
@@ -90,20 +90,17 @@ class PortfolioEngine(Forecaster):
             counters.made = (*counters.made, day_return)[-horizon:]
         counters.count += 1
 
+        move = Move(day_return, tuple(flags))
         if not (last.has_had_rows or self._has_history(after)):
-            return self._without_rows(Step("warming_up", Move(day_return), since=since))
-        whole = self._window(after)
-        if whole and not whole.returns[-self.settings.min_history :].any():
-            return self._without_rows(Step("constant", Move(day_return), since=since))
-        untraded = self._untraded_var(day, day_return)
-        window, most_loss = whole and whole.last(self.memory), self._most_loss(after)
+            return self._without_rows(Step("warming_up", move, since=since))
+        window = self._window(after)
+        if not (window or after.is_flat or day.lacking):
+            return self._without_rows(Step("constant", move, since=since))
+        untraded, most_loss = self._untraded_var(day, day_return), self._most_loss(after)
         seen, fits = self._fit(after, window, day_return) if window else (None, {})
-        if self.capital and whole:
-            self.capital.stress.search(self.settings, whole.days, whole.returns, most_loss)
-        elif self.capital:
-            self.capital.stress.stay_flat(self.settings)
+        of_history = self._seek_stress_year(after, window, most_loss) or (window and window.flags)
 
-        move = Move(day_return, (*flags, *(window.flags if window else ())))
+        move = Move(day_return, (*flags, *(of_history or ())))
         money = Money(after.gross, after.holdings.currency, pnl, self._actual.get(date))
         in_money = after.basket.in_money
         step = self._record(date, move, seen, as_fits(fits), money if in_money else None, most_loss)
@@ -132,10 +129,27 @@ class PortfolioEngine(Forecaster):
         return bool(max(days) > self.settings.min_history)
 
     def _window(self, valued: Valued) -> Window | None:
-        """The stress year is sought in all of history. A flat portfolio has no window."""
-        length = EXPANDING if self.capital else self.memory
-        at_least = self.settings.min_history
-        return None if valued.is_flat else window_of(valued, length, at_least, self._sign)
+        """None if the portfolio is flat, or would not have moved of late."""
+        if valued.is_flat:
+            return None
+        window = window_of(valued, self.memory, at_least := self.settings.min_history, self._sign)
+        return window if window.returns[-at_least:].any() else None
+
+    def _seek_stress_year(
+        self, valued: Valued, window: Window | None, most_loss: float
+    ) -> list[str] | None:
+        """Search all of history. Returns its flags if the year that is found has stand-ins."""
+        if not self.capital:
+            return None
+        stress, settings = self.capital.stress, self.settings
+        if not window:
+            stress.stay_flat(settings)
+            return None
+        whole = window_of(valued, EXPANDING, settings.min_history, self._sign)
+        first = 0 if settings.stress_from else first_real_day(whole, valued)
+        stress.search(settings, whole.days[first:], whole.returns[first:], most_loss)
+        is_made_up = stress.start and stress.end and whole.has_stand_ins(stress.start, stress.end)
+        return whole.flags if is_made_up else None
 
     def _most_loss(self, valued: Valued) -> float:
         """A portfolio that is only long can't lose more than it holds."""
@@ -178,11 +192,10 @@ class PortfolioEngine(Forecaster):
             valued.line_exposures, after.line_exposures
         ):
             return None
-        window = self._window(valued)
-        if not (window and window.returns[-self.settings.min_history :].any()):
+        if not (window := self._window(valued)):
             return 0.0
         lessons = self._lessons()
-        self._fit(valued, window.last(self.memory), made)
+        self._fit(valued, window, made)
         forecast = self.roster.models[self.settings.official_model].forecast
         self._learn(lessons)
         return part.capped(forecast, self._most_loss(valued)).var * valued.base

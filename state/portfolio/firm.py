@@ -15,8 +15,9 @@ import numpy as np
 
 from ...valuation.factors import Rate
 from ...valuation.instruments import Future
+from ..calendars import is_closed
 from ..positions.ledger import Ledger
-from ..positions.listings import Listing, Listings
+from ..positions.listings import Listing, Listings, mixed_currencies
 from .basket import Basket, Column
 from .history import NEVER, History, is_weekday
 from .holdings import Fault, Holder, Holdings, Line, Valued
@@ -24,6 +25,10 @@ from .sizes import SizeWalk
 
 _LATEST_EFFECT = 7  # days after its date; then a record counts even if its desk has had no close
 _REMEMBERED = 4  # a day needs the holdings before it, after it, and without its trades
+
+
+_Listed = tuple[Listing, Column, Fault | bool]
+"""The last is True if it has a value, and False once it has expired or is worthless."""
 
 
 class _Desk(NamedTuple):
@@ -39,10 +44,10 @@ class _Desk(NamedTuple):
 class Firm:
     def __init__(self, ledger: Ledger, history: History) -> None:
         self.ledger, self.history, self.listings = ledger, history, Listings(ledger, history)
-        self._turns = sorted({*ledger.term_dates, *history.turning_dates})
+        self._turns = sorted({*ledger.term_dates, *history.turning_dates} - {dt.date.max})
         self._walks = cache(lambda name: SizeWalk(ledger.account(name), history))
         self._desks = cache(lambda name: lru_cache(_REMEMBERED)(self._find_desk))
-        self._listed = cache(lambda name: lru_cache(2)(lambda turn: {}))
+        self._listed = cache(lambda name: lru_cache(2)(lambda turn: dict[str, _Listed]()))
         self._takes_effect = cache(self._find_effect)
         self._tree = lru_cache(_REMEMBERED)(self._find_tree)
         self._holdings = lru_cache(_REMEMBERED)(self._find_holdings)
@@ -55,7 +60,7 @@ class Firm:
         """With `as_of`, they are what was held at that earlier close, with no trade since."""
         then = as_of or date
         tree = self._tree(name, self._turn(then))
-        records = tuple((desk, child, self._last_change(desk, then)) for desk, child in tree)
+        records = tuple((desk, child, self.last_change(desk, then)) for desk, child in tree)
         return self._holdings(name, records, self._turn(then), self._turn(date))
 
     def _turn(self, date: dt.date) -> dt.date:
@@ -70,7 +75,7 @@ class Firm:
             found += ((desk, child) for desk in ledger.tree_on(child, turn))
         return [(desk, child) for desk, child in found if ledger.account(desk).dates]
 
-    def _last_change(self, desk: str, date: dt.date) -> int:
+    def last_change(self, desk: str, date: dt.date) -> int:
         """The place of the desk's last record date that is in effect, or -1."""
         change = bisect_right(dates := self.ledger.accounts[desk].dates, date) - 1
         while change >= 0 and (date - dates[change]).days < _LATEST_EFFECT:
@@ -91,8 +96,27 @@ class Firm:
         if not (len(prices) or len(rates)):
             return day
         by_rate = self.ledger.in_money(desk) or not len(prices)
-        next_rate = self.history.next_close(rates, weekday) if by_rate else NEVER
-        return min(self.history.next_close(prices, day), next_rate)
+        return min(
+            self._next_due(prices, day), self._next_due(rates, weekday) if by_rate else NEVER
+        )
+
+    def _next_due(self, numbers: np.ndarray, day: int) -> int:
+        """The first day from this one on which any of these symbols has a close, or may yet.
+
+        So a parent waits for the closes of what a desk has just bought, and is not left without it.
+        """
+        history = self.history
+        first = history.next_close(numbers, day)
+        for number in numbers[history.last[numbers] < day].tolist() if first > day else ():
+            symbol = history.series[number].symbol
+            due = max(day, self.ledger.ended_through(symbol).toordinal() + 1)
+            while due < first and is_closed(self.calendar_of(symbol), dt.date.fromordinal(due)):
+                due += 1
+            first = min(first, due)
+        return first
+
+    def calendar_of(self, symbol: str) -> str | None:
+        return self.ledger.terms_on(symbol, dt.date.max).calendar
 
     def _desk(self, name: str, change: int, turn: dt.date) -> _Desk:
         return self._desks(name)(name, change, turn)
@@ -101,7 +125,7 @@ class Firm:
         sizes = self._walks(name).on(change, turn)
         # The terms must be read no earlier than the lines, which a rehearsal may look ahead to.
         date = max(turn, self._turn(sizes.date))
-        listed: dict[str, tuple[Listing, Column, Fault | bool]] = self._listed(name)(date)
+        listed = self._listed(name)(date)
         lines, faults, unconverted, prices, rates = [], {}, {}, set[str](), set[str]()
         for own, is_quantity in ((sizes.quantities, True), (sizes.amounts, False)):
             for symbol, size in own.items():
@@ -127,8 +151,7 @@ class Firm:
         closed = (own[self.history.first[own] <= date.toordinal()] for own in numbers)
         return _Desk(lines, faults, unconverted, next(closed), next(closed))
 
-    def _list(self, desk: str, symbol: str, date: dt.date) -> tuple[Listing, Column, Fault | bool]:
-        """The last is True if it has a value, and False once it has expired or is worthless."""
+    def _list(self, desk: str, symbol: str, date: dt.date) -> _Listed:
         listing, history = self.listings.of(desk, symbol, date), self.history
         instrument, rates = listing.contract
         column = Column(instrument, rates, ())
@@ -164,11 +187,15 @@ class Firm:
             if fault:
                 lines, faults = [], faults | {one.column.instrument.symbol: fault for one in lines}
             elif rates:
-                lines = [Line(one._replace(desk_rates=rates), *rest) for one, *rest in lines]  # type: ignore[arg-type, attr-defined]
+                lines = [
+                    one._replace(column=one.column._replace(desk_rates=rates)) for one in lines
+                ]
             elif own.unconverted:
                 home = home or own.unconverted[min(own.unconverted)]
                 mixed = {
-                    s: _mixed(name, s, c, home) for s, c in own.unconverted.items() if c != home
+                    symbol: Fault(mixed_currencies(name, symbol, code, home))
+                    for symbol, code in own.unconverted.items()
+                    if code != home
                 }
                 lines = [line for line in lines if line.column.instrument.symbol not in mixed]
                 faults |= mixed
@@ -218,7 +245,7 @@ class Firm:
         ordered = sorted(columns, key=lambda one: one.instrument.symbol)
         if len({one.instrument.symbol for one in ordered}) < len(ordered):
             ordered.sort(key=lambda one: (one.instrument.symbol, repr(one)))
-        return Basket(ordered, self.history, in_money)
+        return Basket(ordered, self.history, in_money, self.calendar_of)
 
 
 def _unpriced(symbol: str) -> Fault:
@@ -227,10 +254,3 @@ def _unpriced(symbol: str) -> Fault:
 
 def _no_level(symbol: str) -> str:
     return f"{symbol} is given as returns, so it can't value a quantity. Give its prices."
-
-
-def _mixed(name: str, symbol: str, currency: str, home: str) -> Fault:
-    return Fault(
-        f"{symbol} is in {currency}, and {name} in {home}. State the currency of its desk, or give "
-        "it an fx."
-    )

@@ -38,7 +38,7 @@ class Past(NamedTuple):
 
 class History:
     def __init__(self, series: Iterable[Series]) -> None:
-        self.series = [Series("", *[np.empty(0)] * 3, True, [], []), *series]
+        self.series = [Series("", np.empty(0), np.empty(0), np.empty(0), True, [], []), *series]
         self.numbers = {one.symbol: at for at, one in enumerate(self.series) if at}
         self._days = [one.days.astype(np.int32) for one in self.series]
         self.first = np.array([days[0] if len(days) else NEVER for days in self._days])
@@ -73,7 +73,8 @@ class History:
         return days
 
     def _places(self, numbers: np.ndarray, days: np.ndarray | int) -> np.ndarray:
-        return self._keys.searchsorted((numbers << _DAY_BITS) + days, "right") - 1
+        places: np.ndarray = self._keys.searchsorted((numbers << _DAY_BITS) + days, "right") - 1
+        return places
 
     def levels(self, numbers: np.ndarray, day: int) -> Floats:
         """Each symbol's last close up to a day, or NaN."""
@@ -101,7 +102,7 @@ class History:
     def last_move(self, number: int, day: int) -> int:
         """The day up to this one on which a symbol's price last changed, or its first close."""
         days = self._move_days(number)
-        return int(days[max(days.searchsorted(day, "right") - 1, 0)])
+        return int(days[max(int(days.searchsorted(day, "right")) - 1, 0)])
 
     def have_moved(self, numbers: np.ndarray, after: int, through: int) -> np.ndarray:
         """False for each symbol whose price is the same at the two closes."""
@@ -195,4 +196,5 @@ def weekdays_between(after: np.ndarray | int, through: np.ndarray | int) -> np.n
 
 
 def _weekdays_so_far(day: np.ndarray | int) -> np.ndarray | int:
-    return day // 7 * 5 + np.minimum(day % 7, 5)
+    count: np.ndarray | int = day // 7 * 5 + np.minimum(day % 7, 5)
+    return count

@@ -30,7 +30,7 @@ class Holder(NamedTuple):
 
 
 class Fault(NamedTuple):
-    """Why a position can't be valued, with the cure. `unpriced` names a symbol that lacks closes."""
+    """Why a position can't be valued, with the cure. `unpriced` is a symbol without closes."""
 
     cause: str
     unpriced: str | None = None

@@ -1,4 +1,4 @@
-"""What a portfolio's day adds to its rows: named scenarios, the use of limits, and what it lacks."""
+"""What a portfolio's day adds to its rows: named scenarios, its limits, and what it lacks."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ _CAUSES_SHOWN = 3
 
 
 def named_stresses(valued: Valued, settings: BookSettings) -> tuple[tuple[StressLoss, ...], bool]:
-    """Also returns whether their worst can be trusted: none has failed, and one rests on history."""
+    """And whether their worst can be trusted: none has failed, and one rests on history."""
     sign, named = loss_sign(settings.side), sorted(settings.scenarios.items())
     found = {name: stressed(valued, scenario, sign, valued.date) for name, scenario in named}
     with_figures = [one.is_measured for one in found.values() if one.pnl is not None]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from ..book.forecaster import Step
+from ..book.forecaster import Step, forebear
 from ..book.ledger import Ledger
 from ..book.limits import LimitStanding
 from ..events import Alert
@@ -86,7 +86,7 @@ class PortfolioRun:
         through: dt.date = dt.date.max,
         sequence: int = 0,
     ) -> Iterator[Result]:
-        """Go through every day that is ready, and yield those from `since`, after this `sequence`."""
+        """Go through every day that is ready, and yield those from `since`, after `sequence`."""
         silent = max(since, dt.date.min + dt.timedelta(1)) - dt.timedelta(1)
         patience = patience._replace(through=max(patience.through, silent))
         self.days = Days(self._firm, self._name, patience)
@@ -162,16 +162,18 @@ class PortfolioRun:
             engine.last.last_day, engine.last.has_had_rows = published.days[-2][0], True
         self._warm(last, eras=True)
         self._enter(self._era_on(last))
-        engine, sign = self.engine, loss_sign(self.engine.settings.side)
+        engine, dates = self.engine, [date for date, _, _ in published.days]
+        # A loss is of the side that was forecast on the day before.
+        signs = (loss_sign(self._era_on(date).settings.side) for date in (dates[0], *dates))
         official = [
-            (d, sign * made, r) for d, made, rows in published.days for r in rows if r.official
+            (date, sign * made, row)
+            for sign, (date, made, rows) in zip(signs, published.days, strict=False)
+            for row in rows
+            if row.official
         ]
         for name in engine.ledgers:
-            own = [row for _, _, rows in published.days for row in rows if row.model == name]
-            if name == engine.settings.official_model:
-                engine.ledgers[name] = Ledger.after([row for _, _, row in official])
-            elif len(own) == len(official):  # or it joined later, with the record that it has here
-                engine.ledgers[name] = Ledger.after(own)
+            if record := self._record_of(name, published):
+                engine.ledgers[name] = record
         if engine.capital:
             engine.capital.go_on_from(official, engine.settings)
         if horizon := engine.settings.horizon:
@@ -188,6 +190,24 @@ class PortfolioRun:
             breached=published.breached,
             lacking=tuple(lacking),
         )
+
+    def _record_of(self, model: str, published: Published) -> Ledger | None:
+        """None for a model that joined later, as its record is the one that it would have had."""
+        last, found = self.engine.settings, list[Row]()
+        after, same_horizon = last, len(published.days)
+        for date, _, rows in reversed(published.days):
+            before = self._era_on(date).settings
+            model, after = forebear(model, before, after), before
+            is_official = model == before.official_model
+            own = [row for row in rows if (row.official if is_official else row.model == model)]
+            if not own:
+                return None
+            if (before.side, before.horizon) != (last.side, last.horizon):
+                same_horizon = min(same_horizon, len(found))
+            found.append(own[0])
+        record = Ledger.after(found[::-1])
+        record.horizon_vars = record.horizon_vars[-same_horizon:]
+        return record
 
 
 def _lacks_since(official: Sequence[tuple[dt.date, float, Row]]) -> dt.date | None:

@@ -1,4 +1,4 @@
-"""How much a desk holds on a date: its latest list, plus the trades since, through the splits since."""
+"""How much a desk holds on a date: its latest list, with the trades and splits since."""
 
 import datetime as dt
 import math
@@ -14,7 +14,7 @@ _REMEMBERED = 4
 
 
 class Sizes(NamedTuple):
-    """By symbol, at the close of `date`. A quantity that is in doubt is NaN, and `doubts` says why."""
+    """By symbol, at the close of `date`. A quantity in doubt is NaN, and `doubts` says why."""
 
     date: dt.date
     quantities: dict[str, float]
@@ -91,8 +91,8 @@ class SizeWalk:
 
 def split_in_undated_list(portfolio: str, symbol: str, day: int) -> str:
     return (
-        f"{symbol} split on {dt.date.fromordinal(day)}, and the list of {portfolio} has no date, so "
-        "its quantity may be in shares of before or after. Give the list a date column."
+        f"{symbol} split on {dt.date.fromordinal(day)}, and the list of {portfolio} has no date, "
+        "so its quantity may be in shares of before or after. Give the list a date column."
     )
 
 

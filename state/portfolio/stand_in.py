@@ -15,8 +15,9 @@ import numpy as np
 from ...models.distributions import t_risk
 from ...valuation.factors import Floats
 from ...valuation.scenarios import Scenarios
+from ..calendars import is_closed
 from .basket import Basket
-from .history import weekdays_between
+from .history import LONGEST_HOLIDAY, weekdays_between
 from .holdings import Valued
 
 STAND_IN = "(stand-in)"  # the name of its line
@@ -24,6 +25,8 @@ _YEAR, _MONTH = 250, 20
 _GUESS, _GUESS_DAYS = 0.02, 2  # a daily move, and the days that it counts for at first
 _FEW_DAYS = 5  # a history that starts no later than this after the others' is not short
 _HALTED = 3  # weekdays without a move
+_LARGEST_MOVE = 12.0  # in median moves, which is 8 deviations of a normal
+_SMALL_REST = 0.05  # of the stand-in; the draws then count as much as the rest
 _STRESS_DEVIATIONS = 3.0
 _DRAWS, _DRAWS_NU = 1021, 5.0
 
@@ -46,14 +49,13 @@ def missing_days(basket: Basket, days: np.ndarray, date: dt.date) -> Missing | N
     usual_start = basket.calendar[min(_FEW_DAYS, len(basket.calendar) - 1)]
     is_padded = first < basket.calendar[0]
     young = np.flatnonzero(basket.starts > (first if is_padded else max(first, usual_start)))
-    spans = [
-        (at, 0, int(days[days.searchsorted(min(basket.starts[at], days[-1]))]) + 1) for at in young
-    ]
+    ends = days[days.searchsorted(np.minimum(basket.starts[young], days[-1]))] + 1
+    spans = [(at, 0, end) for at, end in zip(young.tolist(), ends.tolist(), strict=True)]
     spans += (gap for gap in basket.gaps if first < gap[2] <= today)
     halted = []
     for at in np.flatnonzero(~history.have_moved(basket.numbers, today - _HALTED, today)).tolist():
         moved = history.last_move(int(basket.numbers[at]), today)
-        if weekdays_between(moved, today) >= _HALTED and _daily_size(basket, at, today):
+        if _is_halted(basket, at, moved, today) and _daily_size(basket, at, today):
             halted.append(at)
             spans.append((at, moved, today + 1))
     if not spans:
@@ -63,7 +65,7 @@ def missing_days(basket: Basket, days: np.ndarray, date: dt.date) -> Missing | N
     for at, after, before in spans:
         rows = slice(days[1:].searchsorted(after, "right"), days[1:].searchsorted(before))
         mask[rows, factors.searchsorted(at)] = True
-    names = ([basket.factors[at].symbol for at in own] for own in (young, halted))
+    names = ([basket.factors[at].symbol for at in own] for own in (young.tolist(), halted))
     return Missing(factors, mask, *names)
 
 
@@ -75,18 +77,37 @@ def daily_losses(valued: Valued, factors: np.ndarray, sign: float) -> Floats:
 def stress_losses(valued: Valued, factors: np.ndarray, weekdays: int, sign: float) -> Floats:
     """By factor: the loss for three times its usual move over this many days."""
     deviations = _STRESS_DEVIATIONS * math.sqrt(max(weekdays, 1))
-    return _losses(valued, factors, deviations, sign).sum(axis=0)
+    losses: Floats = _losses(valued, factors, deviations, sign).sum(axis=0)
+    return losses
 
 
-def daily_scales(days: np.ndarray, rest: Floats) -> Floats:
-    """How many usual moves the stand-in makes on each day: as many as the `rest` of the P&L does.
+def daily_scales(days: np.ndarray, rest: Floats, loss: float) -> Floats:
+    """How many usual moves the stand-in makes on each day: as many as the `rest` of the book does.
 
     So it adds to each of the rest's losses. On days with a gain it gains too, or the models would
-    take it for a drift. Where the rest stands still, a fat-tailed draw for that date is used.
+    take it for a drift. A fat-tailed draw for the date is used where the rest stands still, and as
+    far as the rest is too small to matter beside the stand-in's usual `loss`.
     """
-    scale = _size(rest[-_YEAR:]) or _size(rest)
-    scales: Floats = np.where(rest != 0, rest / (scale or 1.0), _draws()[days % _DRAWS])
+    draws: Floats = _draws()[days % _DRAWS]
+    recent = rest[rest != 0][-_YEAR:]
+    if len(recent) < _MONTH or not (usual := np.median(abs(recent - np.median(recent)))):
+        return draws
+    # A median and a cap, so that one jump in the rest does not make its other days look still.
+    centre, cap = np.median(recent), _LARGEST_MOVE * usual
+    size = math.sqrt(np.square((recent - centre).clip(-cap, cap)).mean())
+    drawn = _SMALL_REST * loss
+    mixed = ((rest - centre).clip(-cap, cap) + drawn * draws) / math.hypot(size, drawn)
+    scales: Floats = np.where(rest != 0, mixed, draws)
     return scales
+
+
+def _is_halted(basket: Basket, at: int, moved: int, today: int) -> bool:
+    """The holidays of a stated calendar don't count."""
+    exchange = basket.exchange_of(basket.factors[at].symbol)
+    if not exchange or today - moved > LONGEST_HOLIDAY:
+        return bool(weekdays_between(moved, today) >= _HALTED)
+    days = map(dt.date.fromordinal, range(moved + 1, today + 1))
+    return sum(not is_closed(exchange, day) for day in days) >= _HALTED
 
 
 def _losses(valued: Valued, factors: np.ndarray, deviations: float, sign: float) -> Floats:
@@ -99,7 +120,7 @@ def _losses(valued: Valued, factors: np.ndarray, deviations: float, sign: float)
 
 
 def _daily_size(basket: Basket, at: int, today: int) -> float:
-    """That of its last year of moves. A guess counts too, ever less, until it has a month of them."""
+    """That of its last year of moves. A guess counts too, ever less, for its first month."""
     history, number = basket.history, int(basket.numbers[at])
     moves = history.own_moves(number, history.last_move(number, today), _YEAR)
     closes = len(history.own_moves(number, today, _MONTH))
@@ -108,16 +129,11 @@ def _daily_size(basket: Basket, at: int, today: int) -> float:
     return math.sqrt((float((moves * moves).sum()) + guessed * _GUESS**2) / count) if count else 0.0
 
 
-def _size(returns: Floats) -> float:
-    """The root mean square of those that are not zero."""
-    moved = returns[returns != 0]
-    return float(np.sqrt((moved * moved).mean())) if moved.size else 0.0
-
-
 @cache
 def _draws() -> Floats:
     """Evenly spaced quantiles of a Student's t, in an order that spreads the large ones out."""
     levels = (np.arange(_DRAWS) * 631 % _DRAWS + 0.5) / _DRAWS  # 631 / 1021 is the golden ratio
     sizes = [t_risk(max(level, 1 - level), _DRAWS_NU).quantile for level in levels.tolist()]
     draws = np.sign(levels - 0.5) * np.array(sizes)
-    return draws * np.where(np.arange(_DRAWS) ** 2 % _DRAWS % 2, 1.0, -1.0)
+    signed: Floats = draws * np.where(np.arange(_DRAWS) ** 2 % _DRAWS % 2, 1.0, -1.0)
+    return signed

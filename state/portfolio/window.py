@@ -1,14 +1,18 @@
 """The history that today's positions would have had, which is what a portfolio's models see."""
 
+import datetime as dt
 from typing import NamedTuple
 
 import numpy as np
 
+from ...models.basel import BACKTEST_DAYS
 from ...valuation.factors import Floats
 from . import stand_in
 from .flags import flag_of
 from .history import is_weekday
 from .holdings import Valued
+
+_STRESS_SEARCH_FROM = dt.date(2007, 1, 1).toordinal()  # at the latest; MAR33.7
 
 
 class StandIns(NamedTuple):
@@ -32,12 +36,9 @@ class Window(NamedTuple):
     stand_ins: StandIns | None
     flags: list[str]
 
-    def last(self, count: int) -> "Window":
-        if count >= len(self.days):
-            return self
-        own = self.stand_ins and self.stand_ins._replace(scales=self.stand_ins.scales[-count:])
-        days, members, returns = (one[-count:] for one in (self.days, self.members, self.returns))
-        return self._replace(days=days, members=members, returns=returns, stand_ins=own)
+    def has_stand_ins(self, start: dt.date, end: dt.date) -> bool:
+        rows = slice(*self.days.searchsorted([start.toordinal(), end.toordinal() + 1]))
+        return bool(self.stand_ins and self.stand_ins.scales[rows].any())
 
 
 def window_of(valued: Valued, length: int, at_least: int, sign: float) -> Window:
@@ -57,27 +58,33 @@ def window_of(valued: Valued, length: int, at_least: int, sign: float) -> Window
     if not (missing := stand_in.missing_days(basket, days, valued.date)):
         return Window(days[1:], members, weights, returns, None, flags)
     losses = stand_in.daily_losses(valued, missing.factors, sign) / valued.base
-    scales = missing.days * stand_in.daily_scales(days[1:], returns)[:, np.newaxis]
-    own = StandIns(missing.factors, losses, scales)
+    rest = np.where(basket.moved_by(missing.factors).any(axis=0), 0.0, weights)
+    usual = stand_in.daily_scales(days[1:], np.einsum("ti,i->t", members, rest), losses.sum())
+    own = StandIns(missing.factors, losses, missing.days * usual[:, np.newaxis])
     flags += (*flag_of("short_history", missing.young), *flag_of("halted", missing.halted))
     return Window(days[1:], members, weights, returns + own.returns().sum(axis=1), own, flags)
 
 
+def first_real_day(window: Window, valued: Valued) -> int:
+    """The place from which to seek a stress year: where most of the exposure has a history.
+
+    If that is too late to take in 2007, the stand-ins go back so far.
+    """
+    if not (own := window.stand_ins):
+        return 0
+    sizes = np.abs(window.weights)
+    lacking = (own.scales != 0) @ (valued.basket.moved_by(own.factors) @ sizes) > sizes.sum() / 2
+    first = int(np.append(lacking, False).argmin())
+    latest = min(int(window.days.searchsorted(_STRESS_SEARCH_FROM)), len(lacking) - BACKTEST_DAYS)
+    return max(min(first, latest), 0)
+
+
 def with_stand_ins(window: Window, valued: Valued) -> Floats:
-    """The members' returns for a model of the members: each stand-in is put into one of them."""
+    """For a model of the members: each stand-in joins the largest member that it is for."""
     if not (own := window.stand_ins):
         return window.members
-    members, contracts = window.members.copy(), valued.basket.units.contracts
-    largest_first = np.argsort(-np.abs(window.weights), kind="stable").tolist()
-    for at, returns in zip(own.factors.tolist(), own.returns().T, strict=True):
-        factor = valued.basket.factors[at]
-        exposed = (
-            column
-            for column in largest_first
-            if window.weights[column]
-            and factor
-            in (*contracts[column].instrument.factors, *(r.factor for r in contracts[column].rates))
-        )
-        column = next(exposed, largest_first[0])
+    members, sizes = window.members.copy(), np.abs(window.weights)
+    for moved, returns in zip(valued.basket.moved_by(own.factors), own.returns().T, strict=True):
+        column = (sizes * moved if sizes[moved].any() else sizes).argmax()
         members[:, column] += returns / window.weights[column]
     return members

@@ -140,10 +140,18 @@ def _news(draft: Draft) -> Iterator[Entry]:
     for record, where in map(structs.astuple, draft.delivery.entries):
         if draft.delivery.given_as == "settings" and not isinstance(record, FirstSettings):
             receipt = Receipt(record.key[1], "/".join(record.key), digest_of(record))
-            if draft.get(receipt.key) == receipt:
-                continue
+            known = draft.get(receipt.key)
             draft.put(receipt, where)
+            if known == receipt or (not known and _was_imported(draft, record)):
+                continue
         yield Entry(_filed(record.renamed(names) if names else record), where)
+
+
+def _was_imported(draft: Draft, record: Input) -> bool:
+    """An earlier release has taken this list from the settings, and may since have replaced it."""
+    receipt = Receipt(record.key[1], LAST_UNDATED, IMPORTED)
+    is_known = isinstance(record, PositionList) and draft.old.get(record.key)
+    return bool(is_known) and draft.old.get(receipt.key) == receipt
 
 
 def _filed(record: Input) -> Input:

@@ -11,7 +11,7 @@ from ..settings.roster import check_timeline
 from ..settings.timeline import Timeline
 from .draft import Draft, RefusalError, on_date
 from .ledger import Ledger
-from .listings import Listings
+from .listings import Listings, mixed_currencies
 from .records import InstrumentTerms, Parent, PositionList, Quotation, Trade
 
 MOST_POSITIONS, MOST_PORTFOLIOS, MOST_LEVELS = 200_000, 5_000, 50
@@ -34,8 +34,9 @@ def check_tree(draft: Draft) -> None:
                     desk = next(
                         (one for one in path[path.index(parent) :] if one in places), parent
                     )
-                    text = f"{desk!r} would be below itself from {on_date(date)}. Give it another parent."
-                    raise RefusalError(places.get(desk, draft.versions[-1].where), text)
+                    text = f"{desk!r} would be below itself from {on_date(date)}."
+                    where = places.get(desk, draft.versions[-1].where)
+                    raise RefusalError(where, f"{text} Give it another parent.")
                 path.append(parent)
             where = next((places[one] for one in path if one in places), draft.versions[-1].where)
             if len(path) > MOST_LEVELS:
@@ -45,8 +46,8 @@ def check_tree(draft: Draft) -> None:
                 raise RefusalError(where, text)
             below[path[-1]] = below.get(path[-1], 0) + 1
             if below[path[-1]] > MOST_PORTFOLIOS:
-                text = f"{path[-1]!r} would have over {MOST_PORTFOLIOS:,} portfolios below it. Split it."
-                raise RefusalError(where, text)
+                text = f"{path[-1]!r} would have over {MOST_PORTFOLIOS:,} portfolios below it."
+                raise RefusalError(where, f"{text} Split it.")
 
 
 def check_portfolios(draft: Draft) -> None:
@@ -89,13 +90,30 @@ def check_portfolios(draft: Draft) -> None:
 def check_currencies(draft: Draft) -> None:
     """Refuse files that are sure to mix currencies. Messages may be put right by the next."""
     ledger, listings = draft.ledger, Listings(draft.ledger, draft.facts.assets)
+    unconverted: dict[str, str] = {}
     for (name, symbol), where in _lines_at_stake(draft).items():
-        if doubt := listings.of(name, symbol, dt.date.max).currency_doubt:
-            raise RefusalError(where, doubt)
+        listing = listings.of(name, symbol, dt.date.max)
+        if listing.currency_doubt:
+            raise RefusalError(where, listing.currency_doubt)
+        if (own := listing.unconverted) and own != (home := unconverted.setdefault(name, own)):
+            raise RefusalError(where, mixed_currencies(name, symbol, own, home))
+        if words := _other_multiplier(ledger, name, symbol):
+            draft.warnings.append(f"{where}: {words}")
     for record, where in draft.versions:
         is_desk = isinstance(record, Parent) and (name := record.portfolio) in ledger.portfolios
         if is_desk and (doubt := listings.currencies.into_parent(name, dt.date.max).doubt):
             raise RefusalError(where, doubt)
+
+
+def _other_multiplier(ledger: Ledger, desk: str, symbol: str) -> str | None:
+    recorded = ledger.terms_on(symbol, dt.date.max).multiplier
+    own = recorded and ledger.account(desk).statement_on(symbol, dt.date.max).terms.multiplier
+    if not own or own == recorded:
+        return None
+    return (
+        f"{desk} gives {symbol} a multiplier of {own:g}, which is used for it. The instrument's "
+        f"record has {recorded:g}. Correct the one that is wrong."
+    )
 
 
 def _lines_at_stake(draft: Draft) -> dict[tuple[str, str], str]:
@@ -128,8 +146,8 @@ def _check_units(ledger: Ledger, name: str, where: str) -> None:
     if len(units) > 1 or account.trades or account.actual_pnl:
         raise RefusalError(
             where,
-            f"{name!r} would mix weights with amounts, quantities or P&L. Give one kind, or restate "
-            "its past with `riskmon rebuild --positions`.",
+            f"{name!r} would mix weights with amounts, quantities or P&L. Give one kind, or "
+            "restate its past with `riskmon rebuild --positions`.",
         )
 
 

@@ -65,7 +65,8 @@ class Currencies:
             if symbol not in ledger.instruments:
                 yield from ((first, one.date, one.terms) for one in statements)
                 continue
-            dates = {max(one[0], first) for one in (*statements, *ledger.instruments[symbol])}
+            dates = {one.date for one in statements}
+            dates |= {max(date, first) for date, _ in ledger.instruments[symbol]}
             for date in sorted(dates):
                 said = account.statement_on(symbol, date).terms
                 yield first, date, said.over(ledger.terms_on(symbol, date))

@@ -142,7 +142,8 @@ def _replacement(old: Stored, new: Stored) -> Replacement | None:
             words = f"the trade {old.id} was {_trade_in_words(old)}, and {now}"
             return Replacement(old.portfolio, min(old.date, new.date), "trade", words)
         case Parent(), Parent() | Removal() if old.parent != getattr(new, "parent", None):
-            words = f"the parent was {old.parent} and is now {getattr(new, 'parent', 'as before')}"
+            parent = getattr(new, "parent", "as before")
+            words = f"the parent was {old.parent or 'none'} and is now {parent or 'none'}"
             return Replacement(old.portfolio, old.date or OPENING, "parent", words)
         case ActualPnl(), ActualPnl():
             words = f"the front office's P&L was {old.pnl:,.15g} and is now {new.pnl:,.15g}"
@@ -153,7 +154,7 @@ def _replacement(old: Stored, new: Stored) -> Replacement | None:
                 for n in old.terms.__struct_fields__
             )
             said = [
-                f"{name} was {was} and is now {now}"
+                f"{name} was {was} and is now {now or 'not stated'}"
                 for name, was, now in pairs
                 if was and was != now
             ]

@@ -146,7 +146,8 @@ class Ledger:
     def term_dates(self) -> list[dt.date]:
         """Every date from which a term, a currency or the tree of desks may be another."""
         said = [own for one in self.accounts.values() for own in one.statements.values()]
-        dated = [(one[0], one[1]) for own in (*said, *self.instruments.values()) for one in own]
+        dated = [(one.date, one.terms) for own in said for one in own]
+        dated += (one for own in self.instruments.values() for one in own)
         dates = {date for date, _ in dated} | {terms.expiry for _, terms in dated if terms.expiry}
         dates |= {one.date for one in self.quotations.values()}
         spells = (spell for one in self.accounts.values() for spell in one.spells)

@@ -105,7 +105,8 @@ class Listings:
         said = [terms for own in self._claims.values() for terms in own]
         said += (terms for own in ledger.instruments.values() for _, terms in own)
         profiles = (one.profile for one in ledger.accounts.values() if one.profile)
-        return len(codes.union(filter(None, (one.currency for one in (*said, *profiles))))) > 1
+        stated = (*(one.currency for one in said), *(one.currency for one in profiles))
+        return len(codes.union(filter(None, stated))) > 1
 
     def _instrument(self, desk: str, symbol: str, terms: Terms, date: dt.date) -> Instrument:
         if terms.kind == "cash":
@@ -207,6 +208,13 @@ def _by_chain(said: Iterator[tuple[str, Terms]]) -> dict[str, set[str]]:
         if terms.chain:
             found.setdefault(terms.chain, set()).add(symbol)
     return found
+
+
+def mixed_currencies(name: str, symbol: str, currency: str, home: str) -> str:
+    return (
+        f"{symbol} is in {currency}, and {name} in {home}. State the currency of its desk, or give "
+        "it an fx."
+    )
 
 
 def _blank(desk: str, symbol: str, term: str, other: str, theirs: str) -> str:

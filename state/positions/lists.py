@@ -42,8 +42,8 @@ class ListIntake:
         if name not in self._known and (tree := draft.old.desks):
             if near := slip_for(name, {*tree, *(desk for own in tree.values() for desk, _ in own)}):
                 text = (
-                    f"{name!r} would be a new portfolio outside the firm. Did you mean {near!r}? If "
-                    f"it is new, give it a parent or a [portfolios.{name}] table, and this list "
+                    f"{name!r} would be a new portfolio outside the firm. Did you mean {near!r}? "
+                    f"If it is new, give it a parent or a [portfolios.{name}] table, and this list "
                     "will then count."
                 )
                 draft.suspend(entry, "unknown_portfolio", text)

@@ -33,14 +33,14 @@ def first_changes(
     for key in keys:
         before, after, name = old.get(key), new.get(key), key[1]
         if isinstance(after, DayEnd | InstrumentTerms):  # it may have a calendar
-            own |= {one: LOOK_AGAIN for one in new.portfolios - own.keys()}
+            own |= dict.fromkeys(new.portfolios - own.keys(), LOOK_AGAIN)
         elif isinstance(after, ActualPnl):
             own[name] = min(own.get(name, LOOK_AGAIN), after.date)
         elif key[0] in ("list", "trade"):
             marks.note(name, LOOK_AGAIN)
             if _sizes(before) != _sizes(after):
                 for record in (before, after):
-                    if isinstance(record, PositionList) or getattr(record, "quantity", 0):
+                    if isinstance(record, PositionList) or bool(getattr(record, "quantity", False)):
                         marks.note(name, getattr(record, "date", OPENING))
     for name in {name for kind, name, _ in keys if kind in ("settings", "change")}:
         was, now = old.account(name).timeline, new.account(name).timeline

@@ -19,7 +19,7 @@ class TradeIntake:
         self._near = cache(lambda name: near_name(name, self._known))
 
     def take_all(self, entries: list[Entry]) -> None:
-        """A trade that is set aside is tried once more, as its cancellation elsewhere may follow."""
+        """A trade that is set aside is tried again, as a cancellation elsewhere may follow."""
         draft = self._draft
         draft.take_each((one for one in entries if isinstance(one.record, Trade)), self._take_trade)
         again = [
@@ -31,7 +31,8 @@ class TradeIntake:
             draft.take_each(days, self._take_pnl)
 
     def _take_pnl(self, entry: Entry) -> None:
-        assert isinstance(record := entry.record, ActualPnl)
+        record = entry.record
+        assert isinstance(record, ActualPnl)
         self._draft.check_date(record.date, DAYS_AHEAD, entry.where)
         if record.portfolio in self._known:
             self._draft.keep(entry, record)
@@ -40,7 +41,8 @@ class TradeIntake:
 
     def _take_trade(self, entry: Entry) -> None:
         """A trade may start a portfolio only where its name can't be a slip."""
-        assert isinstance(trade := entry.record, Trade)
+        trade = entry.record
+        assert isinstance(trade, Trade)
         draft, name = self._draft, trade.portfolio
         if trade.quantity:
             draft.check_date(trade.date, DAYS_AHEAD, entry.where)
@@ -59,9 +61,9 @@ class TradeIntake:
             )
         if not (old and old.quantity) and (other := self._twin_of(trade)):
             text = (
-                f"{other} has the trade {trade.id!r} in {trade.symbol} too, so it would count twice. "
-                f"If it moves to {name}, cancel it in {other} with the quantity 0. If it is another "
-                "trade, give it another id."
+                f"{other} has the trade {trade.id!r} in {trade.symbol} too, so it would count "
+                f"twice. If it moves to {name}, cancel it in {other} with the quantity 0. "
+                "If it is another trade, give it another id."
             )
             return draft.suspend(entry, "bad_positions", text)
         self._desks.setdefault(trade.id, set()).add(name)

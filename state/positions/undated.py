@@ -39,7 +39,7 @@ def dated_list(draft: Draft, given: PositionList, where: str) -> PositionList | 
         if last and last.digest == receipt.digest and draft.get(_list_key(name, last.date)):
             return None  # a dated list has since corrected it
 
-    lists, last_day = draft.old.account(name).lists, facts.last_days.get(name)
+    lists, last_day = draft.old.account(name).lists, _last_day(draft, name, bool(last))
     is_first = not last and OPENING not in lists
     # Among dated lists, one that comes with the evening's closes is of that evening.
     is_evening = bool(lists and last_day and delivery.date > last_day)
@@ -68,13 +68,22 @@ def dated_parent(draft: Draft, given: Parent, where: str, listed: dt.date | None
     draft.put(receipt, where)
     if delivery.given_as == "rebuild":
         return structs.replace(given, date=OPENING)
-    spell, last_day = draft.old.account(name).spell_on(dt.date.max), draft.facts.last_days.get(name)
+    spell = draft.old.account(name).spell_on(dt.date.max)
+    last_day = _last_day(draft, name, bool(last))
     if last == receipt or (spell and spell.parent == given.parent and given.fx in (None, spell.fx)):
         return None
     if delivery.given_as in ("change", "config"):
         return structs.replace(given, date=delivery.date)
     now = max(delivery.date, last_day) if last_day else OPENING
     return structs.replace(given, date=listed or now)
+
+
+def _last_day(draft: Draft, name: str, has_had_one: bool) -> dt.date | None:
+    """On Kafka, a portfolio may have had days that its server is yet to run."""
+    delivery = draft.delivery
+    is_behind = has_had_one and delivery.given_as in ("messages", "settings")
+    assumed = delivery.date if is_behind and delivery.date > OPENING else None
+    return draft.facts.last_days.get(name) or assumed
 
 
 def _repeated(draft: Draft, given: PositionList, last: Receipt | None) -> PositionList | None:

@@ -73,7 +73,8 @@ def rename(execute: Execute, last: Result, now: str) -> None:
     _rename_in_flags(execute, last.symbol, last.renamed_to or "")
     execute(
         """UPDATE portfolios SET marks = coalesce(marks, 0) + 1,
-               changed_from = least(changed_from, if($2 IN feeds, DATE '0001-01-01', DATE '9999-12-31')),
+               changed_from = least(changed_from,
+                                    if($2 IN feeds, DATE '0001-01-01', DATE '9999-12-31')),
                feeds = list_transform(feeds, lambda feed: if(feed = $1, $2, feed))
            WHERE $1 IN feeds OR $2 IN feeds""",
         names,

@@ -99,8 +99,10 @@ def write_standings(
         """UPDATE portfolios AS old
            SET definition = new.definition, settings = new.settings, feeds = new.feeds,
                awaited_date = new.awaited_date, awaited = new.awaited, late = 0, told = new.told,
-               changed_from = if(coalesce(old.marks, 0) = new.marks, new.changed_from, old.changed_from)
-           FROM (FROM standing JOIN (SELECT unnest($1) AS symbol, unnest($2) AS told) USING (symbol))
+               changed_from = if(coalesce(old.marks, 0) = new.marks,
+                                 new.changed_from, old.changed_from)
+           FROM (FROM standing
+                 JOIN (SELECT unnest($1) AS symbol, unnest($2) AS told) USING (symbol))
                AS new
            WHERE old.symbol = new.symbol""",
         [[one.symbol for one in standings], list(told)],
@@ -111,9 +113,16 @@ def write_standings(
            FROM standing ANTI JOIN books USING (symbol)""",
         [feed],
     )
-    if any(one.is_retired for one in standings):
-        retired = "SELECT symbol FROM standing WHERE is_retired"
-        writer.execute(f"UPDATE books SET status = 'retired' WHERE symbol IN ({retired})")
+    writer.execute(
+        """UPDATE books SET status = if(is_retired, 'retired', 'ok') FROM standing
+           WHERE books.symbol = standing.symbol AND is_retired <> (status = 'retired')"""
+    )
+
+
+def remove(writer: Writer, symbols: Sequence[str]) -> None:
+    """Take out portfolios that have lost all their positions. Their old rows stay on record."""
+    for table in ("portfolios", "books", "correlations") if symbols else ():
+        writer.execute(f"DELETE FROM {table} WHERE symbol IN (SELECT unnest(?))", [list(symbols)])
 
 
 def write_checkpoints(writer: Writer, checkpoints: Sequence[tuple[str, Checkpoint, bool]]) -> None:
@@ -128,7 +137,8 @@ def write_checkpoints(writer: Writer, checkpoints: Sequence[tuple[str, Checkpoin
     writer.execute(f"""
         DELETE FROM checkpoints WHERE NOT is_kept AND (symbol, date) IN (
             SELECT symbol, date FROM checkpoints
-            QUALIFY row_number() OVER (PARTITION BY symbol ORDER BY date DESC) > {RECENT_CHECKPOINTS})""")
+            QUALIFY row_number() OVER (PARTITION BY symbol ORDER BY date DESC)
+                    > {RECENT_CHECKPOINTS})""")
 
 
 def as_json(record: Struct) -> str:

@@ -92,7 +92,8 @@ def mark_closes(execute: Execute, closes: str) -> None:
             SET changed_from = least(changed_from, first), marks = coalesce(marks, 0) + 1
             FROM (SELECT name, min(first) AS first
                   FROM (SELECT symbol, min(date) AS first FROM {closes} GROUP BY symbol)
-                  JOIN (SELECT symbol AS name, unnest(feeds) AS symbol FROM portfolios) USING (symbol)
+                  JOIN (SELECT symbol AS name, unnest(feeds) AS symbol FROM portfolios)
+                  USING (symbol)
                   GROUP BY name) WHERE symbol = name""")
 
 

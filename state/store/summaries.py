@@ -21,6 +21,9 @@ class PortfolioSummary(Struct, frozen=True):
     pnl: float | None
     zone: str | None
     utilisation: float | None
+    limit_state: str | None = None
+    incomplete: str | None = None
+    out_of_date: str | None = None
 
 
 class MorningSummary(Struct, frozen=True, kw_only=True):

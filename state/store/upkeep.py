@@ -56,12 +56,12 @@ def retire(store: Store, symbols: Sequence[str]) -> None:
                 "positions without that member."
             )
         tree = ledger.tree_on(name, dt.date.max)
-        if name in symbols and parent not in (None, *symbols, *retired):
-            if any(ledger.account(desk).latest_symbols for desk in tree):
-                raise InputError(
-                    f"{name} still holds positions, which count in {parent}. First sell them or "
-                    "move them to another desk, or give it the parent none."
-                )
+        is_counted = name in symbols and parent not in (None, *symbols, *retired)
+        if is_counted and any(ledger.account(desk).latest_symbols for desk in tree):
+            raise InputError(
+                f"{name} still holds positions, which count in {parent}. First sell them or "
+                "move them to another desk, or give it the parent none."
+            )
     with store.transaction() as writer:
         sql = "UPDATE books SET status = 'retired' WHERE symbol IN (SELECT unnest(?))"
         writer.execute(sql, [list(symbols)])

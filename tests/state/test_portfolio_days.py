@@ -5,8 +5,8 @@ import datetime as dt
 import pytest
 from msgspec.structs import replace
 
-from riskmon.app.backtesting.positions import ledger_of
 from riskmon.app.backtesting.trials import Period, run_trials
+from riskmon.app.inputs.positions.unstored import ledger_of
 from riskmon.state.portfolio.days import Patience, Waiting
 from riskmon.state.portfolio.run import PortfolioRun
 from riskmon.state.positions.records import (

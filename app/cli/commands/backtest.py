@@ -52,10 +52,10 @@ def backtest(
     from ....state.store.queries import Batch
     from ....state.store.queries.rows import ROWS
     from ...backtesting.periods import parse_periods
-    from ...backtesting.positions import ledger_of
     from ...backtesting.trials import Period, run_trials
     from ...first_run import compiling_ahead
     from ...inputs.positions.trades import read_entries
+    from ...inputs.positions.unstored import ledger_of
     from ...inputs.prices import read_prices
     from ...output.figures import suspect_moves
     from ...output.files import write_whole

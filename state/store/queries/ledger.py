@@ -47,7 +47,8 @@ class StoredCheckpoint(NamedTuple):
 def _last_checkpoints(selection: Selection) -> str:
     end = f"DATE '{(selection.end or dt.date.max).isoformat()}'"
     return f"""(FROM checkpoints SEMI JOIN (
-                    SELECT symbol, max(date) AS date FROM checkpoints WHERE date <= {end} GROUP BY ALL
+                    SELECT symbol, max(date) AS date FROM checkpoints
+                    WHERE date <= {end} GROUP BY ALL
                 ) USING (symbol, date))"""
 
 
@@ -67,7 +68,8 @@ _WANTED = """
         FROM (SELECT unnest(symbols) AS symbol, generate_subscripts(symbols, 1) - 1 AS number
               FROM (SELECT from_json($1, '["VARCHAR"]') AS symbols))
         ANTI JOIN (SELECT symbol FROM latest_rows WHERE unit = 'money' UNION ALL
-                   SELECT symbol FROM snapshots WHERE settings ->> 'values' IN ('differences', 'pnl')
+                   SELECT symbol FROM snapshots
+                   WHERE settings ->> 'values' IN ('differences', 'pnl')
         ) USING (symbol))"""
 _DAY = "(date - DATE '0001-01-01' + 1)"
 _CLOSES = f"""{_WANTED}
@@ -75,7 +77,8 @@ _CLOSES = f"""{_WANTED}
            coalesce(traded, close) AS traded
     FROM prices JOIN wanted USING (symbol) WHERE flags <> 'held' ORDER BY number, day"""
 _ODD_CLOSES = f"""{_WANTED}
-    SELECT number, flags = 'held' AS is_refused, date, close, factor, readjusted, split, dividend, traded
+    SELECT number, flags = 'held' AS is_refused, date, close,
+           factor, readjusted, split, dividend, traded
     FROM prices JOIN wanted USING (symbol)
     WHERE flags = 'held' OR coalesce(factor, readjusted, split, dividend) IS NOT NULL
     UNION ALL BY NAME

@@ -1,22 +1,20 @@
-"""The portfolios of a backtest: a ledger that is never stored, and the closes to run it on."""
+"""The ledger of a backtest, which is never stored."""
 
 import datetime as dt
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ...state.asset.moves import today_in_utc
-from ...state.errors import InputError, suggest
-from ...state.ingest import checks, closes_by_symbol
-from ...state.portfolio.series import Series, series_of
-from ...state.positions.admission import admit
-from ...state.positions.draft import Facts
-from ...state.positions.ledger import Ledger
-from ...state.positions.listings import Listings
-from ...state.positions.records import Delivery, Entry
-from ...state.records import Reject
-from ...state.settings import Settings
-from ..inputs.positions.quotations import quotations
-from ..inputs.remarks import Remark, Tell
+from ....state.asset.moves import today_in_utc
+from ....state.errors import InputError, suggest
+from ....state.ingest import checks
+from ....state.positions.admission import admit
+from ....state.positions.draft import Facts
+from ....state.positions.ledger import Ledger
+from ....state.positions.listings import Listings
+from ....state.positions.records import Delivery, Entry
+from ....state.settings import Settings
+from ..remarks import Remark, Tell
+from .quotations import quotations
 
 if TYPE_CHECKING:  # a process of the pool starts sooner without it
     import pandas as pd
@@ -56,17 +54,3 @@ def _needed(listings: Listings, name: str) -> list[str]:
         needed += (one for factor in instrument.factors for one in (factor.symbol, *factor.lenders))
         rates += own
     return [*sorted(needed), *(rate.symbol for rate in rates)]
-
-
-def series_for(
-    prices: "pd.DataFrame", rejects: Sequence[Reject], settings: Settings, symbols: set[str]
-) -> dict[str, Series]:
-    """A book that is measured in money has no return, and is left out."""
-    by_symbol: dict[str | None, list[Reject]] = {}
-    for reject in rejects:
-        by_symbol.setdefault(reject.symbol, []).append(reject)
-    return {
-        symbol: series_of(symbol, closes, book.values, by_symbol.get(symbol, ()))
-        for symbol, closes in closes_by_symbol(prices[prices["symbol"].isin(symbols)])
-        if (book := settings.for_symbol(symbol)).unit != "money"
-    }
