@@ -60,7 +60,7 @@ def await_settling(
             for topic in (*stored_topics(topics), topics.positions):
                 written |= named(topic, log.ends(topic))
             # A store reads no position until some worker has given it the settings.
-            if not comes_true(is_stored, needs_workers=DUE not in stored()):
+            if not comes_true(is_stored, needs_workers=RUNS not in stored()):
                 return False
             calm = calm + 1 if is_settled() else 0
             if calm >= _CALM_ROUNDS or (calm and log.ends(topics.prices) == ends):

@@ -14,7 +14,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from itertools import chain
 
-from kafka import KafkaConsumer, TopicPartition
+from kafka import KafkaConsumer
 
 from ..state.book.plan import Plan
 from ..state.events import Alert, as_alert
@@ -83,19 +83,19 @@ class Sink:
                 checked, is_busy = time.monotonic(), True
                 while not stop.is_set():
                     polled = _poll(consumer, _MORE_MS if is_busy else _IDLE_MS)
-                    if polled or time.monotonic() - checked > _CHECK_SECONDS:
-                        if not kafka.cluster.unchanged(topics):
-                            log.warning("The topics have changed. Connecting again.")
-                            return
+                    is_check_due = time.monotonic() - checked > _CHECK_SECONDS
+                    if (polled or is_check_due) and not kafka.cluster.unchanged(topics):
+                        log.warning("The topics have changed. Connecting again.")
+                        return
+                    if polled:
+                        self._write(polled, topics)
+                    if is_check_due:
+                        self._pass_gaps(consumer, topics)
                         checked = time.monotonic()
-                        if polled:
-                            self._write(polled, topics)
-                        else:
-                            self._pass_gaps(consumer, topics)
                     self._problem = None
                     self._failures.clear("kafka")
                     if self._ends_refill():
-                        return
+                        self._seek(consumer, topics)
                     is_busy = self._step(topics)
 
     def _connect(self, topics: Topics, kafka: Log) -> None:
@@ -112,7 +112,7 @@ class Sink:
     def _ends_refill(self) -> bool:
         """True once a refill has read up to its journal. What lies beyond must be read again."""
         if (page := self._portfolios.refill) and self._marks.cover(page.read):
-            self._portfolios.journal.finish_refill(page)
+            self._portfolios.finish_refill(page)
             return True
         return False
 
@@ -124,15 +124,14 @@ class Sink:
         # A gap in the results is reported by their sequence numbers, so it may skip to the oldest.
         sizes = {"max_partition_fetch_bytes": _BATCH_BYTES, "fetch_max_bytes": _BATCH_BYTES}
         consumer = open_consumer(self._kafka, auto_offset_reset="earliest", **sizes)
-        starts = {
-            TopicPartition(topic.name, number): self._marks.get(offset_name(topic, number), 0)
-            for topic in stored_topics(topics)
-            for number in range(topic.partitions)
-        }
-        consumer.assign(list(starts))
-        for partition, offset in starts.items():
-            consumer.seek(partition, offset)
+        consumer.assign([one for topic in stored_topics(topics) for one in topic.every_partition()])
+        self._seek(consumer, topics)
         return consumer
+
+    def _seek(self, consumer: KafkaConsumer, topics: Topics) -> None:
+        for topic in stored_topics(topics):
+            for place in topic.every_partition():
+                consumer.seek(place, self._marks.get(offset_name(topic, place.partition), 0))
 
     def _pass_gaps(self, consumer: KafkaConsumer, topics: Topics) -> None:
         """Transactions, compaction and retention leave offsets that no message has."""
@@ -212,7 +211,7 @@ class _Batch:
                 symbol = (message.key or b"").decode(errors="replace")
                 advance(self.marks, f"sequence/{state}/{symbol}", int(sequence))
         elif message.topic == topics.results.name:
-            self._add_result(message)
+            self._add_result(message, is_new)
         elif message.topic == topics.rejects.name:
             self.rejects.append(wire.read_reject(message))
         elif wire.header(message, wire.STATE_HEADER):  # release 1's come with its results
@@ -220,7 +219,7 @@ class _Batch:
             if not (is_new and alert.symbol in self.portfolios):
                 self.alerts.append(alert)
 
-    def _add_result(self, message: wire.Incoming) -> None:
+    def _add_result(self, message: wire.Incoming, is_new: bool) -> None:
         result = wire.read_result(message)
         state = wire.header(message, wire.STATE_HEADER) or self.topics.results.id
         last = advance(self.marks, f"sequence/{state}/{result.symbol}", result.sequence)
@@ -240,9 +239,12 @@ class _Batch:
             self.replayed.append((state, result))
             return
         self.results.append(result)
+        if is_new and self.marks.get(handover.DONE) and not self.portfolios:
+            return  # no run awaits it
         with suppress(ValueError):
             arrival = dt.date.fromisoformat(wire.header(message, wire.ARRIVAL_HEADER))
             note_arrival(self.marks, arrival.toordinal())
+            self.marks[DUE] = 1
 
     def _add_news(self, message: wire.Incoming) -> None:
         """Besides these, the portfolios topic holds the journal, and what release 2 left there."""

@@ -10,7 +10,7 @@ from ..kafka.topics import Topics
 from ..marks import Marks
 from .handover import take_over
 from .intake import Intake
-from .journal import Journal
+from .journal import Journal, Page
 from .outbox import Outbox
 from .runs import Runs
 
@@ -22,11 +22,17 @@ class Portfolios:
         self._marks, self._settings, self._topics, self._log = marks, settings, topics, log
         self._outbox = outbox = Outbox(marks.store, topics, log)
         outbox.flush()
-        self.journal = Journal(marks, topics, log, outbox)
-        self.refill = self.journal.copy_back()
-        self.intake = Intake(marks, topics, log, outbox, self.journal)
-        self._runs = Runs(marks, topics, log, outbox, self.journal, self.intake)
+        self._journal = Journal(marks, topics, log, outbox)
+        self.refill = self._journal.copy_back()
+        self.intake = Intake(marks, topics, log, outbox, self._journal)
+        self._runs = Runs(marks, topics, log, outbox, self._journal, self.intake)
         self._is_open = False
+
+    def finish_refill(self, page: Page) -> None:
+        """The sink has read as far as `refill` says."""
+        self._journal.finish_refill(page)
+        self.intake.refresh()
+        self.refill = None
 
     def step(self) -> bool:
         """Do what is due. Returns whether more is under way."""

@@ -47,7 +47,7 @@ class Page(Notice, frozen=True, tag="journal"):
     read: dict[str, _Number]  # the sink's offsets
     pending: dict[str, dt.date]  # the portfolios to recompute, and from when
     overdue: kafka_portfolios.Overdue
-    arrival: _Number
+    arrival: Annotated[int, Meta(ge=0, le=dt.date.max.toordinal())]
 
 
 class Journal:

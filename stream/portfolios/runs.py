@@ -137,6 +137,7 @@ class Runs:
         self._next_busy_run = time.monotonic() + pause if is_behind else 0.0
         if is_calm or is_overdue:
             self._last_calm = now
+            changed |= {ARRIVAL: 0, LAST_RUN: today_in_utc().toordinal()}
         is_done = not (is_behind or self._ending) and (is_calm or not self._left)
         if is_done and not day_ends.complete(self._store, self._topics.prices.partitions):
             changed |= {DUE: 0, ARRIVAL: 0, LAST_RUN: today_in_utc().toordinal()}

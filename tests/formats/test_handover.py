@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from riskmon.state.asset.book import AssetBook
 from riskmon.state.book.snapshot import read_snapshot
-from riskmon.state.positions.records import Trade
+from riskmon.state.positions.records import OPENING, Trade
 from riskmon.state.store import Store
 from riskmon.state.store.ledger import read_ledger
 from riskmon.stream import notices, wire
@@ -22,6 +22,7 @@ from riskmon.stream.worker.table import Notes, SavedBook
 from tests.formats.record import DAYS, FOLDER, TOPICS, closes
 from tests.formats.record_firm import DATES, SETTINGS, prices
 from tests.formats.test_released import recorded, saved_state, unpacked
+from tests.stream.desk import listed
 from tests.stream.in_memory import PARTITIONS, InMemory
 from tests.stream.pipeline import Pipeline
 
@@ -105,6 +106,18 @@ def test_every_published_row_stands_and_the_firm_goes_on(upgrade):
     assert store.query(sql, [DATES[DAYS]]) == [("DESK", 600, "breach"), ("FIRM", 500, "breach")]
     assert not [one for one in upgrade.alerts() if one.measure]
     assert not upgrade.messages("rejects")
+
+
+def test_a_list_in_the_workers_settings_does_not_undo_what_replaced_it(upgrade):
+    """Release 2 had these settings too, and then another list of that date."""
+    published = upgrade.store.query(PUBLISHED, [DATES[DAYS - 1]])
+    replaced = listed({"A": 1}, OPENING, "DESK", "quantity")
+    upgrade.settings = replace(SETTINGS, entries=(replaced,))
+    upgrade.start_worker()
+    upgrade.send(*NEXT_DAY)
+    upgrade.settle()
+    assert upgrade.store.query(PUBLISHED, [DATES[DAYS - 1]]) == published
+    assert next_pnl(upgrade.store)["FIRM"] == made(A=150, B=-300)
 
 
 def test_inputs_that_release_2_had_not_applied_count_once_and_in_order(upgrade):

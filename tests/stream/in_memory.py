@@ -242,7 +242,6 @@ class InMemory:
             size = self._rng.choice([40, 5000, 5000])
             self._sink._write([one for messages in chosen for one in messages[:size]], self.topics)
         if self._sink._ends_refill():
-            self.restart_serve()
             return True
         self._sink._step(self.topics)
         return bool(unread)

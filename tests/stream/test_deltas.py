@@ -165,11 +165,11 @@ def test_slices_are_bounded_and_an_end_of_day_follows_the_last():
     books = Books(Settings(SETTINGS), TOPICS, lambda *_: None)
     *early, (last, is_last) = books.slices([end, *feed_of("ABCD", 90)], 50)
     assert is_last
-    assert last.ends
+    assert last.sweeps
     assert len(early) > 2
     for effects, is_last in early:
         assert not is_last
-        assert not effects.ends
+        assert not effects.sweeps
         assert len(effects.messages) < 100
 
 

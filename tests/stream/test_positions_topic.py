@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import random
+import time
 
 import pytest
 from msgspec.structs import replace
@@ -334,6 +335,21 @@ def test_an_outage_delays_a_new_portfolios_alert_and_a_backfill_raises_none(star
     stream.now = int(dt.datetime.combine(sent, dt.time(), dt.UTC).timestamp()) * 1000
     with_desk(stream)
     assert ("limit_breach" in {one.kind for one in stream.alerts()}) == is_recent
+
+
+def test_a_portfolio_that_starts_years_after_its_closes_came_raises_no_alert(start):
+    stream, now = start(), time.time_ns() // 10**6
+    stream.settle()
+    stream.now = int(dt.datetime.combine(DAYS[0], dt.time(), dt.UTC).timestamp()) * 1000
+    for day in range(0, 300, 5):
+        stream.now += 7 * 86_400_000 + 3_600_000 * 10
+        stream.send(*prices(slice(day, day + 5)))
+    stream.settle()
+    stream.now = now
+    stream.send_position(portfolio="D", date=DAYS[0], quantities={"A": 100})
+    stream.settle()
+    assert stream.store.query("FROM events WHERE symbol = 'D' AND kind = 'violation'")
+    assert {one.symbol for one in stream.alerts()} == {"A", "B"}
 
 
 def test_in_a_backlog_runs_take_a_fifth_of_the_time(start, monkeypatch):
