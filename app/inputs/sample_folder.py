@@ -8,10 +8,10 @@ from .samples import sample_prices
 _FIRST_DAY, _LAST_DAY = "2006-01-01", "2008-10-15"
 
 _POSITIONS = """\
-portfolio,date,symbol,quantity,multiplier,currency,parent
-DESK,2008-01-02,SP500,4000,,USD,FIRM
-DESK,2008-01-02,NASDAQ,-800,,USD,FIRM
-ENERGY,2008-01-02,WTI,20,1000,USD,FIRM
+portfolio,date,symbol,quantity,kind,multiplier,currency,parent
+DESK,2008-01-02,SP500,4000,stock,,USD,FIRM
+DESK,2008-01-02,NASDAQ,-800,stock,,USD,FIRM
+ENERGY,2008-01-02,WTI,20,future,1000,USD,FIRM
 """
 
 _TRADES = """\

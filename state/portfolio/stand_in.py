@@ -125,8 +125,11 @@ def _daily_size(basket: Basket, at: int, today: int) -> float:
     moves = history.own_moves(number, history.last_move(number, today), _YEAR)
     closes = len(history.own_moves(number, today, _MONTH))
     moves, guessed = moves[moves != 0], _GUESS_DAYS * (1 - closes / _MONTH)
-    count = len(moves) + guessed
-    return math.sqrt((float((moves * moves).sum()) + guessed * _GUESS**2) / count) if count else 0.0
+    if not len(moves):
+        return _GUESS if guessed else 0.0
+    # In logs, or the guess would swamp the moves of a quiet price.
+    own, share = math.sqrt((moves * moves).mean()), guessed / (guessed + len(moves))
+    return float(own ** (1 - share) * _GUESS**share)
 
 
 @cache

@@ -119,11 +119,11 @@ def test_a_desk_does_not_depend_on_another():
 @pytest.mark.parametrize("calendar", ["XTKS", ""])
 def test_the_holidays_of_a_stated_calendar_are_no_halt(tmp_path, calendar):
     first, last = dt.date(2021, 5, 3), dt.date(2021, 5, 5)  # Golden Week
-    table = prices(dt.date(2021, 5, 7))
-    shop = Shop(tmp_path, min_history=60)
+    table, shop = prices(), Shop(tmp_path)
+    table = table.assign(date=table.date - dt.timedelta(weeks=8))
     shop.ingest(
         table[~at(table, "SONY", first, last)],
-        positions=lists(f"P,{DAYS[70]},SONY,1|P,{DAYS[70]},AAA,100"),
+        positions=lists(f"P,{DAYS[80]},SONY,1|P,{DAYS[80]},AAA,100"),
         instruments=csv(f"symbol,calendar,kind|SONY,{calendar},stock"),
     )
     assert ("halted:SONY" in shop.flags("P", last)) == (not calendar)
@@ -145,3 +145,12 @@ def test_the_stress_year_is_a_real_one_if_there_is_history_from_2007(listed, is_
     row = official(table, positions=held, **given)["P"].iloc[-1]
     assert row.basel_stress_start.year in (2007, 2008)
     assert ("short_history:NEW" not in row["flags"]) == is_real
+
+
+@pytest.mark.parametrize(("closes", "most"), [(4, 3), (10, 1.6), (25, 1.3)])
+def test_a_quiet_new_note_is_sized_by_its_own_moves(closes, most):
+    note = young("NOTE", closes).assign(close=100 * 1.003 ** (np.arange(closes) % 2))
+    held = lists(f"P,{LAST},NOTE,100|P,{LAST},AAA,0.001")
+    with pytest.warns(UserWarning, match="warming_up"):
+        rows = official(pd.concat([prices(), note]), positions=held, **SETTINGS)["P"]
+    assert 0.7 < rows.next_var.iloc[-1] / (2.33 * 0.003) < most
