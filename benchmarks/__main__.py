@@ -11,6 +11,7 @@ BENCHMARKS = [
     "history",
     "universe",
     "portfolio",
+    "trades",
     "startup",
     "compiling",
     "stream",

@@ -25,7 +25,7 @@ from riskmon.stream.publisher import publish
 from riskmon.stream.wire import Price
 from riskmon.stream.worker import table
 
-from . import release_1
+from .releases import installed
 from .stocks import stocks
 
 WARM_STOCKS, WARM_DAYS = 4, 2100
@@ -56,7 +56,7 @@ class Release(NamedTuple):
 
 def releases() -> tuple[Release, Release]:
     today = Release("today", os.environ.get("PYTHONPATH", ""), table.VERSION)
-    return Release("release 1", str(release_1.installed()), 1), today
+    return Release("release 1", str(installed(1)), 1), today
 
 
 class Site:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from .installs import IS_POSSIBLE, SAME_ROSTER, Cost, Install, of_release_1, of_today
+from .installs import IS_POSSIBLE, SAME_ROSTER, Cost, Install, of_release, of_today
 from .stocks import stocks
 
 FEW, MANY = 16, 64
@@ -81,7 +81,7 @@ def main(few: int = FEW, many: int = MANY) -> None:
         return
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        old, new = of_release_1(folder), of_today(folder)
+        old, new = of_release(1, folder), of_today(folder)
         demo(old, new, folder)
         # Stocks may need a kernel that the demo does not.
         stocks(1).to_csv(folder / "one.csv", index=False)

@@ -9,10 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from riskmon import app, models, state, stream
+from riskmon import app, models, state, stream, valuation
 from riskmon.state.settings import RELEASE_1_MODELS
 
-from . import release_1
+from . import releases
 
 SAME_ROSTER = ("--models", ",".join(RELEASE_1_MODELS))
 IS_POSSIBLE = hasattr(os, "sched_getaffinity") and bool(shutil.which("taskset"))
@@ -63,10 +63,11 @@ def megabytes(pid: int | str) -> float:
     return 0.0
 
 
-def of_release_1(folder: Path) -> Install:
-    packages = [path for path in (release_1.installed() / "riskmon").iterdir() if path.is_dir()]
-    return Install(folder / "release-1", packages)
+def of_release(release: int, folder: Path) -> Install:
+    root = releases.installed(release) / "riskmon"
+    return Install(folder / f"release-{release}", [one for one in root.iterdir() if one.is_dir()])
 
 
 def of_today(folder: Path) -> Install:
-    return Install(folder / "today", [Path(p.__path__[0]) for p in (app, models, state, stream)])
+    packages = (app, models, state, stream, valuation)
+    return Install(folder / "today", [Path(one.__path__[0]) for one in packages])

@@ -1,4 +1,4 @@
-"""Release 1, unpacked from the repository's history, to measure today's code against."""
+"""Earlier releases, unpacked from the repository's history, to measure today's code against."""
 
 import io
 import subprocess
@@ -6,23 +6,23 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-COMMIT = "7f872b2"
+COMMITS = {1: "7f872b2", 2: "550f111"}
 _PACKAGES = ("app", "models", "state", "stream")
 _REPOSITORY = Path(__file__).resolve().parents[1]
 
 
-def installed() -> Path:
-    """Return the folder that holds release 1 as `riskmon`, to put on PYTHONPATH."""
-    folder = _REPOSITORY / "build" / f"release-{COMMIT}"
+def installed(release: int) -> Path:
+    """Return the folder that holds it as `riskmon`, to put on PYTHONPATH."""
+    commit = COMMITS[release]
+    folder = _REPOSITORY / "build" / f"release-{commit}"
     if folder.exists():
         return folder
     archive = subprocess.run(
-        ["git", "archive", COMMIT, *_PACKAGES], cwd=_REPOSITORY, capture_output=True, check=False
+        ["git", "archive", commit, *_PACKAGES], cwd=_REPOSITORY, capture_output=True, check=False
     )
     if archive.returncode:
-        raise SystemExit(
-            f"release 1 needs a clone that has commit {COMMIT}: {archive.stderr.decode().strip()}"
-        )
+        cause = archive.stderr.decode().strip()
+        raise SystemExit(f"release {release} needs a clone that has commit {commit}: {cause}")
     folder.parent.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         package = Path(scratch, "whole", "riskmon")
