@@ -10,7 +10,7 @@ from riskmon.state.asset.book import AssetBook
 from riskmon.state.asset.inputs import History
 from riskmon.state.ingest import amending, ingest
 from riskmon.state.ingest.portfolios import update_portfolios
-from riskmon.state.ingest.positions import record_positions
+from riskmon.state.ingest.positions import record_all
 from riskmon.state.positions.records import (
     OPENING,
     DayEnd,
@@ -156,7 +156,7 @@ class Story:
         entries += (Entry(SettingsChange("P", *astuple(one)), "test") for one in self._changes["P"])
         entries += [*SETTINGS.first_settings(), Entry(DayEnd(self.last), "test")]
         with store.transaction() as writer:
-            record_positions(store, writer, Delivery(tuple(entries), "change"), "ingest")
+            record_all(store, writer, [Delivery(tuple(entries), "change")], "ingest")
         update_portfolios(store, "ingest", alert_days=0)
         rows = store.query(f"SELECT symbol, date, {', '.join(FIGURES)} FROM rows")
         return sorted((self._names.get(symbol, symbol), *rest) for symbol, *rest in rows)

@@ -9,7 +9,6 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Places = NDArray[np.intp]
 
 
 class Factor(Struct, frozen=True, order=True, cache_hash=True, gc=False):

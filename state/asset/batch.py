@@ -11,7 +11,8 @@ from msgspec import Struct, structs
 from ...models import basel
 from ...models.compiled import Floats
 from ...models.part import Flags, Forecasts
-from ..book.engine import Engine, Step, as_fits
+from ..book.engine import Engine
+from ..book.forecaster import Step, as_fits
 from ..events import Event
 from ..records import Fit, Move, Row
 from ..row_table import Cells, DayRows, RowTable, rows_of, texts

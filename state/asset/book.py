@@ -10,7 +10,7 @@ from msgspec import structs
 
 from ..book.alerts import Told
 from ..book.base import WITHDRAWN, Book, Output, failure_in_words
-from ..book.engine import Step
+from ..book.forecaster import Step
 from ..book.plan import Plan
 from ..book.snapshot import Snapshot
 from ..book.tape import SavedTape, ShareDone, Tape

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import structs
 
-from ..book.engine import Engine, Step
+from ..book.engine import Engine
+from ..book.forecaster import Step
 from ..records import Close, Move
 from ..settings import BookSettings
 from .batch import Pending, can_batch, forecast_batch

@@ -18,7 +18,8 @@ from ..settings import BookSettings
 from ..settings.roster import check_timeline
 from ..settings.timeline import Change, Era, Timeline
 from .alerts import Told
-from .engine import Engine, Step
+from .engine import Engine
+from .forecaster import Step
 from .plan import Plan
 from .snapshot import Snapshot, write_snapshot
 from .tape import ShareDone, Tape

@@ -14,9 +14,7 @@ from ...models.moments import rms_and_largest
 from ...models.part import Day
 from ..records import Move
 from ..settings import BookSettings
-from .forecaster import Forecaster, Saved
-from .forecaster import Step as Step
-from .forecaster import as_fits as as_fits
+from .forecaster import Forecaster, Saved, Step, as_fits
 from .packing import pack, unpack
 from .regulatory import YEAR
 

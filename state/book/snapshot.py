@@ -5,7 +5,7 @@ import struct
 import zlib
 from typing import Any, TypeVar
 
-from msgspec import Raw, Struct, msgpack
+from msgspec import Struct, msgpack
 
 from ..errors import DamagedError
 from ..formats import RecordMigration, migrated
@@ -31,16 +31,6 @@ class Snapshot(Struct, frozen=True, kw_only=True, tag=True):
     told: Told | None = None  # release 1 kept no such record
     round: int = 0
     waiting_since: dt.date | None = None
-
-
-class Heading(Struct, frozen=True):
-    """The part of either snapshot that says what it was built with."""
-
-    settings: BookSettings
-    timeline: Timeline | None = None
-    holdings: Raw = Raw()  # only a portfolio of release 1 or 2 has them
-    told: Raw = Raw()
-    renamed_to: str | None = None
 
 
 def _to_version_2(snapshot: dict[str, Any]) -> None:
@@ -69,7 +59,7 @@ def write_snapshot(snapshot: Snapshot) -> bytes:
 
 
 def read_snapshot(data: bytes, kind: type[T]) -> T:
-    """`kind` may have only some of its fields, as the Heading does."""
+    """`kind` may have only some of its fields."""
     magic, version, checksum = _HEADER.unpack(data[: _HEADER.size].ljust(_HEADER.size, b"\0"))
     body = data[_HEADER.size :]
     # A later format may have another checksum, and is then refused as newer.

@@ -12,7 +12,8 @@ import numpy as np
 from msgspec import Struct
 
 from ..settings import BookSettings
-from .engine import Engine, Entry, Step
+from .engine import Engine, Entry
+from .forecaster import Step
 
 CHECKPOINT_EVERY = 10
 

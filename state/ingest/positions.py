@@ -17,15 +17,13 @@ from ..store.writer import Writer
 Feed = Literal["ingest", "kafka"]
 
 
-def record_positions(store: Store, writer: Writer, delivery: Delivery, feed: Feed) -> Admission:
-    """Call it at most once in a transaction, as it reads the ledger that was last committed."""
-    return record_all(store, writer, [delivery], feed)
-
-
 def record_all(
     store: Store, writer: Writer, deliveries: Sequence[Delivery], feed: Feed
 ) -> Admission:
-    """Admit them in order. A bad file raises InputError, and a bad message is a reject."""
+    """Admit them in order. A bad file raises InputError, and a bad message is a reject.
+
+    Call it at most once in a transaction, as it reads the ledger that was last committed.
+    """
     admission, marks = admit_all(ledger.read_ledger(store), deliveries, facts_of(store))
     write_admission(writer, admission, marks, feed)
     return admission
