@@ -57,7 +57,8 @@ def components_of(model: Model, day: Day, row: Row, valued: Valued, window: Wind
 def _shares(model: Model, day: Day, window: Window, holders: int) -> tuple[Floats, Floats]:
     """The shares in VaR and ETL of a weight of 1 in each column, and of holders' stand-ins."""
     of_holders, (var, etl, flags) = np.zeros(holders), model.forecast
-    is_own = isinstance(model, PortfolioModel) and not {"fallback", "clipped"} & set(flags)
+    # A model of the members can't tell a stand-in from the member that it has joined.
+    is_own = not (window.stand_ins or {"fallback", "clipped"} & set(flags))
     if isinstance(model, PortfolioModel) and is_own and (own := model.shares(day)):
         weights = np.where(window.weights, window.weights, np.inf)
         return np.array([own.var / var, own.etl / etl]) / weights, of_holders

@@ -154,3 +154,13 @@ def test_a_quiet_new_note_is_sized_by_its_own_moves(closes, most):
     with pytest.warns(UserWarning, match="warming_up"):
         rows = official(pd.concat([prices(), note]), positions=held, **SETTINGS)["P"]
     assert 0.7 < rows.next_var.iloc[-1] / (2.33 * 0.003) < most
+
+
+@pytest.mark.parametrize("model", ["ewma", "dcc", "fhs"])
+def test_a_model_of_the_members_gives_the_stand_in_a_line_too(tmp_path, model):
+    shop = Shop(tmp_path, portfolio_models=[model])
+    held = lists(f"P,{LAST},AAA,100|P,{LAST},NEW,100")
+    shop.ingest(pd.concat([prices(), young(days=5)]), positions=held)
+    parts = dict(shop.sql("SELECT member, var * exposure FROM components"))
+    assert sum(parts.values()) == pytest.approx(shop.row("P").next_var_amount)
+    assert parts["(stand-in)"] > 0.5 * parts["AAA"] > 0
