@@ -101,9 +101,9 @@ def flags_given() -> list[str]:
     return list(click.get_current_context().meta.get(_FLAGS, {}))
 
 
-def book_settings_given(settings: Settings, flags_only: bool = False) -> bool:
+def book_settings_given(settings: Settings, flags_only: bool = False, apart_from: str = "") -> bool:
     """Whether the user said anything about the books, even if only to restate a default."""
-    if any(key in BOOK_KEYS for key in flags_given()):
+    if any(key in BOOK_KEYS and key != apart_from for key in flags_given()):
         return True
     return not flags_only and settings.speaks_of_books
 

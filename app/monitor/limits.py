@@ -9,6 +9,7 @@ from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.caveats import CAVEATS, Caveat
 from ...state.store.queries.oversight import SHOWN_LIMITS
+from ...state.store.queries.portfolios import PORTFOLIOS
 from ...state.store.queries.standings import STANDINGS, LimitLine
 from ..output.caveats import caveats_in_words
 from .access import kept_open, read_all
@@ -32,6 +33,11 @@ def read_limits(
         for name in names:
             stored_portfolio(source, name)
         return read_all(source, STANDINGS, Selection(tuple(names), start=first, end=end or date))
+
+
+def with_limits(db: Path | Store) -> set[str]:
+    """The portfolios whose settings have a limit, whether or not it has been measured."""
+    return {one.symbol for one in read_all(db, PORTFOLIOS) if one.book_settings().limits}
 
 
 def limits_in_trouble(db: Path | Store, symbols: Sequence[str] = ()) -> list[LimitLine]:

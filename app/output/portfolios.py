@@ -14,6 +14,7 @@ from .table import Field, money, print_table
 from .views import legend, target
 
 _MATRIX_WIDTH = 80
+_ROUNDING = 1e-12  # of the gross exposure
 _STAND_IN = "(stand-in)"  # as the components name its line
 
 
@@ -25,6 +26,8 @@ def show_components(portfolio: Definition, row: StoredRow, members: Sequence[Mem
     lines.sort(key=lambda one: (one["member"] == _STAND_IN, -one["var"]))
     has_stand_in = lines[-1]["member"] == _STAND_IN
     total: dict[str, Any] = {key: sum(one[key] for one in lines) for key in sized}
+    if abs(total["weight"]) < _ROUNDING * scale:
+        total["weight"] = 0.0
     if has_stand_in:
         lines[-1] |= {"weight": None, "correlation": None}
     lines.append({**total, "member": "Total", "correlation": None})

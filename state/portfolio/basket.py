@@ -112,6 +112,14 @@ class Basket:
             union([days, rates[is_weekday(rates) & (rates > days[0])]]) if self.in_money else days
         )
 
+    @cached_property
+    def has_thin_weekends(self) -> bool:
+        """Whether some of its prices have closes at weekends, and others never do."""
+        if np.all(is_weekday(self.calendar)):
+            return False
+        prices = self.numbers[~self.is_rate].tolist()
+        return any(np.all(is_weekday(self.history.days_of(number))) for number in prices)
+
     def returns(self, scenarios: Scenarios) -> Floats:
         """Scenarios by columns: the P&L of one unit of exposure.
 

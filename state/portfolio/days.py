@@ -62,7 +62,7 @@ class Days:
         first = last.toordinal() + 1 if last else firm.ledger.start(name).toordinal()
         for date in map(dt.date.fromordinal, islice(days, bisect_left(days, first), None)):
             if date > through:
-                return
+                break
             held = firm.holdings(name, date)
             both = [held] if not before or before.holdings is held else [before.holdings, held]
             if not any(self._has_close(one, date.toordinal()) for one in both):
@@ -70,9 +70,37 @@ class Days:
             if not (found := self._check(both, date, before)):
                 return
             yield Day(date, before, before := Valued(held, date), *found)
+        for date in self._missed(before, through) if before else ():
+            assert before
+            held = firm.holdings(name, date)
+            if not (found := self._check([before.holdings, held], date, before)):
+                return
+            yield Day(date, before, before := Valued(held, date), *found)
         latest = firm.holdings(name, dt.date.max)
-        if not before and (unpriced := self._unpriced(latest)):
+        if not before and through == dt.date.max and (unpriced := self._unpriced(latest)):
             self.waiting = Waiting(firm.ledger.start(name), tuple(unpriced))
+
+    def _missed(self, last: Valued, through: dt.date) -> Iterator[dt.date]:
+        """Days that ended with no close at all, though one was due. A later close undoes them."""
+        history, numbers = self._firm.history, _needed(last.holdings, last.date).tolist()
+        symbols = (history.series[number].symbol for number in numbers)
+        closes = {symbol: int(history.last[history.numbers[symbol]]) for symbol in symbols}
+        ended = min(map(self._firm.ledger.ended_through, closes), default=dt.date.min)
+        if max(closes.values(), default=0) > last.date.toordinal():
+            return
+        for day in range(last.date.toordinal() + 1, min(ended, through).toordinal() + 1):
+            date = dt.date.fromordinal(day)
+            if is_weekday(day) and any(self._is_due(*one, date) for one in closes.items()):
+                self.overdue = dict.fromkeys(closes, date) | self.overdue
+                yield date
+
+    def _is_due(self, symbol: str, closed: int, date: dt.date) -> bool:
+        """Whether a symbol whose last close was on the day `closed` can't be on holiday."""
+        calendar, history = self._firm.calendar_of(symbol), self._firm.history
+        if history.is_worthless(history.numbers[symbol], closed):
+            return False
+        is_open = calendar not in (None, WEEKDAYS) and not is_closed(calendar, date)
+        return is_open or date.toordinal() - closed > LONGEST_HOLIDAY
 
     def _has_close(self, held: Holdings, day: int) -> bool:
         basket, history = held.basket, self._firm.history
@@ -101,8 +129,7 @@ class Days:
             symbol, since = history.series[number].symbol, dt.date.fromordinal(closed)
             if history.is_worthless(number, day):
                 continue
-            calendar = self._firm.calendar_of(symbol)
-            is_open = not is_closed(calendar, date)
+            is_open = not is_closed(self._firm.calendar_of(symbol), date)
             if any(closed < one <= day for one in self._refused.get(number, ())):
                 refused.append(symbol)
                 lacking[symbol] = (
@@ -112,9 +139,7 @@ class Days:
             carried.append(symbol)
             if is_open and not self._has_passed(number, date):
                 late.append(symbol)
-            elif day - closed <= LONGEST_HOLIDAY and not (
-                is_open and calendar not in (None, WEEKDAYS)
-            ):
+            elif not self._is_due(symbol, closed, date):
                 continue
             lacking[symbol] = f"{symbol} has had no close since {since}. Send its closes."
         if awaited := self._awaited(late, numbers, held, date):

@@ -1,6 +1,6 @@
 """The ledger read against the closes: each portfolio's holdings on any date.
 
-A desk's list or trade takes effect at the desk's first close from its date on. A parent holds what
+A desk's list, trade or move takes effect at its first close from that date on. A parent holds what
 its desks then hold, so it adds up to them whichever markets are open.
 """
 
@@ -12,18 +12,19 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from ...valuation.factors import Rate
 from ...valuation.instruments import Future
 from ..calendars import is_closed
 from ..positions.ledger import Ledger
 from ..positions.listings import Listing, Listings, mixed_currencies
+from ..positions.records import LATEST_EFFECT, Parent, Removal
 from .basket import Basket, Column
 from .history import NEVER, History, is_weekday
 from .holdings import Fault, Holder, Holdings, Line, Valued
 from .sizes import SizeWalk
 
-_LATEST_EFFECT = 7  # days after its date; then a record counts even if its desk has had no close
 _REMEMBERED = 4  # a day needs the holdings before it, after it, and without its trades
 
 
@@ -43,7 +44,14 @@ class _Desk(NamedTuple):
 
 class Firm:
     def __init__(self, ledger: Ledger, history: History) -> None:
-        self.ledger, self.history, self.listings = ledger, history, Listings(ledger, history)
+        self.history = history
+        self._read(ledger)
+        if moves := list(self._moves_on_holidays()):
+            self._read(ledger.with_records(moves))
+
+    def _read(self, ledger: Ledger) -> None:
+        history = self.history
+        self.ledger, self.listings = ledger, Listings(ledger, history)
         self._turns = sorted({*ledger.term_dates, *history.turning_dates} - {dt.date.max})
         self._walks = cache(lambda name: SizeWalk(ledger.account(name), history))
         self._desks = cache(lambda name: lru_cache(_REMEMBERED)(self._find_desk))
@@ -52,6 +60,20 @@ class Firm:
         self._tree = lru_cache(_REMEMBERED)(self._find_tree)
         self._holdings = lru_cache(_REMEMBERED)(self._find_holdings)
         self._basket = lru_cache(_REMEMBERED)(self._find_basket)
+
+    def _moves_on_holidays(self) -> Iterator[Parent | Removal]:
+        """A desk changes parent at a close of its own, or both or neither might get a day's P&L."""
+        for name, account in self.ledger.accounts.items():
+            for date in (one.end for one in account.spells if one.end < dt.date.max):
+                move, day = account.records[Parent(name, date, None).key], date.toordinal()
+                basket = self.holdings(name, date).basket
+                prices, rates = basket.numbers[~basket.is_rate], basket.numbers[basket.is_rate]
+                due = min(self._first_close(name, prices, rates, day), day + LATEST_EFFECT)
+                if isinstance(move, Parent) and due > day:
+                    later = structs.replace(move, date=dt.date.fromordinal(due))
+                    yield Removal(move.key)
+                    if later.key not in account.records:
+                        yield later
 
     def valued(self, name: str, date: dt.date, as_of: dt.date | None = None) -> Valued:
         return Valued(self.holdings(name, date, as_of), date)
@@ -78,7 +100,7 @@ class Firm:
     def last_change(self, desk: str, date: dt.date) -> int:
         """The place of the desk's last record date that is in effect, or -1."""
         change = bisect_right(dates := self.ledger.accounts[desk].dates, date) - 1
-        while change >= 0 and (date - dates[change]).days < _LATEST_EFFECT:
+        while change >= 0 and (date - dates[change]).days < LATEST_EFFECT:
             if self._takes_effect(desk, change) <= date.toordinal():
                 break
             change -= 1
@@ -90,7 +112,11 @@ class Firm:
         prices, rates = (
             np.concatenate(own) for own in zip(*((d.prices, d.rates) for d in around), strict=True)
         )
-        day = weekday = date.toordinal()
+        return self._first_close(desk, prices, rates, date.toordinal())
+
+    def _first_close(self, desk: str, prices: np.ndarray, rates: np.ndarray, day: int) -> int:
+        """The desk's first from this day on, if it holds these symbols."""
+        weekday = day
         while not is_weekday(weekday):
             weekday += 1
         if not (len(prices) or len(rates)):
@@ -132,9 +158,11 @@ class Firm:
                 if symbol not in listed:
                     listed[symbol] = self._list(name, symbol, date)
                 listing, column, state = listed[symbol]
-                if state is False:
-                    continue
                 member = column.instrument.symbol
+                if state is False:
+                    if fault := self._after_expiry(name, symbol, column, sizes.date):
+                        faults[member] = fault
+                    continue
                 prices.update(factor.symbol for factor in column.instrument.factors)
                 rates.update(rate.symbol for rate in column.rates)
                 if isinstance(state, Fault):
@@ -164,6 +192,15 @@ class Firm:
             if history.is_worthless(number, date.toordinal()):
                 return listing, column, factor.kind == "fx" and _unpriced(factor.symbol)
         return listing, column, True
+
+    def _after_expiry(self, desk: str, symbol: str, column: Column, date: dt.date) -> Fault | None:
+        expiry = column.instrument.expiry if isinstance(column.instrument, Future) else None
+        if not expiry or (named := self.ledger.accounts[desk].last_named(symbol, date)) <= expiry:
+            return None
+        return Fault(
+            f"{symbol} expired on {expiry}, but {desk} lists or trades it on {named}. Correct the "
+            "expiry, or take the line out."
+        )
 
     def _unsized(self, column: Column) -> str | None:
         for factor in (*column.instrument.factors, *(rate.factor for rate in column.rates)):

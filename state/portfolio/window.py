@@ -47,7 +47,7 @@ def window_of(valued: Valued, length: int, at_least: int, sign: float) -> Window
     `sign` turns a P&L into a loss.
     """
     basket, weights = valued.basket, valued.exposures / valued.base
-    days, members = basket.window(valued.date, length)
+    days, members = _past(valued, length, at_least)
     if (lacking := at_least - len(members)) > 0:
         earlier = np.arange(days[0] - 2 * lacking - 7, days[0])
         days = np.concatenate((earlier[is_weekday(earlier)][-lacking:], days))
@@ -63,6 +63,21 @@ def window_of(valued: Valued, length: int, at_least: int, sign: float) -> Window
     own = StandIns(missing.factors, losses, missing.days * usual[:, np.newaxis])
     flags += (*flag_of("short_history", missing.young), *flag_of("halted", missing.halted))
     return Window(days[1:], members, weights, returns + own.returns().sum(axis=1), own, flags)
+
+
+def _past(valued: Valued, length: int, at_least: int) -> tuple[np.ndarray, Floats]:
+    """As `Basket.window`, without weekends if only some members trade then and they are quieter.
+
+    Or a little bitcoin would give a book of stocks two still days a week, and lower its VaR.
+    """
+    basket = valued.basket
+    if not basket.has_thin_weekends:
+        return basket.window(valued.date, length)
+    days, members = basket.window(valued.date, length * 7 // 5 + 2)
+    kept, squares = is_weekday(days[1:]), np.einsum("ti,i->t", members, valued.exposures) ** 2
+    if at_least <= np.sum(kept) < len(members) and squares[kept].mean() > squares.mean():
+        days, members = days[np.append(True, kept)], members[kept]
+    return days[-length - 1 :], members[-length:]
 
 
 def first_real_day(window: Window, valued: Valued) -> int:

@@ -70,6 +70,16 @@ class Account:
         return found
 
     @cached_property
+    def cancelled(self) -> dict[str, list[Trade]]:
+        """By symbol, cancelled trades that state a term, on which other lines may have relied."""
+        found: dict[str, list[Trade]] = {}
+        stating = (one for one in self._of_kind(Trade) if not one.quantity and one.terms != BLANK)
+        for trade in sorted(stating, key=attrgetter("date", "id")):
+            if all(trade.terms != one.terms for one in found.setdefault(trade.symbol, [])):
+                found[trade.symbol].append(trade)
+        return found
+
+    @cached_property
     def dates(self) -> list[dt.date]:
         """Those with a list or a trade."""
         return sorted(self.lists.keys() | self.trades.keys())
@@ -135,6 +145,19 @@ class Account:
         own = self.statements.get(symbol, ())
         at = bisect_right(own, date, key=itemgetter(0))
         return own[at - 1] if at else Statement(date, BLANK)
+
+    def last_named(self, symbol: str, date: dt.date) -> dt.date:
+        """Of a symbol that is held on a date: that of the last list, or of a later trade in it."""
+        lists, trades = self._naming[None], self._naming.get(symbol, [OPENING])
+        return max(own[bisect_right(own, date) - 1] for own in (lists, trades))
+
+    @cached_property
+    def _naming(self) -> dict[str | None, list[dt.date]]:
+        found: dict[str | None, list[dt.date]] = {None: [OPENING, *self.lists]}
+        for date, trades in self.trades.items():
+            for trade in trades:
+                found.setdefault(trade.symbol, [OPENING]).append(date)
+        return found
 
     @cached_property
     def latest_symbols(self) -> set[str]:

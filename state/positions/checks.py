@@ -97,6 +97,7 @@ def check_currencies(draft: Draft) -> None:
             raise RefusalError(where, listing.currency_doubt)
         if (own := listing.unconverted) and own != (home := unconverted.setdefault(name, own)):
             raise RefusalError(where, mixed_currencies(name, symbol, own, home))
+        _check_late_multiplier(draft, name, symbol, where)
         if words := _other_multiplier(ledger, name, symbol):
             draft.warnings.append(f"{where}: {words}")
     for record, where in draft.versions:
@@ -114,6 +115,24 @@ def _other_multiplier(ledger: Ledger, desk: str, symbol: str) -> str | None:
         f"{desk} gives {symbol} a multiplier of {own:g}, which is used for it. The instrument's "
         f"record has {recorded:g}. Correct the one that is wrong."
     )
+
+
+def _check_late_multiplier(draft: Draft, desk: str, symbol: str, where: str) -> None:
+    """A term holds from its own date. Earlier lines that are stored stand, with a warning."""
+    said = draft.ledger.account(desk).statements.get(symbol, [])
+    later = next((one for one in said if one.terms.multiplier), None)
+    if not later or later is said[0] or later.terms.multiplier == 1:
+        return
+    before = draft.old.account(desk).statements.get(symbol, [])
+    if said == before or draft.ledger.terms_on(symbol, said[0].date).multiplier:
+        return
+    text = (
+        f"{desk} gives {symbol} a multiplier from {later.date}, and none on its line of "
+        f"{on_date(said[0].date)}. State it there too, even if it is 1."
+    )
+    if said[:1] != before[:1]:
+        raise RefusalError(where, text)
+    draft.warnings.append(f"{where}: {text}")
 
 
 def _lines_at_stake(draft: Draft) -> dict[tuple[str, str], str]:

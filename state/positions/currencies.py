@@ -55,7 +55,9 @@ class Currencies:
                 doubt=f"{desk} is in {own}, and {spell.parent} in {above}. Give "
                 f"[portfolios.{desk}] an fx: the symbol of its currency's price in its parent's."
             )
-        return Conversion((Rate.of(fx),) if fx and fx != NONE else ())
+        if not fx or fx == NONE:
+            return Conversion()
+        return Conversion((rate := Rate.of(fx),), upside_down(rate, desk, own, above))
 
     def _terms(self, name: str) -> Iterator[tuple[dt.date, dt.date, Terms]]:
         """For each symbol in order of first mention: that date, and its terms from each date on."""
@@ -133,6 +135,18 @@ def leads_elsewhere(rate: Rate, source: str | None, target: str | None) -> bool:
     codes = {pair[1], pair[2]} if pair else set()
     is_known = bool(target) and codes <= CURRENCIES and target in CURRENCIES
     return is_known and source in codes and target not in codes
+
+
+def upside_down(rate: Rate, name: str, source: str | None, target: str | None) -> str | None:
+    """The cause and the cure, if a name such as USDJPY shows that the rate leads the other way."""
+    pair = _PAIR.fullmatch(rate.symbol)
+    if not pair or pair.group(1, 2) != ((source, target) if rate.inverted else (target, source)):
+        return None
+    right = rate.symbol if rate.inverted else f"1/{rate.symbol}"
+    return (
+        f"The fx of {name} converts {target} into {source}, by its name. Write {right}. If its "
+        "closes are quoted the other way, rename it."
+    )
 
 
 def _on(dated: Dated | None, date: dt.date) -> str | None:

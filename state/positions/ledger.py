@@ -150,5 +150,7 @@ class Ledger:
         dated += (one for own in self.instruments.values() for one in own)
         dates = {date for date, _ in dated} | {terms.expiry for _, terms in dated if terms.expiry}
         dates |= {one.date for one in self.quotations.values()}
+        cancelled = (own for one in self.accounts.values() for own in one.cancelled.values())
+        dates |= {trade.date for own in cancelled for trade in own}
         spells = (spell for one in self.accounts.values() for spell in one.spells)
         return sorted(dates.union(*((spell.start, spell.end) for spell in spells)))

@@ -16,7 +16,7 @@ from ...valuation.instruments import Cash, Future, Instrument, Stock
 from ...valuation.positions import Contract
 from .account import Statement
 from .cash import CURRENCIES, is_cash_name
-from .currencies import Currencies, leads_elsewhere
+from .currencies import Currencies, leads_elsewhere, upside_down
 from .ledger import Ledger
 from .records import NONE, Terms
 
@@ -70,6 +70,9 @@ class Listings:
             if terms.kind is None and theirs.kind == "future" and listing.contract.rates:
                 doubt = _blank(desk, name, "kind", other, theirs.kind)
                 listing = listing._replace(blank_doubt=listing.blank_doubt or doubt)
+        if terms.kind == "future" and terms.multiplier is None and not listing.quantity_doubt:
+            doubt = f"The future {name} has no multiplier in {desk}. State it, even if it is 1."
+            return listing._replace(quantity_doubt=doubt)
         return listing
 
     def symbols(self, name: str) -> set[str]:
@@ -154,7 +157,7 @@ class Listings:
         if fx := fx or (currency and home and self.currencies.rate_for(desk, currency, date)):
             listing = listing._replace(contract=Contract(instrument, (rate := Rate.of(fx),)))
             if not leads_elsewhere(rate, currency, home):
-                return listing
+                return listing._replace(currency_doubt=upside_down(rate, name, currency, home))
             doubt = f"{desk} is in {home}, which {fx} does not convert {name} into. {_FX_CURE}"
             return listing._replace(currency_doubt=doubt)
         if currency and home:
@@ -178,6 +181,9 @@ class Listings:
                 other, statement = more[0]
             if other != desk and statement.date <= date:
                 yield other, statement.terms
+        for trade in self.ledger.account(desk).cancelled.get(symbol, ()):
+            if trade.date <= date:
+                yield f"its cancelled trade {trade.id}", trade.terms
 
     @cached_property
     def _claims(self) -> dict[str, dict[Terms, list[tuple[str, Statement]]]]:

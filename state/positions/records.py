@@ -8,6 +8,7 @@ from msgspec import Meta, Struct, structs
 
 OPENING = dt.date.min
 """The date of an opening list, and of anything else that holds from the start."""
+LATEST_EFFECT = 7  # days after its date; then a record counts even if its desk has had no close
 NONE = "none"
 """As an `fx` or a `proxy`, it says that there is none. A blank says nothing."""
 

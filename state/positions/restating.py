@@ -9,6 +9,7 @@ from collections.abc import Container, Iterable, Iterator
 from .ledger import Ledger
 from .listings import Listing, Listings
 from .records import (
+    LATEST_EFFECT,
     OPENING,
     ActualPnl,
     DayEnd,
@@ -69,7 +70,7 @@ class _Marks:
             return
         self.dates[name] = date
         for spell in (spell for one in self._ledgers for spell in one.account(name).spells):
-            if date < spell.end or spell.end == dt.date.max:
+            if (date - spell.end).days < LATEST_EFFECT:  # a move waits for the desk's next close
                 self.note(spell.parent, max(date, spell.start))
 
 
@@ -143,6 +144,8 @@ def _changed_statements(old: Ledger, new: Ledger, keys: set[Key]) -> Iterator[tu
         for symbol in was.keys() | now.keys():
             if (before := was.get(symbol, [])) != (after := now.get(symbol, [])):
                 yield from ((symbol, one.date) for one in (*before, *after))
+        if (cancelled := [one.account(name).cancelled for one in (old, new)])[0] != cancelled[1]:
+            yield from ((s, one.date) for own in cancelled for s in own for one in own[s])
 
 
 def _differ(old: Listings, new: Listings, name: str, symbol: str, date: dt.date) -> bool:

@@ -52,6 +52,11 @@ class TradeIntake:
         old = old if isinstance(old, Trade) else None
         if old and old.symbol == trade.symbol:
             trade = structs.replace(trade, terms=trade.terms.over(old.terms))
+            if old.date < trade.date and trade.quantity not in (0, old.quantity) and old.quantity:
+                draft.warnings.append(
+                    f"{entry.where}: this replaces the trade {trade.id!r} of {old.date}, which had "
+                    "another quantity. If it is a new one, send that again, and give this a new id."
+                )
         elif old and old.quantity and trade.quantity and old.date != trade.date:
             raise RefusalError(
                 entry.where,

@@ -4,7 +4,22 @@ import datetime as dt
 
 import pytest
 
-from tests.positions.shop import DAYS, FRI, LAST, MON, THU, TUE, WED, Shop, at, csv, prices, trades
+from tests.app.running import riskmon
+from tests.positions.shop import (
+    DAYS,
+    FRI,
+    LAST,
+    MON,
+    THU,
+    TUE,
+    WED,
+    Shop,
+    at,
+    csv,
+    lists,
+    prices,
+    trades,
+)
 
 LIMITS = "".join(f"[portfolios.{name}]\nlimits = {{ var = 2000 }}\n" for name in ("A", "B", "FIRM"))
 HELD = (
@@ -113,3 +128,31 @@ def test_a_misspelt_shock_leaves_no_stress_limit_ok(tmp_path, others, limit, sta
     shop = Shop(tmp_path, config)
     shop.ingest(prices(), positions=csv(HELD))
     assert (shop.limit("A", "stress"), shop.limit("A")) == (state, "ok")
+
+
+@pytest.mark.parametrize(("calendar", "first"), [("XNYS", DAYS[116]), ("", MON)])
+def test_a_desk_whose_only_feed_has_stopped_is_incomplete_until_it_resumes(
+    tmp_path, calendar, first
+):
+    shop, table = Shop(tmp_path, "[portfolios.P]\nlimits = { var = 1e9 }"), prices()
+    given = {
+        "positions": lists(f"P,{DAYS[105]},AAA,100"),
+        "instruments": csv(f"symbol,kind,calendar|AAA,stock,{calendar}"),
+    }
+    shop.ingest(table[~at(table, "AAA", DAYS[116], LAST)], end_of_day=DAYS[-2], **given)
+    shop.ingest(end_of_day=LAST)
+    rows = shop.rows("P")
+    assert (
+        rows.index[rows["flags"].str.contains("incomplete")].tolist() == DAYS[DAYS.index(first) :]
+    )
+    assert shop.limit("P") == "unmeasured"
+    shop.ingest(table[at(table, "AAA", LAST)])
+    assert shop.rows("P").index[-2:].tolist() == [DAYS[115], LAST]
+    assert shop.limit("P") == "ok"
+
+
+@pytest.mark.parametrize("names", [(), ("B",)])
+def test_limits_names_a_desk_that_has_no_forecast_to_measure_them_by(tmp_path, names):
+    shop = Shop(tmp_path, LIMITS)
+    shop.ingest(prices(), positions=csv(HELD.replace("BBB", "NOPE")))
+    assert "The limits of B are unmeasured" in riskmon("limits", *names, "--db", shop.db).stdout

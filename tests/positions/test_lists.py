@@ -5,6 +5,7 @@ import datetime as dt
 import pytest
 
 from riskmon.app import InputError, backtest
+from tests.app.running import riskmon
 from tests.positions.shop import (
     FRI,
     LAST,
@@ -186,3 +187,13 @@ def test_an_undated_list_that_comes_before_a_history_with_a_split_is_in_doubt(tm
     shop.ingest(positions=csv(f"{UNDATED}|P,BBB,1"))
     shop.ingest(with_action(split=2))
     assert "incomplete:AAA" in shop.flags("P")
+
+
+def test_a_rebuild_with_positions_alone_keeps_the_settings(tmp_path):
+    shop, held = Shop(tmp_path, "[portfolios.P]\nlimits = { var = 1 }"), tmp_path / "held.csv"
+    shop.ingest(prices(), positions=lists(f"P,{MON},AAA,1|P,{WED},AAA,2"))
+    lists(f"P,{TUE},BBB,3").to_csv(held, index=False)
+    riskmon("rebuild", "P", "--positions", held, "--db", shop.db)
+    assert shop.rows("P").index[0] == TUE
+    assert (shop.row("P").model, shop.held("P")) == ("ewma-normal", {"BBB": 150})
+    assert shop.limit("P") == "breach"

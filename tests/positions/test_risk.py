@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from riskmon.app import backtest
-from tests.positions.shop import DAYS, LAST, SETTINGS, Shop, at, csv, lists, prices, trades
+from tests.positions.shop import DAYS, LAST, MON, SETTINGS, Shop, at, csv, lists, prices, trades
 from tests.support import sample_prices
 
 
@@ -164,3 +164,20 @@ def test_a_model_of_the_members_gives_the_stand_in_a_line_too(tmp_path, model):
     parts = dict(shop.sql("SELECT member, var * exposure FROM components"))
     assert sum(parts.values()) == pytest.approx(shop.row("P").next_var_amount)
     assert parts["(stand-in)"] > 0.5 * parts["AAA"] > 0
+
+
+@pytest.mark.parametrize(("large", "small"), [("AAA", "COIN"), ("COIN", "AAA")])
+def test_a_trifle_on_another_calendar_does_not_move_the_var(large, small):
+    days = pd.date_range("2020-01-01", LAST)
+    moves = np.random.default_rng(3).choice([-0.02, 0.02], (2, len(days)))
+    moves[0, days.day_of_week > 4] = 0
+    table = pd.concat(
+        pd.DataFrame({"symbol": name, "date": days, "close": np.exp(own.cumsum())})
+        for name, own in zip(("AAA", "COIN"), moves, strict=True)
+    )
+    table = table[(table.symbol == "COIN") | (table.date.dt.day_of_week < 5)]
+    held = csv(f"portfolio,symbol,amount|ALONE,{large},1e6|BOTH,{large},1e6|BOTH,{small},40")
+    rows = official(table, positions=held, start=MON, **SETTINGS)
+    assert rows["BOTH"].next_var_amount[LAST] == pytest.approx(
+        rows["ALONE"].next_var_amount[LAST], rel=0.01
+    )

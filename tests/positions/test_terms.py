@@ -147,8 +147,8 @@ def contracts():
 
 
 CHAIN = (
-    f"symbol,kind,chain,expiry|ESH,future,ES,{DAYS[60]}|ESM,future,ES,{TUE}"
-    "|ESU,future,ES,2021-09-17"
+    f"symbol,kind,chain,multiplier,expiry|ESH,future,ES,1,{DAYS[60]}|ESM,future,ES,1,{TUE}"
+    "|ESU,future,ES,1,2021-09-17"
 )
 
 
@@ -205,3 +205,62 @@ def test_a_line_that_differs_from_its_instruments_record_is_used_and_pointed_out
     )
     assert "P gives ES a multiplier of 5" in said
     assert shop.held("P") == {"ES": 20_000}
+
+
+def test_a_future_must_state_its_multiplier(tmp_path):
+    shop = Shop(tmp_path)
+    said = shop.ingest(prices(), positions=csv(f"{LINES}P,{FRI},ES,1,,,,future|P,{FRI},AAA,1,,,,"))
+    assert "The future ES has no multiplier" in said
+    assert shop.held("P") == {"AAA": 100}
+    shop.ingest(instruments=csv("symbol,multiplier|ES,50"))
+    assert shop.held("P") == {"AAA": 100, "ES": 200_000}
+
+
+@pytest.mark.parametrize("runs", [[[0], [1], [2]], [[0, 1], [2]], [[1], [0], [2]], [[1], [3]]])
+def test_cancelling_the_trade_that_stated_a_multiplier_leaves_the_next_in_doubt(tmp_path, runs):
+    lines = [f"P,{MON},1,ES,1,50", f"P,{TUE},2,ES,2,", f"P,{MON},1,ES,0,", f"P,{MON},1,ES,0,50"]
+    shop = Shop(tmp_path)
+    shop.ingest(prices(), positions=lists(f"P,{FRI},AAA,1"))
+    for run in runs:
+        given = ("portfolio,date,id,symbol,quantity,multiplier", *(lines[at] for at in run))
+        said = shop.ingest(trades=csv("|".join(given)))
+    assert "its cancelled trade 1 gives it 50" in said
+    assert shop.held("P") == {"AAA": 100}
+    assert "incomplete" not in shop.flags("P", MON)
+
+
+def test_a_blank_line_from_before_the_multiplier_was_stated_is_refused_unless_stored(tmp_path):
+    shop, words = Shop(tmp_path), f"a multiplier from {WED}, and none on its line of {MON}"
+    shop.ingest(prices(), positions=csv(f"{LINES}P,{WED},ES,1,50,,,|Q,{MON},BBB,1,,,,"))
+    with pytest.raises(InputError, match=words):
+        shop.ingest(trades=trades(f"P,{MON},1,ES,1"))
+    assert words in shop.ingest(positions=csv(f"{LINES}Q,{WED},BBB,1,50,,,"))
+    assert shop.held("Q") == {"BBB": 2500}
+
+
+@pytest.mark.parametrize("how", ["list", "trade"])
+def test_a_future_that_is_named_after_its_expiry_is_in_doubt(tmp_path, how):
+    shop, terms = Shop(tmp_path), csv(f"symbol,kind,multiplier,expiry|ES,future,50,{MON}")
+    shop.ingest(prices(), positions=lists(f"P,{FRI},AAA,1|P,{FRI},ES,1"), instruments=terms)
+    assert "incomplete" not in shop.flags("P")
+    later = {"list": {"positions": lists(f"P,{WED},AAA,1|P,{WED},ES,2")}}
+    later["trade"] = {"trades": trades(f"P,{WED},1,ES,1")}
+    assert f"ES expired on {MON}, but P lists or trades it on {WED}" in shop.ingest(**later[how])
+    assert "incomplete" not in shop.flags("P", TUE)
+    shop.ingest(instruments=csv("symbol,kind,expiry|ES,future,2022-06-28"))
+    assert shop.held("P") == {"AAA": 100, "ES": 400_000}
+
+
+@pytest.mark.parametrize(
+    ("line", "right"), [("SONY,1,,JPY,USDJPY", "1/USDJPY"), ("FDAX,1,,EUR,1/EURUSD", "EURUSD")]
+)
+def test_a_rate_whose_name_leads_the_other_way_is_refused(tmp_path, line, right):
+    held = csv(f"{LINES}P,{FRI},AAA,1,,USD,,|P,{FRI},{line},")
+    with pytest.raises(InputError, match=f"by its name. Write {right}"):
+        Shop(tmp_path).ingest(prices(), positions=held)
+
+
+def test_so_is_one_from_a_desk_into_its_parent(tmp_path):
+    config = '[portfolios.FIRM]\ncurrency = "USD"\n[portfolios.P]\nparent = "FIRM"\nfx = "USDJPY"'
+    with pytest.raises(InputError, match="Write 1/USDJPY"):
+        Shop(tmp_path, config).ingest(prices(), positions=csv(f"{LINES}P,{FRI},SONY,1,,JPY,,"))

@@ -174,3 +174,23 @@ def test_a_desk_is_retired_only_once_its_parent_holds_nothing_of_it(shop):
     assert shop.monitor.firm().symbol.tolist() == ["FIRM", "EQUITY"]
     shop.ingest(trades=trades("RATES,2021-07-05,T2,AAA,1"))
     assert shop.monitor.firm().symbol.tolist() == ["FIRM", "EQUITY", "RATES"]
+
+
+@pytest.mark.parametrize("evenings", [[LAST], [TUE, WED, THU, LAST]])
+def test_a_desk_that_moves_on_its_holiday_gives_each_pnl_to_one_parent(tmp_path, evenings):
+    shop, table = Shop(tmp_path), prices()
+    table = table[~at(table, "AAA", WED)]
+    held = f"A,{FRI},AAA,100,OLD|B,{FRI},BBB,100,OLD|A,{WED},AAA,100,NEW"
+    for day in evenings:
+        positions = csv(f"portfolio,date,symbol,quantity,parent|{held}")
+        shop.ingest(table[table.date <= day], positions=positions)
+    made = {name: shop.rows(name).pnl.sum() for name in ("A", "B", "OLD", "NEW")}
+    assert made["OLD"] + made["NEW"] == pytest.approx(made["A"] + made["B"])
+    assert shop.rows("NEW").index[0] == THU
+
+
+def test_a_trade_that_may_be_a_new_one_in_the_same_symbol_is_pointed_out(tmp_path):
+    shop = Shop(tmp_path)
+    shop.ingest(prices(), trades=trades(f"P,{MON},1,AAA,1000"))
+    assert not shop.ingest(trades=trades(f"P,{TUE},1,AAA,1000")).count("replaces")
+    assert f"replaces the trade '1' of {TUE}" in shop.ingest(trades=trades(f"P,{WED},1,AAA,7"))

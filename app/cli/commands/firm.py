@@ -62,16 +62,23 @@ def limits(
       riskmon limits --db risk.duckdb
       riskmon limits DESK --from 2008-10-01 --db risk.duckdb
     """
-    from ...monitor.limits import read_limits
+    from ...monitor.limits import read_limits, with_limits
     from ...output.limits import show_limits
     from ...output.views import wrapped
 
     lines = read_limits(db, names, date, start, end)
     when = " by then" if date else " on those dates" if start or end else ""
+    limited = set() if when else with_limits(db)
+    notes = [
+        f"The limits of {name} are unmeasured, as it has no forecast. See `riskmon status`."
+        if name in limited
+        else f"{name} had no limit{when}."
+        for name in sorted(set(names or limited) - {line.symbol for line in lines})
+    ]
     if lines or form != "table":
-        without = sorted(set(names) - {line.symbol for line in lines})
-        notes = [f"{name} had no limit{when}." for name in without]
         show_limits(form, lines, bool(start or end), notes)
+    elif limited & set(names or limited):
+        click.echo("\n".join(map(wrapped, notes)))
     else:
         cure = "`riskmon change PORTFOLIO --from DATE --limits var=500000`"
         click.echo(wrapped(f"No limit was measured{when}. Set one with {cure}."))

@@ -63,7 +63,7 @@ def rebuild(symbols: tuple[str, ...], db: Path, form: str, settings: Settings) -
             check_models(settings)
             change = Rebuild(
                 settings=settings,
-                own_settings=not book_settings_given(settings),
+                own_settings=not book_settings_given(settings, apart_from="positions"),
                 webhook=settings.alerts.webhook,
                 symbols=tuple(sorted(set(stored) - set(streamed))),
             )
