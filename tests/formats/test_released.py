@@ -30,7 +30,8 @@ pytestmark = pytest.mark.parametrize(
 )
 ABSENT = ("zone_changes", "changes", "plans", "restated", "unsettled", "offsets", "desks")
 ABSENT += ("limits", "stresses", "var_changes", "standings", "renames")
-ABSENT += ("signoffs", "undelivered_summaries")
+ABSENT += ("signoffs", "undelivered_summaries", "incomplete_days", "out_of_date", "caveats")
+ABSENT += ("unchecked",)
 OF_PORTFOLIOS = ("portfolios", "components", "correlations", "member_pnl", "firm")
 OF_PORTFOLIOS += ("checkpoints",)
 NEXT_DAY = [(symbol, closes(symbol)[DAYS]) for symbol in "AB"]
