@@ -6,8 +6,10 @@ from . import (
     chiriac,
     desks,
     jimenez_martin,
+    linear,
     marques,
     mcaleer,
+    portfolio_models,
     robustness,
     wang,
     wang_portfolio,
@@ -22,13 +24,16 @@ STUDIES: dict[str, Study] = {
     "wang": wang,
     "wang-portfolio": wang_portfolio,
     "chiriac": chiriac,
+    "portfolio-models": portfolio_models,
+    "linear": linear,
     "desks": desks,
     "calibrated": calibrated,
     "adaptive": adaptive,
     "robustness": robustness,
 }
 
-ON_REQUEST = ("desks", "calibrated", "adaptive", "robustness")  # too slow for every run
+# Too slow for every run.
+ON_REQUEST = ("portfolio-models", "linear", "desks", "calibrated", "adaptive", "robustness")
 
 if __name__ == "__main__":
     main(STUDIES, [name for name in STUDIES if name not in ON_REQUEST])

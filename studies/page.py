@@ -18,12 +18,14 @@ position in the S&P 500 and a one-day VaR at 99%, unless a section says otherwis
 - **riskmon** figures are written by the commands below. To change this page, edit `studies/`.
 
 ```sh
-make studies DATA=FOLDER                       # every paper
-make studies DATA=FOLDER ONLY="marques wang"   # these sections; the others are kept
-make studies DATA=FOLDER ONLY=robustness       # every model on every series; slow
-make studies DATA=FOLDER ONLY=desks            # 30 random long-short desks; slow
-make studies DATA=FOLDER ONLY=calibrated       # the default model on 200 series; slow
-make studies DATA=FOLDER ONLY=adaptive         # its forerunner on 29 series; slow
+make studies DATA=FOLDER                        # every paper
+make studies DATA=FOLDER ONLY="marques wang"    # these sections; the others are kept
+make studies DATA=FOLDER ONLY=robustness        # every model on every series; slow
+make studies DATA=FOLDER ONLY=portfolio-models  # 15 models on three portfolios; slow
+make studies DATA=FOLDER ONLY=linear            # the default portfolio model on 26 portfolios; slow
+make studies DATA=FOLDER ONLY=desks             # 30 random long-short desks; slow
+make studies DATA=FOLDER ONLY=calibrated        # the default model on 200 series; slow
+make studies DATA=FOLDER ONLY=adaptive          # its forerunner on 29 series; slow
 ```
 
 The prices can't be redistributed, so the folder is yours to fill with `date,close` files; the

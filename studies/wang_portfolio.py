@@ -3,8 +3,8 @@
 The paper's BEKK is violated far more often than riskmon's, at a similar mean VaR. Its VaR varies
 about half as much as its EWMA's, so it followed the crisis less closely.
 
-The columns for Eq. 2.70 and the undiversified VaR take v from each index's own `gev` model, whose
-refits may fall on other days than the portfolio's.
+The columns for Eq. 2.70 and the undiversified VaR take v from each index's own `gev` model, which
+is refitted every day, as the portfolio is.
 """
 
 from pathlib import Path
@@ -59,7 +59,7 @@ def _run(prices: pd.DataFrame, models: list[str], side: str, **settings: Any) ->
         start=START,
         window=window,
         min_history=window,
-        refit_every=10,
+        refit_every=1,
         **settings,
     ).dropna(subset="var")
     sign, parts = -1 if side == "long" else 1, []
@@ -145,7 +145,7 @@ def section(data: Path) -> str:
         "## D. A portfolio of six indices",
         f"""Wang (2013), Tables 5.17 to 5.22 and 5.24: equal weights in the S&P 500, FTSE 100, CAC
         40, DAX, TSX and Nikkei 225, each in its own currency. The rolling window is {window:,}
-        returns, from {prices.index[0]:%Y-%m-%d}, with a refit every 10 days. The test runs from
+        returns, from {prices.index[0]:%Y-%m-%d}, with a refit every day. The test runs from
         {START} to {END}: {days} days on which some market was open, against the paper's {DAYS}.
         There is no reference run.""",
         """Unlike the paper, riskmon keeps a closed market's last close, sums simple returns, and
