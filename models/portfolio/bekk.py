@@ -13,9 +13,7 @@ from .covariance import MatrixModel, Moments
 from .estimator import fit_dynamics, refit_of
 from .recursion import Dynamics, correlation_of, next_matrix, unit_columns
 
-_STAND_IN = Dynamics(
-    (0.06**0.5,), (0.939**0.5,)
-)  # nearly the EWMA, for when the fit fails
+_STAND_IN = Dynamics((0.06**0.5,), (0.939**0.5,))  # nearly the EWMA, for when the fit fails
 
 
 class Bekk(MatrixModel):
