@@ -62,10 +62,14 @@ LEFT JOIN incomplete_days USING (symbol, date)
 LEFT JOIN misspelt USING (symbol, date, measure)
 LEFT JOIN out_of_date AS old ON old.symbol = limits.symbol AND old.since <= limits.date;
 
+-- Every line has a date. A portfolio that has none of its own yet takes the earliest that any other
+-- book has reached, and has no line until there is one.
 CREATE OR REPLACE VIEW status AS
+WITH reached AS (SELECT min(last_date) AS date FROM books WHERE status <> 'waiting')
 SELECT
     books.symbol,
-    if(books.status = 'waiting', portfolios.awaited_date, coalesce(latest.date, books.last_date)) AS date,
+    if(books.status = 'waiting', coalesce(portfolios.awaited_date, reached.date),
+       coalesce(latest.date, books.last_date)) AS date,
     books.official AS model,
     latest.* EXCLUDE (symbol, date, model, revision, published_at)
         REPLACE (coalesce(ltrim(latest.flags || ';' || suspect.flags, ';'), latest.flags) AS flags),
@@ -77,7 +81,7 @@ SELECT
     incomplete_days.cause AS incomplete,
     coalesce(lately.days, 0) AS incomplete_in_year,
     out_of_date.cause AS out_of_date
-FROM books
+FROM books CROSS JOIN reached
 LEFT JOIN portfolios ON portfolios.symbol = books.symbol
 LEFT JOIN suspect_members AS suspect ON suspect.symbol = books.symbol
 LEFT JOIN plans ON plans.symbol = books.symbol
@@ -88,4 +92,5 @@ LEFT JOIN (SELECT symbol, count(*) AS closes FROM pending_prices GROUP BY symbol
 LEFT JOIN incomplete_days ON incomplete_days.symbol = books.symbol AND incomplete_days.date = latest.date
 LEFT JOIN (SELECT symbol, count(*) AS days FROM incomplete_days JOIN books USING (symbol)
            WHERE date > last_date - 365 GROUP BY symbol) AS lately ON lately.symbol = books.symbol
-LEFT JOIN out_of_date ON out_of_date.symbol = books.symbol;
+LEFT JOIN out_of_date ON out_of_date.symbol = books.symbol
+WHERE coalesce(portfolios.awaited_date, reached.date) NOT NULL;

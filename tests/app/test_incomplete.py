@@ -325,7 +325,7 @@ def test_a_desk_without_any_price_waits_and_holds_up_no_summary(sound, tmp_path,
         assert hook.ids[-1:] == [f"morning/{LAST}"]
     assert by_symbol(listed(db, "status", "NEW", "UNDATED"), "date") == {
         "NEW": SOUND,
-        "UNDATED": None,
+        "UNDATED": LAST,
     }
     assert "UNDATED: waiting for NEWCO" in said(db, "status")
     assert "waiting for closes of NEWCO" in said(db, "morning")

@@ -76,7 +76,8 @@ def stand_in_move(on, start, end):
     """Of a long position in NEWCO, whose usual move is still partly a guess of 2%."""
     moves = np.diff(np.log([one for day, one in firm.closes()["NEWCO"].items() if day <= on]))
     guessed = 2 * (1 - len(moves) / 20)
-    usual = np.sqrt((moves @ moves + guessed * 0.02**2) / (np.count_nonzero(moves) + guessed))
+    own = np.sqrt(moves @ moves / (count := np.count_nonzero(moves)))
+    usual = np.exp(np.average(np.log([own, 0.02]), weights=[count, guessed]))
     return np.expm1(-3 * usual * np.sqrt(np.busday_count(start, end)))
 
 

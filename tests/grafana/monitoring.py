@@ -110,4 +110,4 @@ def until_none(stack, lacking, seconds):
     while (left := lacking()) and time.monotonic() < deadline:
         stack.check()
         time.sleep(0.25)
-    assert not left
+    assert not left, left

@@ -24,7 +24,7 @@ from tests.grafana.tools import dashboards, document, queries
 
 
 def publish_trouble(broker, folder):
-    """Books that end today: in red, at four violations, and hard to fit. And a bad row."""
+    """Books that end today: in red, at four violations, hard to fit, and incomplete. A bad row."""
     days = pd.bdate_range(end=dt.date.today(), periods=520)
     books = {}
     for symbol, shocks in (("RED", 13), ("NEAR", 4)):
@@ -37,7 +37,9 @@ def publish_trouble(broker, folder):
     prices = (100 * np.exp(pd.DataFrame(books, days).cumsum())).stack().rename("close")
     text = prices.rename_axis(["date", "symbol"]).to_csv() + "2008-09-15,BAD,-1\n"
     (folder / "trouble.csv").write_text(text)
-    riskmon("publish", folder / "trouble.csv", "--broker", broker, status=2)
+    held = folder / "held.csv"
+    held.write_text("portfolio,symbol,amount\nLACKING,NEAR,100\nLACKING,UNPRICED,100\n")
+    riskmon("publish", folder / "trouble.csv", "--positions", held, "--broker", broker, status=2)
 
 
 def has_data(stack, expression):
@@ -62,7 +64,7 @@ def replayed(broker, tmp_path_factory):
         def unfinished():
             books = get(stack, "serve", "/api/v1/status", {})["rows"]
             done = {book["symbol"] for book in books if book["date"] >= "2009-12-31"}
-            return {"SP500", "NASDAQ", "WTI", "DESK"} - done
+            return {"SP500", "NASDAQ", "WTI", "DESK", "LACKING"} - done
 
         until_none(stack, unfinished, 300)  # long enough to compile every kernel
         yield stack, alerts

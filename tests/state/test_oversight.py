@@ -107,7 +107,8 @@ def test_a_replay_is_right_to_the_cent_and_names_a_member_without_history(folder
         if "NEWCO" in worth:  # it falls by three of its own deviations over the 31 weekdays
             own = np.log(pd.Series(ledger.closes["NEWCO"])[:day]).diff().dropna()
             guessed = 2 * (1 - len(own) / 20)  # days of 2%
-            variance = ((own**2).sum() + guessed * 0.02**2) / ((own != 0).sum() + guessed)
+            logs = np.log([(own[own != 0] ** 2).mean() if own.any() else 1, 0.02**2])
+            variance = np.exp(np.average(logs, weights=[(own != 0).sum(), guessed]))
             wanted += float(worth["NEWCO"]) * np.expm1(-3 * np.sqrt(31 * variance))
         assert found.pnl[day] == pytest.approx(float(wanted), abs=CENT)
         assert found["flags"][day] == ("stand_in;stand_in:NEWCO" if "NEWCO" in worth else "")
