@@ -34,6 +34,9 @@ class Rate(NamedTuple):
         symbol = re.sub(r"^1\s*/\s*", "", text)
         return cls(symbol, symbol != text)
 
+    def __str__(self) -> str:
+        return "1/" * self.inverted + self.symbol
+
     @property
     def factor(self) -> Factor:
         return Factor(self.symbol, "fx")

@@ -50,7 +50,7 @@ def stated_lines(
     for text in asked.changes:
         given, size = _change(text, in_money)
         rate = Rate.of(rates[given]) if given in rates else None
-        fx = rate and renamed_rate("1/" * rate.inverted + rate.symbol, new_names)
+        fx = rate and renamed_rate(str(rate), new_names)
         terms = Terms(fx=fx, multiplier=_multiplier(given, multipliers.pop(given, None)))
         symbol, terms = filed(new_names.get(given, given), terms)
         if symbol in lines:

@@ -287,7 +287,7 @@ class _Tester:
 
 def _day_to_test(db: Path | Store, book: BookStatus, asked: dt.date | None) -> dt.date:
     name = book.symbol
-    if book.date is None or book.status == "waiting":
+    if book.status == "waiting":
         raise InputError(f"{name} has no day yet. `riskmon status` says whose closes it awaits.")
     date: dt.date = asked or book.date
     rows = Selection((name,), official=True, start=date, end=date)

@@ -18,11 +18,11 @@ from ...state.store import Store
 from ...state.store.firm import FirmReader
 from ...state.store.queries import Selection
 from ...state.store.queries.books import STATUS, BookStatus
-from ...state.store.queries.portfolios import PORTFOLIOS
 from ..inputs.positions.terms import may_be_foreign_future
 from ..output.whatif import Effect
 from .access import firm_reader, kept_open, read_all
 from .effects import Trial, unmeasured_limits
+from .limits import with_limits
 from .orders import Proposal, orders_of, stated_lines
 from .portfolios import no_forecast, stored_portfolio
 
@@ -95,11 +95,11 @@ def _above(db: Path | Store, ledger: Ledger, row: BookStatus) -> list[BookStatus
     name = row.symbol
     if not ledger.account(name).spells:
         return []
-    names = tuple(one.symbol for one in read_all(db, PORTFOLIOS) if one.book_settings().limits)
+    names = tuple(sorted(with_limits(db)))
     books = read_all(db, STATUS, Selection(names)) if names else []
     found = []
     for book in books:
-        parents = list(_parents(ledger, name, max(row.date, book.date or row.date)))
+        parents = list(_parents(ledger, name, max(row.date, book.date)))
         if book.symbol in parents:
             found.append((parents.index(book.symbol), book))
     return [book for _, book in sorted(found, key=lambda one: one[0])]

@@ -131,8 +131,9 @@ def rebuild(
         Delivery((*starting * (not keep_settings), *others)),
         Delivery(tuple(anew), "rebuild"),
     ]
-    admission, marks = admit_all(ledger, deliveries, facts_of(store))
-    checks.check_undated_lists(store, ledger, admission, facts_of(store), None)
+    facts = facts_of(store)
+    admission, marks = admit_all(ledger, deliveries, facts)
+    checks.check_undated_lists(store, ledger, admission, facts, None)
 
     run = Run(store, settings, str(store.path), sum(counts[symbol] for symbol in assets), progress)
     run.begin(admission, marks | dict.fromkeys(rebuilt, OPENING), "rebuild", assets)

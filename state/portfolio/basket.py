@@ -42,10 +42,10 @@ class Basket:
         self.factors = self.units.factors
         self.numbers = history.numbered(factor.symbol for factor in self.factors)
         self.is_rate = np.array([factor.kind == "fx" for factor in self.factors], bool)
-        self.pasts = [history.past_of(factor) for factor in self.factors]
-        self.starts = np.array([past.start for past in self.pasts], np.int64)
-        self.loans = [(at, loan) for at, past in enumerate(self.pasts) for loan in past.loans]
-        self.gaps = [(at, *gap) for at, past in enumerate(self.pasts) for gap in past.gaps]
+        pasts = [history.past_of(factor) for factor in self.factors]
+        self.starts = np.array([past.start for past in pasts], np.int64)
+        self.loans = [(at, loan) for at, past in enumerate(pasts) for loan in past.loans]
+        self.gaps = [(at, *gap) for at, past in enumerate(pasts) for gap in past.gaps]
         symbols = [one.instrument.symbol for one in columns]
         self.members = tuple(dict.fromkeys(symbols))
         places = {symbol: at for at, symbol in enumerate(self.members)}

@@ -76,8 +76,9 @@ class Days:
             if not (found := self._check([before.holdings, held], date, before)):
                 return
             yield Day(date, before, before := Valued(held, date), *found)
-        latest = firm.holdings(name, dt.date.max)
-        if not before and through == dt.date.max and (unpriced := self._unpriced(latest)):
+        if before or through < dt.date.max:
+            return
+        if unpriced := self._unpriced(firm.holdings(name, dt.date.max)):
             self.waiting = Waiting(firm.ledger.start(name), tuple(unpriced))
 
     def _missed(self, last: Valued, through: dt.date) -> Iterator[dt.date]:

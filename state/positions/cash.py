@@ -11,19 +11,19 @@ CURRENCIES = frozenset(
     """AED AUD BRL CAD CHF CNH CNY CZK DKK EUR GBP HKD HUF IDR ILS INR JPY KRW MXN MYR NOK NZD PLN
     SAR SEK SGD THB TRY TWD USD ZAR""".split()  # noqa: SIM905
 )
-_CASH = re.compile(r"(?i)cash(?:[ ._:-]([a-z]{3}))?")
+CASH_NAME = re.compile(r"(?i)cash(?:[ ._:-]([a-z]{3}))?")
 
 
 def is_cash_name(symbol: str, currency: str | None = None) -> bool:
     """Whether it is a currency's code, or CASH with or without one, as in CASH.EUR."""
     if symbol in CURRENCIES:
         return currency in (None, symbol)
-    return symbol in (currency, UNNAMED_CASH) or bool(_CASH.fullmatch(symbol))
+    return symbol in (currency, UNNAMED_CASH) or bool(CASH_NAME.fullmatch(symbol))
 
 
 def filed(symbol: str, terms: Terms) -> tuple[str, Terms]:
     """The name and terms under which the ledger keeps a line, so that currencies stay apart."""
-    if terms.kind not in (None, "cash") or not (found := _CASH.fullmatch(symbol)):
+    if terms.kind not in (None, "cash") or not (found := CASH_NAME.fullmatch(symbol)):
         return symbol, terms
     if found[1]:
         return symbol, structs.replace(terms, currency=terms.currency or found[1].upper())

@@ -142,7 +142,7 @@ def upside_down(rate: Rate, name: str, source: str | None, target: str | None) -
     pair = _PAIR.fullmatch(rate.symbol)
     if not pair or pair.group(1, 2) != ((source, target) if rate.inverted else (target, source)):
         return None
-    right = rate.symbol if rate.inverted else f"1/{rate.symbol}"
+    right = Rate(rate.symbol, not rate.inverted)
     return (
         f"The fx of {name} converts {target} into {source}, by its name. Write {right}. If its "
         "closes are quoted the other way, rename it."

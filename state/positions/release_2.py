@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from ...valuation.factors import Rate
 from ..book.snapshot import read_snapshot
 from ..settings import BookSettings
 from ..settings.timeline import Timeline
@@ -129,4 +130,4 @@ def _terms(member: _Member) -> Terms:
 
 
 def _rate(rate: tuple[str, bool] | None) -> str | None:
-    return rate and "1/" * rate[1] + rate[0]
+    return rate and str(Rate(*rate))

@@ -52,8 +52,7 @@ def _to_version_4(execute: Execute) -> None:
     from ..positions.records import Delivery
     from ..positions.release_2 import imported
 
-    for part in ("", "_actions", "_stream"):
-        execute(_script(f"version_4{part}.sql"))
+    execute(_script("version_4.sql"))
     sql = "SELECT snapshot FROM snapshots SEMI JOIN portfolios USING (symbol) ORDER BY symbol"
     deliveries = filter(None, (imported(snapshot) for (snapshot,) in execute(sql).fetchall()))
     entries = tuple(entry for delivery in deliveries for entry in delivery.entries)

@@ -41,3 +41,29 @@ CREATE TABLE incomplete_days (
 
 -- symbol: the assets that a `rebuild` or a `change` has set out to do, and has not yet done
 CREATE TABLE unfinished (symbol VARCHAR NOT NULL, command VARCHAR NOT NULL);
+
+-- The kind of a corporate action, and the price as traded where the close is an adjusted one.
+ALTER TABLE prices ADD split DOUBLE;
+ALTER TABLE prices ADD dividend DOUBLE;
+ALTER TABLE prices ADD traded DOUBLE;
+ALTER TABLE pending_prices ADD split DOUBLE;
+ALTER TABLE pending_prices ADD dividend DOUBLE;
+ALTER TABLE pending_prices ADD traded DOUBLE;
+
+-- What `serve` needs to keep portfolios beside Kafka.
+
+-- number: messages that were made with the rows, and that Kafka has yet to acknowledge. `role`
+-- names the topic. `sequence` is a result's, counted in `state`.
+CREATE TABLE kafka_outbox (
+    number BIGINT NOT NULL,
+    role VARCHAR NOT NULL,
+    key VARCHAR NOT NULL,
+    value BLOB NOT NULL,
+    size BIGINT NOT NULL,
+    state BIGINT NOT NULL,
+    sequence BIGINT NOT NULL
+);
+
+-- symbol, part: the newest end of day that each partition has reported, until the ledger has it.
+-- An end for every symbol has an empty one.
+CREATE TABLE day_ends (symbol VARCHAR NOT NULL, part INTEGER NOT NULL, date DATE NOT NULL);

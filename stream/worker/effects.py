@@ -13,9 +13,7 @@ class Effects:
     """They are written in this order, and before the snapshots of their books."""
 
     messages: list[wire.Outgoing] = field(default_factory=list)
-    sweeps: list[wire.Outgoing] = field(
-        default_factory=list
-    )  # must follow those, as ends of day do
+    sweeps: list[wire.Outgoing] = field(default_factory=list)  # must follow those
     ends: list[notices.EndOfDay] = field(default_factory=list)  # to wait for the relay
     tally: Tally = field(default_factory=Tally)
 

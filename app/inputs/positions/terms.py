@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any, get_args
 
 from ....state.errors import InputError
+from ....state.positions.cash import CASH_NAME
 from ....state.positions.messages import PENCE
 from ....state.positions.records import Kind, Terms
 from ..remarks import Remark
@@ -15,7 +16,6 @@ TERM_KEYS = (
     *("expiry", "chain", "underlying"),
 )
 _KINDS: dict[str, Kind] = {word: kind for kind in get_args(Kind) for word in (kind, f"{kind}s")}
-_CASH = re.compile(r"(?i)cash([ ._:-][a-z]{3})?")
 
 
 @contextmanager
@@ -55,7 +55,7 @@ def may_be_cash(symbol: str, terms: Terms) -> bool:
     """Whether a line is cash, unless its symbol turns out to have prices."""
     if terms.kind:
         return terms.kind == "cash"
-    return symbol == terms.currency or bool(_CASH.fullmatch(symbol))
+    return symbol == terms.currency or bool(CASH_NAME.fullmatch(symbol))
 
 
 def may_be_foreign_future(terms: Terms) -> bool:
