@@ -21,6 +21,7 @@ from .ledger import Ledger
 from .lists import WEEK_AHEAD, ListIntake
 from .records import (
     OPENING,
+    CurveTerms,
     DayEnd,
     Delivery,
     Entry,
@@ -188,7 +189,7 @@ def _take_description(draft: Draft, entry: Entry) -> None:
             draft.put(_requoted(draft, record, known, where), where)
         case Profile(), Profile() as known:
             draft.put(_revised_profile(draft, record, known, where), where)
-        case ((InstrumentTerms() | Quotation() | Profile()), _):
+        case ((InstrumentTerms() | CurveTerms() | Quotation() | Profile()), _):
             draft.put(record, where)
         case DayEnd(date), known:
             draft.check_date(date, WEEK_AHEAD, where)

@@ -10,6 +10,7 @@ from .account import Account, Spell
 from .records import (
     BLANK,
     OPENING,
+    CurveTerms,
     DayEnd,
     InstrumentTerms,
     Key,
@@ -132,6 +133,10 @@ class Ledger:
     @cached_property
     def quotations(self) -> dict[str, Quotation]:
         return {one.symbol: one for one in self._others.values() if isinstance(one, Quotation)}
+
+    @cached_property
+    def curves(self) -> dict[str, CurveTerms]:
+        return {one.name: one for one in self._others.values() if isinstance(one, CurveTerms)}
 
     def ended_through(self, symbol: str) -> dt.date:
         """The last date for which no more closes of this symbol are coming."""

@@ -6,16 +6,19 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, structs
 
+from ...valuation.conventions import DayCount, Frequency, Roll
+
 OPENING = dt.date.min
 """The date of an opening list, and of anything else that holds from the start."""
 LATEST_EFFECT = 7  # days after its date; then a record counts even if its desk has had no close
 NONE = "none"
-"""As an `fx` or a `proxy`, it says that there is none. A blank says nothing."""
+"""As an `fx`, a `proxy` or a curve, it says that there is none. A blank says nothing."""
 
-Kind = Literal["stock", "cash", "future"]
+Kind = Literal["stock", "cash", "future", "forward", "bond", "swap", "option"]
 Unit = Literal["quantity", "amount", "weight"]
 Figure = Annotated[float, Meta(gt=-1e18, lt=1e18)]
 Currency = Annotated[str, Meta(pattern="^[A-Z]{3}$")]
+Yearly = Annotated[float, Meta(gt=-1, lt=2)]  # a rate, as a fraction
 Key = tuple[str, str, str]
 """The kind of record, its portfolio or symbol, and its date or id."""
 
@@ -28,10 +31,28 @@ class Terms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
     multiplier: Annotated[float, Meta(gt=0, lt=1e12)] | None = None
     fx: str | None = None  # as people write it: EURUSD, or 1/USDJPY
     proxy: str | None = None
-    calendar: str | None = None
+    calendar: str | None = None  # an exchange's; for a bond or swap, one of conventions.CALENDARS
     expiry: dt.date | None = None
     chain: str | None = None
     underlying: str | None = None
+    strike: Annotated[float, Meta(gt=0, lt=1e18)] | None = None
+    right: Literal["call", "put"] | None = None
+    exercise: Literal["european", "american"] | None = None
+    vol: str | None = None
+    dividend_yield: Yearly | None = None
+    curve: str | None = None
+    base_curve: str | None = None
+    coupon: Yearly | Literal["floating"] | None = None
+    maturity: dt.date | None = None
+    start: dt.date | None = None
+    frequency: Frequency | None = None
+    day_count: DayCount | None = None
+    roll: Roll | None = None
+    float_frequency: Frequency | None = None
+    float_day_count: DayCount | None = None
+    spread: Yearly | None = None
+    float_curve: str | None = None
+    fixing: str | None = None
     attributes: tuple[tuple[str, str], ...] = ()  # such as the sector, in order of name
     ticker: str | None = None  # a line filed as CASH.EUR is this symbol, if that has prices
 
@@ -46,15 +67,19 @@ class Terms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
         return structs.replace(earlier, **stated)
 
     def renamed(self, names: Mapping[str, str]) -> "Terms":
-        return structs.replace(
-            self,
-            fx=renamed_rate(self.fx, names),
-            proxy=self.proxy and names.get(self.proxy, self.proxy),
-            underlying=self.underlying and names.get(self.underlying, self.underlying),
-        )
+        named = {key: getattr(self, key) for key in ("proxy", "underlying", "vol", "fixing")}
+        symbols = {key: names.get(symbol, symbol) for key, symbol in named.items()}
+        return structs.replace(self, fx=renamed_rate(self.fx, names), **symbols)
 
 
 BLANK = Terms()
+REQUIRED_TERMS: dict[Kind | None, tuple[str, ...]] = {
+    "forward": ("underlying", "strike", "expiry"),
+    "bond": ("coupon", "maturity"),
+    "swap": ("coupon", "maturity"),
+    "option": ("underlying", "right", "strike", "expiry"),
+}
+"""Of the kinds that are valued from their terms. An option without closes needs a `vol` too."""
 
 
 class Line(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
@@ -90,6 +115,17 @@ class InstrumentTerms(Record, frozen=True, tag="instrument"):
     def renamed(self, names: Mapping[str, str]) -> "InstrumentTerms":
         symbol = names.get(self.symbol, self.symbol)
         return InstrumentTerms(symbol, self.terms.renamed(names), self.date)
+
+
+class CurveTerms(Record, frozen=True, tag="curve"):
+    """How a curve is quoted. Its nodes are the symbols NAME.TENOR."""
+
+    name: str
+    quotes: Literal["zero", "par"]
+
+    @property
+    def key(self) -> Key:
+        return "curve", self.name, ""
 
 
 class Quotation(Record, frozen=True, tag="quotation"):
@@ -246,6 +282,7 @@ class ListWithdrawal(Record, frozen=True, tag="withdrawal"):
 
 Input = (
     InstrumentTerms
+    | CurveTerms
     | Quotation
     | PositionList
     | Trade

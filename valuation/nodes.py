@@ -1,0 +1,32 @@
+"""The symbols of a curve, NAME.TENOR, and of a volatility surface, NAME.TENOR.MONEYNESS."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+NODE_PATTERN = r"^(.+)\.([1-9][0-9]{0,2})([DWMY])(?:\.([1-9][0-9]{0,2}(?:\.[0-9]+)?))?$"
+"""SQL reads it too. The first group is the name."""
+_NODE = re.compile(NODE_PATTERN)
+
+
+class Node(NamedTuple):
+    """A tenor is in months, or else in days. `moneyness` is the strike in percent of the price."""
+
+    family: str  # the name of its curve or surface
+    months: int
+    days: int
+    moneyness: float | None
+
+    @property
+    def years(self) -> float:
+        return self.months / 12 + self.days / 365
+
+
+@lru_cache(maxsize=100_000)
+def node_of(symbol: str) -> Node | None:
+    """Read a symbol such as USD.10Y or SPXVOL.3M.90. Any other gives None."""
+    if not (found := _NODE.fullmatch(symbol)):
+        return None
+    family, count, unit, moneyness = found.groups()
+    months, days = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Y": (12, 0)}[unit]
+    return Node(family, int(count) * months, int(count) * days, moneyness and float(moneyness))
