@@ -3,17 +3,17 @@
 The fields of the settings structs decide which keys and variables exist.
 """
 
-import datetime as dt
 import os
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin
+from typing import Any, get_args, get_origin
 
 import msgspec
 from msgspec import inspect, structs
 
+from ..state.calendars import is_for_coupons
 from ..state.errors import InputError, suggest
 from ..state.positions.records import Parent, PositionList
 from ..state.settings import (
@@ -60,10 +60,7 @@ _TABLES: dict[str, type] = {
 }
 _FILES = ("positions", "instruments")  # as a keyword, each may be a DataFrame
 _POSITIONS: dict[str, Any] = dict.fromkeys(_FILES, str) | {"portfolio_models": tuple[str, ...]}
-_TERMS: dict[str, Any] = dict.fromkeys(TERM_KEYS, str) | {
-    "multiplier": Annotated[float, msgspec.Meta(gt=0)],
-    "expiry": dt.date,
-}
+_TERMS: dict[str, Any] = dict.fromkeys(TERM_KEYS, Any)  # `stated_terms` reads their values
 _SYMBOL = {key: kind for key, kind in _BOOK.items() if key not in OVERSIGHT_KEYS} | _TERMS
 _PORTFOLIO = _BOOK | dict.fromkeys(SIZE_KEYS, dict[str, float]) | dict.fromkeys(PROFILE_KEYS, str)
 
@@ -188,8 +185,8 @@ def _portfolio_books(settings: Settings) -> Iterator[tuple[str, BookSettings, in
 
 def _with_entries(settings: Settings, sources: Sources, tell: Tell) -> Settings:
     entries = read_sources(sources, settings, tell)
-    terms = latest_terms(entries)
-    calendars = {symbol: one.calendar for symbol, one in terms.items() if one.calendar}
+    stated = {symbol: terms.calendar for symbol, terms in latest_terms(entries).items()}
+    calendars = {symbol: one for symbol, one in stated.items() if one and not is_for_coupons(one)}
     settings = structs.replace(settings, entries=tuple(entries), calendars=calendars)
     portfolios = settings.listed_portfolios | settings.tables.keys()
     portfolios |= {one.record.parent or "" for one in entries if isinstance(one.record, Parent)}

@@ -6,6 +6,7 @@ from collections import Counter
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from ..valuation.conventions import CALENDARS
 from .errors import InputError, suggest
 
 WEEKDAYS = "weekdays"
@@ -37,6 +38,11 @@ def check(calendar: str) -> None:
             f"There is no calendar {calendar!r}.{hint} Give an exchange's code in capitals, "
             f"such as XNYS, or {WEEKDAYS}."
         )
+
+
+def is_for_coupons(calendar: str) -> bool:
+    """Whether it names only the business days of a bond or swap, as TARGET does, and no market."""
+    return calendar.partition("+")[0] in CALENDARS and calendar not in (WEEKDAYS, "NYSE")
 
 
 def is_closed(calendar: str | None, date: dt.date) -> bool:
