@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Raw, Struct, field, structs
 
-from ..state.positions.messages import InstrumentMessage, PortfolioMessage
+from ..state.positions.messages import CurveMessage, InstrumentMessage, PortfolioMessage
 from ..state.positions.records import Delivery, Entry, FirstSettings, PositionList, Trade
 from ..state.records import Reject, symbol_problem
 from . import parts, wire
@@ -16,8 +16,10 @@ from .kafka.topics import Topics, home_partition
 from .notices import Notice
 
 CURE = 'Send JSON such as {"portfolio": "desk", "date": "2008-09-15", "positions": {"SPX": 0.5}}.'
+_INSTRUMENT_CURE = 'Send JSON such as {"instrument": "FDAXZ8", "kind": "future", "multiplier": 25}.'
+_CURVE_CURE = 'Send JSON such as {"curve": "USD", "quotes": "par"}.'
 WORKER_HEADER = "riskmon-worker"  # on a worker's parcels
-_TELLING_FIELD = re.compile(rb'"(riskmon|instrument)"\s*:')
+_TELLING_FIELD = re.compile(rb'"(riskmon|instrument|curve)"\s*:')
 Offset = Annotated[int, Meta(ge=0, lt=2**62)]
 
 
@@ -78,13 +80,16 @@ class _Kind(Struct):
     riskmon: Raw = Raw()
     portfolio: Raw = Raw()
     instrument: Raw = Raw()
+    curve: Raw = Raw()
 
 
 def read_entries(value: bytes | None, where: str) -> list[Entry]:
-    """A user's message, of a portfolio or of an instrument."""
+    """A user's message, of a portfolio, an instrument or a curve."""
     kind = _kind_of(value)
     if kind.instrument and not kind.portfolio:
-        return wire.decode(value, InstrumentMessage, CURE).entries(where)
+        return wire.decode(value, InstrumentMessage, _INSTRUMENT_CURE).entries(where)
+    if kind.curve and not kind.portfolio:
+        return wire.decode(value, CurveMessage, _CURVE_CURE).entries(where)
     message = wire.decode(value, PortfolioMessage, CURE)
     _check_name(message.portfolio)
     return message.entries(where)

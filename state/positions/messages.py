@@ -1,27 +1,27 @@
-"""The public messages of positions and instruments, and the rules for terms as people state them.
+"""The public messages of positions, instruments and curves.
 
 A message is the same on the positions topic and in a POST.
 """
 
 import datetime as dt
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct, structs
+from msgspec import Meta, Struct, defstruct, structs
 
-from .. import calendars
 from ..errors import InputError
 from ..records import symbol_problem
+from . import spellings
 from .records import (
     NONE,
     OPENING,
     ActualPnl,
     Currency,
+    CurveTerms,
     Entry,
     Figure,
     Input,
     InstrumentTerms,
-    Kind,
     Line,
     Parent,
     PositionList,
@@ -30,36 +30,43 @@ from .records import (
     Trade,
     Unit,
 )
+from .terms import (
+    TERM_KEYS,
+    checked_rate,
+    checked_terms,
+    contradiction,
+    in_pounds,
+    is_zero,
+    major_currency,
+    read_as,
+    stated_terms,
+    written,
+)
 
-PENCE = "GBX"
-FUTURE_TERMS = ("expiry", "chain", "underlying")
 Multiplier = Annotated[float, Meta(gt=0, lt=1e12)]
 Version = Annotated[int, Meta(ge=1)]
+_TermFields: Any = defstruct(
+    "_TermFields", [(key, str | float | None, None) for key in TERM_KEYS], frozen=True, kw_only=True
+)
 
 
 class StatedTerms(
-    Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True
+    _TermFields,  # type: ignore[misc]
+    frozen=True,
+    kw_only=True,
+    omit_defaults=True,
+    forbid_unknown_fields=True,
 ):
-    """An unknown field is refused, since one such as `strike` changes what the instrument is."""
+    """An unknown field is refused, since one such as `barrier` changes what the instrument is."""
 
-    kind: Kind | None = None
-    currency: Currency | None = None
-    multiplier: Multiplier | None = None
-    fx: str | None = None
-    proxy: str | None = None
-    calendar: str | None = None
-    expiry: dt.date | None = None
-    chain: str | None = None
-    underlying: str | None = None
-    attributes: dict[str, str] = {}
+    attributes: dict[str, str] = {}  # noqa: RUF012
 
     def as_terms(self) -> Terms:
-        stated = {name: getattr(self, name) for name in StatedTerms.__struct_fields__}
-        stated["attributes"] = tuple(sorted(self.attributes.items()))
-        return Terms(**stated)
+        terms = stated_terms({key: getattr(self, key) for key in TERM_KEYS})
+        return structs.replace(terms, attributes=tuple(sorted(self.attributes.items())))
 
 
-class InstrumentMessage(StatedTerms, frozen=True, kw_only=True):
+class InstrumentMessage(StatedTerms, frozen=True, kw_only=True):  # type: ignore[call-arg]
     """An instrument's own terms, from `date` on or else from the start."""
 
     instrument: str
@@ -73,6 +80,21 @@ class InstrumentMessage(StatedTerms, frozen=True, kw_only=True):
     def entries(self, where: str) -> list[Entry]:
         terms = in_pounds(checked_terms(self.instrument, self.as_terms()))
         return [Entry(InstrumentTerms(self.instrument, terms, self.date or OPENING), where)]
+
+
+class CurveMessage(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """How a curve is quoted. Its rates come as closes, so a field for them is refused."""
+
+    curve: str
+    quotes: Literal["zero", "par"]
+    version: Version = 1
+
+    def __post_init__(self) -> None:
+        if read_as("curve", self.curve, spellings.curve) == NONE:
+            raise InputError(f"A curve can't be called {self.curve!r}. Choose another name.")
+
+    def entries(self, where: str) -> list[Entry]:
+        return [Entry(CurveTerms(self.curve, self.quotes), where)]
 
 
 class PortfolioMessage(Struct, frozen=True, omit_defaults=True):
@@ -97,6 +119,15 @@ class PortfolioMessage(Struct, frozen=True, omit_defaults=True):
     multipliers: dict[str, Multiplier] = {}
     proxies: dict[str, str] = {}
     terms: dict[str, StatedTerms] = {}
+    # Unknown fields are ignored, but these would change what a trade is.
+    kind: Any = None
+    type: Any = None
+    right: Any = None
+    strike: Any = None
+    coupon: Any = None
+    maturity: Any = None
+    side: Any = None
+    pay_receive: Any = None
 
     def __post_init__(self) -> None:
         trade = [part is not None for part in (self.id, self.symbol, self.quantity)]
@@ -115,6 +146,23 @@ class PortfolioMessage(Struct, frozen=True, omit_defaults=True):
             self._terms_of(symbol)
         if self.parent_fx:
             checked_rate(self.portfolio, self.parent_fx)
+        if self.symbol:
+            self._check_stray_fields()
+
+    def _check_stray_fields(self) -> None:
+        for key in ("kind", "type", "right", "strike", "coupon", "maturity"):
+            text = written(getattr(self, key) or "")
+            is_kind = spellings.implied_by(text).get("kind") in ("option", "swap", "forward")
+            if is_kind or (key not in ("kind", "type") and text and not is_zero(text)):
+                raise InputError(
+                    f"The trade's {key} belongs in terms, under the instrument's own symbol, as in "
+                    '"terms": {"PUT1": {"kind": "put", "underlying": "SPX"}}'
+                )
+        if self.pay_receive or re.match("(?i)pay|rec", str(self.side)):
+            raise InputError(
+                "A trade has no side or pay_receive. A swap receives the fixed rate if its "
+                "quantity is positive, and pays it if that is negative"
+            )
 
     @property
     def is_list(self) -> bool:
@@ -159,77 +207,21 @@ class PortfolioMessage(Struct, frozen=True, omit_defaults=True):
             fx=self.fx.get(symbol),
             proxy=self.proxies.get(symbol),
         )
-        if symbol in self.terms:
-            stated = self.terms[symbol].as_terms()
-            if key := contradiction(terms, stated):
-                raise InputError(f"The {key} of {symbol!r} is given twice, and differs. Keep one.")
-            terms = terms.over(stated)
-        return checked_terms(symbol, terms)
-
-
-def checked_terms(symbol: str, terms: Terms) -> Terms:
-    """Return the terms with `fx` in its usual spelling. Raises InputError for impossible ones."""
-    for name in (terms.proxy, terms.chain, terms.underlying):
-        _check_name(name)
-    if terms.proxy == symbol:
-        raise InputError(f"{symbol!r} can't be its proxy. Name an older asset.")
-    if terms.underlying == symbol:
-        raise InputError(
-            f"{symbol!r} can't be its own underlying. Leave that out if it has closes of its own."
-        )
-    if terms.kind != "future" and (stated := [key for key in FUTURE_TERMS if getattr(terms, key)]):
-        raise InputError(
-            f"{symbol!r} has the term {stated[0]!r}, which only a future has, but its kind is "
-            f"{terms.kind or 'not stated'}. Give it the kind future if it is one. Options and "
-            "forwards can't be valued."
-        )
-    if terms.calendar is not None:
-        calendars.check(terms.calendar)
-    return terms if terms.fx is None else structs.replace(terms, fx=checked_rate(symbol, terms.fx))
-
-
-def checked_rate(name: str, text: str) -> str:
-    """Spell the `fx` of a symbol or portfolio as EURUSD or 1/USDJPY."""
-    symbol = re.sub(r"^1\s*/\s*", "", text)
-    if symbol == name or symbol_problem(symbol) or re.fullmatch(r"\d[.,]?|\d*[.,]\d+", symbol):
-        raise InputError(
-            f"the fx of {name!r} can't be {text[:40]!r}. Give the symbol of an exchange rate, "
-            "such as EURUSD or 1/USDJPY."
-        )
-    return symbol if symbol == text else f"1/{symbol}"
-
-
-def in_pounds(terms: Terms, unit: Unit | None = "quantity") -> Terms:
-    """Pence are hundredths of the pounds that an exchange rate is for.
-
-    An amount or a weight takes only the returns, which are the same in both.
-    """
-    if terms.currency != PENCE:
-        return terms
-    multiplier = terms.multiplier
-    if multiplier or unit == "quantity":
-        multiplier = (multiplier or 1) / 100
-    return structs.replace(terms, currency="GBP", multiplier=multiplier)
-
-
-def major_currency(code: str) -> str:
-    return "GBP" if code == PENCE else code
+        _check_name(terms.proxy)
+        try:
+            if symbol in self.terms:
+                stated = self.terms[symbol].as_terms()
+                if key := contradiction(terms, stated):
+                    raise InputError(f"the {key} is given twice, and differs. Keep one.")
+                terms = terms.over(stated)
+            return checked_terms(symbol, terms)
+        except InputError as error:
+            raise InputError(f"{symbol[:40]}: {error}") from None
 
 
 def parent_named(text: str) -> str | None:
     """`none` takes a portfolio out of its parent."""
     return None if text.lower() == NONE else text
-
-
-def contradiction(one: Terms, other: Terms) -> str | None:
-    """The first term or attribute that both state, and differently."""
-    first, second = (structs.asdict(terms) | dict(terms.attributes) for terms in (one, other))
-    differing = (
-        key
-        for key, value in first.items()
-        if key != "attributes" and value is not None and second.get(key) not in (None, value)
-    )
-    return next(differing, None)
 
 
 def _check_name(name: str | None) -> None:

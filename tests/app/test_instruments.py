@@ -93,7 +93,7 @@ def test_a_later_line_keeps_the_kind(load):
 @pytest.mark.parametrize(
     ("text", "line", "message"),
     [
-        ("symbol,kind\nA,stock\nB,bond", 3, "'bond' is not a kind"),
+        ("symbol,kind\nA,stock\nB,cds", 3, "the kind can't be 'cds'"),
         ("symbol,kind,strike\nA,stock,\nB,,900", 3, "'900' in 'strike' describes an option"),
         ("symbol,currency,day_count\nA,USD,ACT/360", 2, "'day_count' describes an option"),
         ("symbol,currency,Type\nA,USD,Put", 2, "'Put' in 'Type' describes an option"),

@@ -58,7 +58,7 @@ def test_a_foreign_contract_without_a_kind_draws_one_warning(read):
         (f"{HEAD}\nP,2008-09-15,1,{'A' * 300},2", 2, "can't be the symbol"),
         (f"{HEAD}\nP,2008-09-15,1,A,2%", 2, "not a plain number"),
         (f"{HEAD}\nP,2008-09-15,1,A,1e19", 2, "the quantity can't be 1e+19"),
-        (f"{HEAD},kind\nP,2008-09-15,1,A,2,swap", 2, "'swap' is not a kind"),
+        (f"{HEAD},kind\nP,2008-09-15,1,A,2,cds", 2, "the kind can't be 'cds'"),
         (f"{HEAD},right\nP,2008-09-15,1,A,2,put", 2, "describes an option"),
         (f"{HEAD},fx\nP,2008-09-15,1,A,2,1.08", 2, "symbol of an exchange rate"),
     ],

@@ -32,6 +32,7 @@ def records(**fields):
 
 def test_a_trade_and_a_pnl():
     assert records(**TRADE) == [Trade("P", "T1", DAY, "A", -5)]
+    assert records(**TRADE, type="limit", side="sell", strike=0) == records(**TRADE)
     assert records(pnl=0, note="unknown fields are ignored") == [ActualPnl("P", DAY, 0)]
 
 
@@ -97,11 +98,15 @@ def test_an_instrument():
         (TRADE | {"fx": {"A": "1.08"}}, "symbol of an exchange rate"),
         (TRADE | {"proxies": {"A": "A"}}, "can't be its proxy"),
         (TRADE | {"terms": {"B": {"kind": "future"}}}, "terms for 'B', but no position"),
-        (TRADE | {"terms": {"A": {"chain": "CL"}}}, "only a future has"),
-        (TRADE | {"terms": {"A": {"strike": 900}}}, "unknown field `strike`"),
+        (TRADE | {"terms": {"A": {"chain": "CL"}}}, "its kind is not stated"),
+        (TRADE | {"terms": {"A": {"barrier": 900}}}, "unknown field `barrier`"),
+        (TRADE | {"terms": {"A": {"kind": "swap", "coupon": 0.04}}}, "A: the coupon can't be"),
+        (TRADE | {"type": "put"}, "type belongs in terms"),
+        (TRADE | {"strike": 900}, "strike belongs in terms"),
+        (TRADE | {"side": "Pay"}, "receives the fixed rate if its quantity is positive"),
         (TRADE | {"terms": {"A": {"multiplier": 5}}, "multipliers": {"A": 50}}, "given twice"),
-        ({"instrument": "A", "kind": "option"}, "'option'"),
-        ({"instrument": "A", "coupon": 4}, "unknown field `coupon`"),
+        ({"instrument": "A", "kind": "swaption"}, "the kind can't be 'swaption'"),
+        ({"instrument": "A", "coupon": 4}, "'coupon', but its kind is not stated"),
         ({"instrument": "A", "calendar": "XNYZ"}, "no calendar 'XNYZ'"),
         ({"instrument": " A"}, "can't be used"),
     ],

@@ -6,6 +6,7 @@ from msgspec import structs
 
 from ....state.errors import InputError
 from ....state.positions.records import OPENING
+from ....state.positions.terms import TERM_KEYS, stated_terms
 from ....state.settings import FileSettings
 from ..remarks import Tell
 from ..table.numbers import is_blank
@@ -14,7 +15,7 @@ from .columns import INSTRUMENTS, require
 from .instruments import Statement
 from .lists import check_name
 from .rows import Table
-from .terms import located, stated_terms
+from .terms import located
 
 
 def read_instruments(source: object, stated: FileSettings, tell: Tell) -> list[Statement]:
@@ -29,7 +30,7 @@ def read_instruments(source: object, stated: FileSettings, tell: Tell) -> list[S
             raise InputError(f"{where}: the symbol is blank. Fill it in, or remove the line.")
         check_name(cells["symbol"], where)
         with located(where):
-            terms = stated_terms(cells)
+            terms = stated_terms({key: cells[key] for key in TERM_KEYS if key in cells})
         texts = ((name, line.cells[at]) for name, at in attributes.items())
         terms = structs.replace(terms, attributes=tuple(one for one in texts if _says(one[1])))
         statements.append(Statement(cells["symbol"], cells.get("date", OPENING), terms, where))

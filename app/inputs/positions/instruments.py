@@ -8,8 +8,9 @@ from typing import NamedTuple
 from msgspec import structs
 
 from ....state.errors import InputError
-from ....state.positions.messages import PENCE, checked_terms, contradiction, in_pounds
 from ....state.positions.records import BLANK, Entry, InstrumentTerms, Terms
+from ....state.positions.spellings import PENCE
+from ....state.positions.terms import checked_terms, contradiction, in_pounds
 from .terms import located
 
 
@@ -31,8 +32,8 @@ def instrument_entries(statements: Iterable[Statement]) -> list[Entry]:
         for date, of_date in groupby(of_symbol, key=lambda one: one.date):
             merged = _merged(list(of_date))
             with located(merged.where):
-                terms = _completed(symbol, merged.terms, earlier)
-            earlier = merged.terms.over(earlier)
+                stated = checked_terms(symbol, merged.terms, earlier)
+            terms, earlier = _completed(stated, earlier), stated.over(earlier)
             if terms != BLANK:
                 entries.append(Entry(InstrumentTerms(symbol, terms, date), merged.where))
     return entries
@@ -56,10 +57,10 @@ def _merged(statements: Sequence[Statement]) -> Statement:
     return statements[0]._replace(terms=merged)
 
 
-def _completed(symbol: str, stated: Terms, earlier: Terms) -> Terms:
-    """Check one date's terms. A blank keeps an earlier kind, and earlier pence or multiplier."""
+def _completed(stated: Terms, earlier: Terms) -> Terms:
+    """A blank keeps an earlier kind, and earlier pence or multiplier."""
     whole = stated.over(earlier)
-    terms = checked_terms(symbol, structs.replace(stated, kind=whole.kind))
+    terms = structs.replace(stated, kind=whole.kind)
     if PENCE in (whole.currency, earlier.currency) and (stated.currency or stated.multiplier):
         terms = structs.replace(terms, currency=whole.currency, multiplier=whole.multiplier or 1.0)
     return in_pounds(terms)

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from msgspec import structs
 
 from ....state.errors import InputError
-from ....state.positions.messages import contradiction
 from ....state.positions.records import OPENING, Unit
+from ....state.positions.terms import contradiction
 from ....state.settings import FileSettings
 from ..remarks import Tell
 from ..table.numbers import is_blank

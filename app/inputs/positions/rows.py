@@ -10,8 +10,9 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 from ....state.errors import InputError
-from ....state.positions.messages import FUTURE_TERMS, checked_terms, in_pounds
 from ....state.positions.records import NONE, Terms, Unit
+from ....state.positions.spellings import implied_by
+from ....state.positions.terms import TERM_KEYS, TERMS_OF, in_pounds, read_terms
 from ....state.settings import FileSettings
 from ..remarks import Remark, Tell
 from ..table import titles
@@ -21,7 +22,7 @@ from ..table.numbers import is_blank
 from ..table.sheet import Kind, Line, Sheet, is_total, read_sheet
 from .columns import INSTRUMENTS, LONG, SHORT, SIDES, Layout, find_columns, scale_of
 from .derivatives import check_linear, is_derivative_term
-from .terms import TERM_KEYS, is_future, located, stated_terms
+from .terms import located
 
 _FIGURES = ("amount", "quantity", "weight", "notional", "multiplier", "pnl")
 _SECTIONS = {"positions": "open positions", "trades": "trades"}
@@ -56,7 +57,7 @@ class Table:
         if "kind" in layout.roles:
             check_linear(self.sheet, self.columns, layout is INSTRUMENTS, self.is_export)
         if self.is_export and "kind" not in self.columns:
-            self.columns = {r: at for r, at in self.columns.items() if r not in FUTURE_TERMS}
+            self.columns = {r: at for r, at in self.columns.items() if r not in TERMS_OF["future"]}
 
     @cached_property
     def is_export(self) -> bool:
@@ -106,10 +107,11 @@ class Table:
     def terms(self, row: Row, unit: Unit) -> Terms:
         """The terms on one line of positions or trades. A calendar is the instrument's own."""
         is_described = "kind" in row.cells or not self.is_export
-        left_out = ("calendar",) if is_described else ("calendar", *FUTURE_TERMS)
+        left_out = ("calendar",) if is_described else ("calendar", *TERMS_OF["future"])
         cells = {role: cell for role, cell in row.cells.items() if role not in left_out}
+        stated = {key: cells[key] for key in TERM_KEYS if key in cells}
         with located(row.where):
-            return in_pounds(checked_terms(cells.get("symbol", ""), stated_terms(cells)), unit)
+            return in_pounds(read_terms(cells.get("symbol", ""), stated), unit)
 
     def report(self, tell: Tell) -> None:
         """Say how the table was read, unless it has only riskmon's own titles and nothing odd."""
@@ -161,7 +163,9 @@ class Table:
         sheet, kinds = self.sheet, self.columns.get("kind")
         if self.layout is INSTRUMENTS:
             return sheet.dates(column) if sheet.lines else []
-        are_futures = [kinds is not None and is_future(line.cells[kinds]) for line in sheet.lines]
+        are_futures = [
+            kinds is not None and bool(implied_by(line.cells[kinds])) for line in sheet.lines
+        ]
         futures = list(compress(sheet.lines, are_futures))
         dates = iter(dataclasses.replace(sheet, lines=futures).dates(column) if futures else ())
         texts = (line.cells[column] for line in sheet.lines)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ....state.errors import InputError
-from ....state.positions.messages import PENCE, checked_rate, major_currency
+from ....state.positions import spellings
 from ....state.positions.records import (
     BLANK,
     OPENING,
@@ -16,12 +16,13 @@ from ....state.positions.records import (
     Terms,
     Unit,
 )
+from ....state.positions.terms import TERM_KEYS, checked_rate, major_currency, read_as
 from ....state.settings import Settings
 from ..remarks import Tell
 from . import checks
 from .instruments import Statement, instrument_entries
 from .lists import PositionLine, check_name, checked_parent, list_entries
-from .terms import currency_code, located, stated_terms
+from .terms import located, typed_terms
 
 SIZE_KEYS: dict[str, Unit] = {"weights": "weight", "amounts": "amount", "quantities": "quantity"}
 PROFILE_KEYS = ("currency", "parent", "fx")
@@ -61,7 +62,7 @@ def read_sources(sources: Sources, settings: Settings, tell: Tell) -> list[Entry
     currencies = {one.portfolio: one.currency for one in stated if one.currency}
     checks.check_values(lines, latest, settings)
     checks.check_rates(lines, latest, currencies)
-    in_pence = {one.symbol for one in statements if one.terms.currency == PENCE}
+    in_pence = {one.symbol for one in statements if one.terms.currency == spellings.PENCE}
     checks.check_pence(lines, latest, in_pence)
     for warning in checks.warnings_on(lines, latest):
         tell(warning)
@@ -86,7 +87,8 @@ def _statements(
         yield from read_instruments(sources.instruments, settings.files, tell)
     for symbol, values, where in sources.symbols:
         with located(where):
-            terms = stated_terms(values)
+            stated = {key: one for key, one in values.items() if key in TERM_KEYS}
+            terms = typed_terms(stated, settings.files.date_order)
         if terms != BLANK:
             yield Statement(symbol, OPENING, terms, where)
     for line in lines:
@@ -120,7 +122,7 @@ def _profile(table: SettingsTable) -> list[Entry]:
     currency = fx = None
     with located(where):
         if "currency" in values:
-            currency = major_currency(currency_code(values["currency"]))
+            currency = major_currency(read_as("currency", values["currency"], spellings.currency))
         if "fx" in values:
             fx = checked_rate(name, values["fx"])
     return [Entry(Profile(name, currency, fx), where)]

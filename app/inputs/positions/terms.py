@@ -1,21 +1,14 @@
-"""An instrument's terms, from the cells of a line or the keys of a table of settings."""
+"""An instrument's terms from the keys of a table of settings, and what a line's terms suggest."""
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, get_args
 
 from ....state.errors import InputError
 from ....state.positions.cash import CASH_NAME
-from ....state.positions.messages import PENCE
-from ....state.positions.records import Kind, Terms
+from ....state.positions.records import Terms
+from ....state.positions.terms import DATE_TERMS, is_unstated, read_as, stated_terms, written
+from ....state.positions.terms import TERM_KEYS as TERM_KEYS
 from ..remarks import Remark
-
-TERM_KEYS = (
-    *("kind", "currency", "multiplier", "fx", "proxy", "calendar"),
-    *("expiry", "chain", "underlying"),
-)
-_KINDS: dict[str, Kind] = {word: kind for kind in get_args(Kind) for word in (kind, f"{kind}s")}
 
 
 @contextmanager
@@ -27,28 +20,16 @@ def located(where: str) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from None
 
 
-def stated_terms(cells: Mapping[str, Any]) -> Terms:
-    """Read the terms among these cells. Pence are still GBX."""
-    stated = {key: cells[key] for key in TERM_KEYS if key in cells}
-    if "kind" in stated:
-        stated["kind"] = _kind(stated["kind"])
-    if "currency" in stated:
-        stated["currency"] = currency_code(stated["currency"])
-    if stated.get("multiplier", 1) <= 0:
-        raise InputError("a multiplier is above zero. Make the quantity negative instead.")
-    if not stated.get("multiplier", 1) < 1e12:
-        raise InputError(f"a multiplier of {stated['multiplier']:g} is too large. Correct it.")
-    return Terms(**stated)
+def typed_terms(values: Mapping[str, object], date_order: str | None) -> Terms:
+    """As `stated_terms`, of values that a person typed. A date may be written as in a file."""
+    stated = dict(values)
+    for key in stated.keys() & DATE_TERMS:
+        if isinstance(text := stated[key], str | int) and not is_unstated(key, written(text)):
+            from ..table.dates import lone_date, term_date  # it imports pandas
 
-
-def currency_code(text: str) -> str:
-    if not re.fullmatch("[A-Za-z]{3}", text):
-        raise InputError(f"{text!r} is not a currency. Give its code, such as USD.")
-    return PENCE if text == "GBp" else text.upper()
-
-
-def is_future(kind: str) -> bool:
-    return _KINDS.get(kind.lower()) == "future"
+            day = read_as(key, written(text), lambda one: lone_date(one, date_order))
+            stated[key] = term_date(key, written(text), day)
+    return stated_terms(stated)
 
 
 def may_be_cash(symbol: str, terms: Terms) -> bool:
@@ -68,14 +49,4 @@ def foreign_future_warning(where: str, symbol: str) -> Remark:
         "carries currency risk. If it is a future, give it the kind future, on its line or in "
         "--instruments.",
         is_warning=True,
-    )
-
-
-def _kind(text: str) -> Kind:
-    if kind := _KINDS.get(text.lower()):
-        return kind
-    raise InputError(
-        f"{text[:40]!r} is not a kind that can be valued. Write stock (anything that is worth its "
-        "price), cash or future. An option, bond, swap or forward is a stock only under a symbol "
-        "with closes of its own."
     )

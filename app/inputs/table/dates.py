@@ -15,6 +15,7 @@ from .titles import folded
 NO_DATE = -(10**7)
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = 25569  # the serial number of 1970-01-01
+_FIRST_SHORT_YEAR = 70  # of the 1900s, in an instrument's terms
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTH_NAMES = """
     january januar janvier enero janeiro gennaio januari jänner stycznia января январь ocak
@@ -98,6 +99,27 @@ def read_dates(texts: Sequence[str], order: str | None, source: str) -> tuple[In
         return table[:, 0], words
     order = order or _decide(table[open_], [texts[i] for i in open_.tolist()], source)
     return table[:, list(_ORDERS).index(order)], _ORDERS[order]
+
+
+def lone_date(text: str, order: str | None) -> dt.date:
+    """A date that stands in no column. A ValueError says what to write."""
+    days = dict(zip(_ORDERS, spelling(text)[:3], strict=True))
+    possible = set(days.values()) - {NO_DATE}
+    day = min(possible) if len(possible) == 1 else days.get(order or "", NO_DATE)
+    if date := date_of(day):
+        return date
+    raise ValueError(f"Write a date such as 2035-02-15{', or give --date-order' * bool(possible)}.")
+
+
+def term_date(term: str, text: str, day: dt.date) -> dt.date:
+    """Unlike that of a close, the two-digit year of an instrument's term may lie far ahead."""
+    if re.search(r"\d{4}", text):
+        return day
+    if (year := day.year % 100) >= _FIRST_SHORT_YEAR and term == "maturity":
+        raise InputError(
+            f"the maturity {text!r} could be in 19{year} or 20{year}. Write the whole year."
+        )
+    return day.replace(year=year + (1900 if year >= _FIRST_SHORT_YEAR else 2000))
 
 
 def _decide(table: Ints, texts: Sequence[str], source: str) -> str:

@@ -1,0 +1,305 @@
+"""Terms from stated values, wherever those were written, and the rules for what is impossible.
+
+A blank stays blank. Defaults, and the refusal of terms that are missing, need the whole ledger.
+"""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, lru_cache
+from typing import Any
+
+from msgspec import structs
+
+from .. import calendars
+from ..errors import InputError, suggest
+from ..records import symbol_problem
+from . import spellings
+from .records import BLANK, NONE, Kind, Terms, Unit
+from .spellings import PENCE
+
+_READERS: dict[str, Callable[[str], Any]] = {
+    "kind": spellings.kind,
+    "currency": spellings.currency,
+    "multiplier": spellings.number,
+    "fx": spellings.symbol_or_none,
+    "proxy": spellings.symbol_or_none,
+    "calendar": str,  # its kind decides what it may be
+    "expiry": spellings.date,
+    "chain": spellings.symbol,
+    "underlying": spellings.symbol,
+    "strike": spellings.number,
+    "right": spellings.right,
+    "exercise": spellings.exercise,
+    "vol": spellings.series,
+    "dividend_yield": spellings.rate,
+    "curve": spellings.curve,
+    "base_curve": spellings.curve,
+    "coupon": spellings.coupon,
+    "maturity": spellings.date,
+    "start": spellings.date,
+    "frequency": spellings.frequency,
+    "day_count": spellings.day_count,
+    "roll": spellings.roll,
+    "float_frequency": spellings.frequency,
+    "float_day_count": spellings.day_count,
+    "spread": spellings.spread,
+    "float_curve": spellings.curve,
+    "fixing": spellings.series,
+}
+TERM_KEYS = tuple(_READERS)
+DATE_TERMS = ("expiry", "maturity", "start")
+RATE_TERMS = ("coupon", "spread", "dividend_yield")
+TAKING_NONE = ("fx", "proxy", "calendar", "curve", "base_curve", "float_curve", "roll")
+"""In any other term, the word none is a blank."""
+_TAKING_ZERO = ("multiplier", "strike", "frequency", *RATE_TERMS)
+_ZERO = re.compile(r"0([.,]0*)? ?%?")  # as some systems fill a column that does not apply
+
+_FLOATING_TERMS = ("float_frequency", "float_day_count", "spread", "float_curve", "fixing")
+_COUPON_TERMS = ("coupon", "maturity", "start", "frequency", "day_count", "roll", "curve")
+_FORWARD_TERMS = ("underlying", "strike", "expiry", "curve", "base_curve")
+TERMS_OF: dict[Kind | None, tuple[str, ...]] = {
+    "future": ("expiry", "chain", "underlying"),
+    "option": ("right", *_FORWARD_TERMS, "exercise", "vol", "dividend_yield"),
+    "forward": _FORWARD_TERMS,
+    "bond": (*_COUPON_TERMS, *_FLOATING_TERMS),
+    "swap": (*_COUPON_TERMS, *_FLOATING_TERMS),
+}
+"""Beside the kind, currency, multiplier, fx, proxy and calendar, which any instrument may have."""
+CONTRACT_TERMS = tuple(dict.fromkeys(key for own in TERMS_OF.values() for key in own))
+WITH_COUPONS, BY_FACE = ("bond", "swap"), ("bond", "swap", "forward")
+_YEARS = range(1902, 2199)  # QuantLib's
+
+
+def read_terms(symbol: str, stated: Mapping[str, object], earlier: Terms = BLANK) -> Terms:
+    """Read text, numbers and dates by the names of TERM_KEYS. Pence are still GBX.
+
+    `earlier` is what is already known of the symbol, such as its kind. An error names the term.
+    """
+    return checked_terms(symbol, stated_terms(stated), earlier)
+
+
+def stated_terms(stated: Mapping[str, object], types: Iterable[str] = ()) -> Terms:
+    """Read each term by itself, for `checked_terms`. `types` are more words for its kind."""
+    terms = {}
+    for key, value in stated.items():
+        if value is not None and (term := _read(key, written(value))) is not None:
+            terms[key] = term
+    named = [(stated["kind"], terms.pop("kind"))] if "kind" in terms else []
+    for word, implied in (*named, *((word, spellings.implied_by(word)) for word in types)):
+        for key, term in implied.items():
+            if term is not None and terms.setdefault(key, term) != term:
+                raise InputError(f"{word!r} has the {key} {term}, but another is stated. Keep one.")
+    return Terms(**terms)
+
+
+def written(value: object) -> str:
+    """A number, a date or a list of calendars as the text that stands for it."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, list):
+        return ",".join(map(str, value))
+    return str(value).removesuffix(".0")
+
+
+def is_unstated(key: str, text: str) -> bool:
+    if text.lower() == NONE:
+        return key not in TAKING_NONE
+    return not text or (key not in _TAKING_ZERO and is_zero(text))
+
+
+def is_zero(text: str) -> bool:
+    return bool(_ZERO.fullmatch(text))
+
+
+@lru_cache(maxsize=2**14)
+def _read(key: str, text: str) -> Any:
+    if key not in _READERS:
+        hint = suggest(key, TERM_KEYS) or " Remove it."
+        raise InputError(f"{key[:40]!r} is not a term.{hint}")
+    return None if is_unstated(key, text) else read_as(key, text, _READERS[key])
+
+
+def read_as(key: str, text: str, reader: Callable[[str], Any]) -> Any:
+    try:
+        return reader(text)
+    except ValueError as error:
+        raise InputError(f"the {key} can't be {text[:40]!r}. {error}") from None
+
+
+def checked_terms(symbol: str, terms: Terms, earlier: Terms = BLANK) -> Terms:
+    """Return the terms as the ledger keeps them. Raises InputError for impossible ones."""
+    if terms == BLANK:
+        return BLANK
+    if terms.kind and earlier.kind not in (None, terms.kind):
+        earlier = BLANK
+    stated = {key: one for key, one in structs.asdict(terms).items() if one is not None}
+    if not (terms.kind or earlier.kind) and _shows_option(terms):
+        stated["kind"] = "option"
+    kind = stated.get("kind", earlier.kind)
+    _fit_to_kind(symbol, stated, kind, stated.get("coupon", earlier.coupon))
+    if terms.fx is not None:
+        stated["fx"] = checked_rate(symbol, terms.fx)
+    if calendar := stated.pop("calendar", None):
+        stated["calendar"] = _calendar(calendar, kind in WITH_COUPONS)
+    terms = Terms(**stated)
+    whole = terms.over(earlier)
+    _check_figures(symbol, terms, whole)
+    _check_symbols(symbol, terms, whole)
+    return terms
+
+
+def _shows_option(terms: Terms) -> bool:
+    return bool(terms.right or (terms.strike and (terms.exercise or terms.vol)))
+
+
+def _fit_to_kind(symbol: str, stated: dict[str, Any], kind: Kind | None, coupon: object) -> None:
+    """Drop the zeros and nones of terms that don't apply, and refuse anything else there."""
+    own = TERMS_OF.get(kind, ())
+    last, other = ("maturity", "expiry") if kind in WITH_COUPONS else ("expiry", "maturity")
+    if own and (day := stated.pop(other, None)) and stated.setdefault(last, day) != day:
+        raise InputError(f"{symbol!r} has an expiry and another maturity. Keep the {last}.")
+    is_fixed = kind == "bond" and coupon not in (None, "floating")
+    own = _COUPON_TERMS if is_fixed else own
+    if stated.get("multiplier") == 0 and kind not in (None, "future", "option"):
+        del stated["multiplier"]
+    if stated.get("frequency") == 0 and not coupon:
+        del stated["frequency"]
+    for key in CONTRACT_TERMS:
+        if key in own or key not in stated or stated.pop(key) in (0, NONE, "unadjusted"):
+            continue
+        if is_fixed and key in _FLOATING_TERMS:
+            raise InputError(
+                f"{symbol!r} has a fixed coupon, so it can't have the term {key!r}. Remove that, "
+                "or make the coupon floating."
+            )
+        kinds = " or ".join(str(one) for one, theirs in TERMS_OF.items() if key in theirs)
+        cure = (
+            f"Remove it, or make the kind {kinds}" if kind else f"State the kind {kinds} here too"
+        )
+        raise InputError(
+            f"{symbol!r} has the term {key!r}, but its kind is {kind or 'not stated'}. {cure}."
+        )
+
+
+@cache
+def _calendar(text: str, is_for_coupons: bool) -> str | None:
+    if is_for_coupons:
+        name: str = read_as("calendar", text, spellings.coupon_calendar)
+        return name
+    if text.lower() in (NONE, "null"):
+        return None
+    calendars.check(text)
+    return text
+
+
+def _check_figures(symbol: str, terms: Terms, whole: Terms) -> None:
+    kind, multiplier = whole.kind, terms.multiplier
+    if multiplier is not None and multiplier <= 0:
+        raise InputError("a multiplier is above zero. Make the quantity negative instead.")
+    if multiplier is not None and not multiplier < 1e12:
+        raise InputError(f"a multiplier of {multiplier:g} is too large. Correct it.")
+    if kind in BY_FACE and (whole.multiplier or 1) < 1:
+        raise InputError(
+            f"the multiplier of the {kind} {symbol!r} can't be below 1. Leave it out: the quantity "
+            "is the face or notional, and a bond's closes are taken to be per 100."
+        )
+    if kind in BY_FACE and whole.currency == PENCE:
+        raise InputError(f"the currency of the {kind} {symbol!r} can't be pence. Write GBP.")
+    if terms.strike is not None and not 0 < terms.strike < 1e18:
+        raise InputError(f"the strike can't be {terms.strike:g}. Give a price above zero.")
+    if terms.frequency == 0:  # type: ignore[comparison-overlap]
+        raise InputError("the frequency of a coupon can't be 0. Write the payments in a year.")
+    if kind == "swap" and terms.coupon == "floating":
+        raise InputError(
+            f"the coupon of the swap {symbol!r} can't be floating. Give its fixed rate. The other "
+            "leg is the floating one."
+        )
+    if kind == "bond" and isinstance(terms.coupon, float) and terms.coupon < 0:
+        raise InputError(f"the coupon of the bond {symbol!r} can't be negative. Correct it.")
+    for key in DATE_TERMS if kind != "future" else ():
+        day: dt.date | None = getattr(terms, key)
+        if day and day.year not in _YEARS:
+            raise InputError(f"the {key} can't be {day}. Give a year from 1902 to 2198.")
+    if whole.start and whole.maturity and whole.maturity <= whole.start:
+        raise InputError(
+            f"the maturity of {symbol!r}, {whole.maturity}, is not after its start, {whole.start}. "
+            "Correct one."
+        )
+
+
+def _check_symbols(symbol: str, terms: Terms, whole: Terms) -> None:
+    if terms.proxy == symbol:
+        raise InputError(f"{symbol!r} can't be its proxy. Name an older asset.")
+    if terms.underlying == symbol:
+        cure = "Leave that out if it has closes of its own"
+        if whole.kind != "future":
+            cure = f"Give the {whole.kind} a symbol of its own"
+        raise InputError(f"{symbol!r} can't be its own underlying. {cure}.")
+    for key, name in (("vol", terms.vol), ("fixing", terms.fixing)):
+        if name and name in (symbol, whole.underlying):
+            raise InputError(
+                f"the {key} of {symbol!r} can't be {name!r}. Name a series in percent."
+            )
+    if (terms.right or terms.strike) and not whole.underlying:
+        check_own_symbol(symbol, whole.strike, whole.kind)
+
+
+def check_own_symbol(symbol: str, strike: float | None, kind: Kind | None) -> None:
+    """Refuse an option or forward with no underlying, unless its symbol can't be the underlying's.
+
+    The closes of SP500 would pass for the price of a put on it. A contract's own symbol says what
+    it is in a word, or shows two of these: its right, its strike, and a second number.
+    """
+    numbers = re.findall(r"\d+(?:\.\d+)?", symbol)
+    digits = f"{strike or 0:f}".replace(".", "").strip("0")
+    signs = (
+        re.search(r"(?i)(?<![a-z&])[cp]e?(?![a-z])", symbol),
+        digits and any(one.replace(".", "").rstrip("0").endswith(digits) for one in numbers),
+        len(numbers) > 1,
+    )
+    is_named = re.search(r"(?i)(put|call|opt|option|fwd|forward)(?![a-z])", symbol)
+    if not is_named and sum(map(bool, signs)) < 2:
+        raise InputError(
+            f"the {kind} {symbol!r} has no underlying, so the closes of {symbol} would pass for "
+            "its price. Give it a symbol of its own, and name the underlying."
+        )
+
+
+def checked_rate(name: str, text: str) -> str:
+    """Spell the `fx` of a symbol or portfolio as EURUSD or 1/USDJPY."""
+    symbol = re.sub(r"^1\s*/\s*", "", text)
+    if symbol == name or symbol_problem(symbol) or re.fullmatch(r"\d[.,]?|\d*[.,]\d+", symbol):
+        raise InputError(
+            f"the fx of {name!r} can't be {text[:40]!r}. Give the symbol of an exchange rate, "
+            "such as EURUSD or 1/USDJPY."
+        )
+    return symbol if symbol == text else f"1/{symbol}"
+
+
+def in_pounds(terms: Terms, unit: Unit | None = "quantity") -> Terms:
+    """Pence are hundredths of the pounds that an exchange rate is for.
+
+    An amount or a weight takes only the returns, which are the same in both.
+    """
+    if terms.currency != PENCE:
+        return terms
+    multiplier = terms.multiplier
+    if multiplier or unit == "quantity":
+        multiplier = (multiplier or 1) / 100
+    return structs.replace(terms, currency="GBP", multiplier=multiplier)
+
+
+def major_currency(code: str) -> str:
+    return "GBP" if code == PENCE else code
+
+
+def contradiction(one: Terms, other: Terms) -> str | None:
+    """The first term or attribute that both state, and differently."""
+    first, second = (structs.asdict(terms) | dict(terms.attributes) for terms in (one, other))
+    differing = (
+        key
+        for key, value in first.items()
+        if key != "attributes" and value is not None and second.get(key) not in (None, value)
+    )
+    return next(differing, None)
