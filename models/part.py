@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -12,12 +12,16 @@ from msgspec import Struct
 from .compiled import Floats
 from .distributions import Risk, normal_risk
 
+if TYPE_CHECKING:
+    from .portfolio.factor_filter import FilteredFactors
+
 # A volatility outside these multiples of the window's own returns is a failure of the model.
 LEAST_SHARE_OF_RMS = 0.01
 MOST_TIMES_LARGEST = 1.5
 # At 99%, a VaR lies between 6% of the root mean square return and twice the largest.
 _LEAST_SHARE_OF_NORMAL = 0.025
 _MOST_SHARE_OF_LARGEST = 0.75
+_WITH_OPTIONS = 0.01
 
 
 class ChoiceError(ValueError):
@@ -49,6 +53,9 @@ class Day(NamedTuple):
     made: float | None = None  # today's return on yesterday's weights, which were forecast
     # Of an asset: ln(high / low) of the same days as `returns`, and NaN where there is none to use.
     ranges: Floats = np.empty(0)  # empty if it has never had one
+    # Of a portfolio that is not linear. `returns` leave out the carry, which is known in advance.
+    carry: float = 0.0  # its return by the next close if no quote moves
+    filtered: "FilteredFactors | None" = None  # if it holds options
 
     @property
     def outcome(self) -> float | None:
@@ -142,6 +149,7 @@ class Model(Part):
     forecast: Forecast
     forecasts: Forecasts  # of the last run, which ends with `forecast`
     least_share = _LEAST_SHARE_OF_NORMAL  # of the window's normal VaR
+    follows_volatility = False
 
     def __init__(self, target: Target) -> None:
         self.target = target
@@ -157,8 +165,25 @@ class Model(Part):
 
     def update(self, day: Day) -> Refit | None:
         refit = self.refit(day)
-        self.forecast = self._sound(self.predict(day), day)
+        forecast = self.predict(day)
+        if day.carry or day.filtered:
+            forecast = self.completed(forecast, day)
+        self.forecast = self._sound(forecast, day)
         return refit
+
+    def completed(self, forecast: Forecast, day: Day) -> Forecast:
+        """With the filtered factors and the carry. A carry that covers the loss leaves a little."""
+        var, etl, flags = forecast
+        if day.filtered and self.follows_volatility:
+            share, risk = day.filtered.share, day.filtered.risk(self.target)
+            var, etl = var + share * (risk.quantile - var), etl + share * (risk.tail_mean - etl)
+        loss, least = self.target.sign * day.carry, self._least(day)
+        return Forecast(max(var + loss, least), max(etl + loss, least), flags)
+
+    def _least(self, day: Day) -> float:
+        """An option that is bought may gain far more than it can lose, so it has a lower floor."""
+        share = self.least_share * (_WITH_OPTIONS if day.filtered else 1)
+        return share * day.rms * self._normal.quantile
 
     def update_run(self, run: Run) -> dict[int, Refit]:
         refits: dict[int, Refit] = {}
@@ -195,10 +220,12 @@ class Model(Part):
     def _sound(self, forecast: Forecast, day: Day) -> Forecast:
         var, etl, flags = forecast
         quantile, tail_mean = self._normal
-        most = _MOST_SHARE_OF_LARGEST * day.largest * tail_mean
+        most = _MOST_SHARE_OF_LARGEST * day.largest * tail_mean + abs(day.carry)
+        if day.filtered:  # an option's loss may be many times the window's worst, and be right
+            most = math.inf
         if most < var <= etl < math.inf:
             return Forecast(most, most * (etl / var), joined(flags, ("clipped",)))
-        if self.least_share * day.rms * quantile <= var <= etl < math.inf:
+        if self._least(day) * (1 - 1e-12) <= var <= etl < math.inf:
             return forecast
         return Forecast(day.rms * quantile, day.rms * tail_mean, joined(flags, ("fallback",)))
 

@@ -1,7 +1,7 @@
 """The risk factors that a value depends on."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,17 +9,40 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Days = NDArray[np.int64]  # as ordinals
+FactorKind = Literal["price", "fx", "volatility", "rate", "spread", "scale", "basis"]
+"""Volatilities, rates and spreads are in percent.
+
+The last two make an option worth its close, and never shift: `scale` multiplies the volatility that
+it names, and `basis` is the part of the close that no volatility explains.
+"""
 
 
-class Factor(Struct, frozen=True, order=True, cache_hash=True, gc=False):
-    """A price or an exchange rate. Both shift by their log change.
+class Factor(Struct, frozen=True, cache_hash=True, gc=False):
+    """A figure of the market. Its level is NaN on a day when it is not quoted, as a tenor may be.
 
     `lenders` give it a past from before its own first close, the best first.
     """
 
     symbol: str
-    kind: Literal["price", "fx"] = "price"
+    kind: FactorKind = "price"
     lenders: tuple[str, ...] = ()
+    family: str = ""  # the curve or surface that it is a node of
+    implied_by: Hashable = None  # the instrument from whose closes it is worked out
+
+    @property
+    def shifts_in_logs(self) -> bool:
+        """Or else by its difference."""
+        return self.kind in ("price", "fx", "volatility")
+
+    @property
+    def can_shift(self) -> bool:
+        return self.kind not in ("scale", "basis")
+
+    @property
+    def feed(self) -> str:
+        """The name under which its closes come."""
+        return self.family or self.symbol
 
 
 class Rate(NamedTuple):
@@ -47,5 +70,6 @@ def columns_of(
 ) -> Floats:
     """Rearrange a table whose last axis is by factor. One that it lacks is filled with `blank`."""
     places = {factor: at for at, factor in enumerate(has)}
-    padded = np.concatenate((table, np.full((*table.shape[:-1], 1), blank)), axis=-1)
-    return padded[..., [places.get(factor, -1) for factor in wanted]]
+    if not places.keys() >= set(wanted):
+        table = np.concatenate((table, np.full((*table.shape[:-1], 1), blank)), axis=-1)
+    return table.take([places.get(factor, -1) for factor in wanted], axis=-1)

@@ -1,22 +1,78 @@
 """The levels of the risk factors on a date."""
 
 import datetime as dt
-from typing import NamedTuple
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from .factors import Factor, Floats, columns_of
+from .curves import Curve, Discounts
+from .factors import Days, Factor, Floats, columns_of
 
 
-class Market(NamedTuple):
-    """`levels` has a column for each factor, and may have a row for each scenario."""
+class Past(Hashable, Protocol):
+    """What was quoted on earlier days, which a running floating coupon depends on."""
+
+    def zero_rates(self, curve: Curve, days: Days) -> Floats:
+        """Nodes by days. A day before the curve's first has no node."""
+
+    def fixings(self, symbol: str, days: Days) -> Floats:
+        """In percent, or NaN for a day that has none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """`levels` has a column for each factor, and may have a row for each scenario.
+
+    With `days`, it has a row for each of those days instead, and `date` is the last.
+    """
 
     date: dt.date
     factors: tuple[Factor, ...]
     levels: Floats
+    past: Past | None = None
+    aged_from: dt.date | None = None  # the last real close, if `date` lies ahead of it
+    dividends: Floats | None = None  # by factor, the part of a price that has just been paid out
+    days: Days | None = None
+    _discounts: dict[Curve, Discounts] = field(default_factory=dict, init=False)
+
+    @property
+    def today(self) -> int | Days:
+        return self.date.toordinal() if self.days is None else self.days
+
+    @property
+    def known_through(self) -> int | Days:
+        """The last day on which a coupon can have been fixed."""
+        return self.aged_from.toordinal() if self.aged_from else self.today
+
+    @cached_property
+    def by_factor(self) -> Floats:
+        """The levels as factors by rows, and prices without their dividends."""
+        levels = self.levels if self.dividends is None else self.levels - self.dividends
+        return np.ascontiguousarray(np.atleast_2d(levels).T)
+
+    def by_row(self, figures: Floats) -> Floats:
+        """Turn figures that are instruments by rows into the shape of `levels`."""
+        return figures.T.reshape(*self.levels.shape[:-1], -1)
+
+    def discounts(self, curve: Curve, places: np.ndarray) -> Discounts:
+        """`places` are the columns of the curve's nodes."""
+        if curve not in self._discounts:
+            if self.days is not None and self.past:
+                rates = self.past.zero_rates(curve, self.days)
+            else:
+                rates = curve.zero_rates(self.by_factor[places], self.today)
+            self._discounts[curve] = Discounts(curve, rates)
+        return self._discounts[curve]
 
     def of(self, factors: tuple[Factor, ...]) -> "Market":
         """With these factors, in this order. The level of one that it lacks is NaN."""
         if factors is self.factors:
             return self
-        return Market(self.date, factors, columns_of(self.levels, self.factors, factors, np.nan))
+        levels, paid = columns_of(self.levels, self.factors, factors, np.nan), self.dividends
+        paid = None if paid is None else columns_of(paid, self.factors, factors, 0.0)
+        other = replace(self, factors=factors, levels=levels, dividends=paid)
+        object.__setattr__(other, "_discounts", self._discounts)  # the curves are the same
+        return other

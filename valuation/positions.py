@@ -1,11 +1,12 @@
 """Positions as columns, grouped by kind so that each kind is valued in one call."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from .cashflows import Unfixed
 from .factors import Floats, Rate
 from .instruments import Instrument, Pricer
 from .market import Market
@@ -32,12 +33,12 @@ class Positions:
         numbers = {chain: number for number, chain in enumerate(chains)}
         self._chain_of = np.array([numbers[one.rates] for one in contracts], np.intp)
 
-        kinds: dict[type[Instrument], list[int]] = {}
-        for at, contract in enumerate(contracts):
-            kinds.setdefault(type(contract.instrument), []).append(at)
+        groups: dict[tuple[type[Instrument], Hashable], list[int]] = {}
+        for at, (instrument, _) in enumerate(contracts):
+            groups.setdefault((type(instrument), instrument.group), []).append(at)
         self._pricers = [
             (np.array(columns), kind.pricer([contracts[at].instrument for at in columns], places))
-            for kind, columns in kinds.items()
+            for (kind, _), columns in groups.items()
         ]
 
     def resized(self, quantities: Floats) -> Self:
@@ -49,11 +50,33 @@ class Positions:
         market = market.of(self.factors)
         return self._in_money(market, lambda pricer: pricer.value(market))
 
+    def most_losses(self, market: Market) -> Floats:
+        """All that each can lose. There is no such bound on one that is short."""
+        market = market.of(self.factors)
+        with np.errstate(invalid="ignore"):
+            losses = self._in_money(market, lambda pricer: pricer.most_loss(market))
+        return np.where(self.quantities < 0, np.inf, np.where(self.quantities, losses, 0.0))
+
+    def vegas(self, market: Market) -> Floats:
+        market = market.of(self.factors)
+
+        def of_unit(pricer: Pricer) -> Floats:
+            vega = pricer.vega(market)
+            return np.zeros_like(pricer.exposure(market)) if vega is None else vega
+
+        return self._in_money(market, of_unit)
+
+    def unfixed(self, market: Market) -> Iterator[Unfixed]:
+        """Each has the place of its position."""
+        for columns, pricer in self._pricers:
+            for one in pricer.unfixed(market.of(self.factors)):
+                yield one._replace(owner=int(columns[one.owner]))
+
     def exposures(self, market: Market) -> Floats:
         market = market.of(self.factors)
         return self._in_money(market, lambda pricer: pricer.exposure(market))
 
-    def proceeds(self, before: Market, after: Market) -> Floats:
+    def proceeds(self, before: Market, after: Market, at_rates_of: Market | None = None) -> Floats:
         """The value in `after`, plus what was paid since `before`."""
         before, after = before.of(self.factors), after.of(self.factors)
 
@@ -61,9 +84,11 @@ class Positions:
             value, paid = pricer.value(after), pricer.paid(before, after)
             return value if paid is None else value + paid
 
-        return self._in_money(after, of_unit)
+        return self._in_money(after, of_unit, at_rates_of and at_rates_of.of(self.factors))
 
-    def _in_money(self, market: Market, of_unit: Callable[[Pricer], Floats]) -> Floats:
+    def _in_money(
+        self, market: Market, of_unit: Callable[[Pricer], Floats], rates: Market | None = None
+    ) -> Floats:
         rows = market.levels.shape[:-1]
         if len(self._pricers) == 1:
             figures = of_unit(self._pricers[0][1])
@@ -75,7 +100,7 @@ class Positions:
             conversions = np.ones((*rows, len(self._chains)))
             for number, chain in enumerate(self._chains):
                 for place, inverted in chain:
-                    level = market.levels[..., place]
+                    level = (rates or market).levels[..., place]
                     conversions[..., number] *= 1 / level if inverted else level
             figures *= conversions.take(self._chain_of, axis=-1)
         figures *= self.quantities

@@ -1,4 +1,7 @@
-"""The one valuation. A day's P&L, VaR, contributions and stress tests all come from it."""
+"""The one valuation. A day's P&L, VaR, contributions and stress tests all come from it.
+
+P&L = value after + cash paid - value before, each at its own exchange rate
+"""
 
 from .factors import Floats
 from .market import Market
@@ -7,11 +10,12 @@ from .scenarios import Scenarios
 
 
 def revalue(positions: Positions, market: Market, scenarios: Scenarios) -> Floats:
-    """Return the P&L in money, with a row for each scenario and a column for each position.
-
-    P&L = value after the shift + cash paid - value before, each at its own exchange rate
-    """
+    """Return the P&L in money, with a row for each scenario and a column for each position."""
     market = market.of(positions.factors)
-    pnl = positions.proceeds(market, scenarios.applied_to(market))
-    pnl -= positions.values(market)
+    return pnl_between(positions, market, scenarios.applied_to(market))
+
+
+def pnl_between(positions: Positions, before: Market, after: Market) -> Floats:
+    pnl = positions.proceeds(before, after)
+    pnl -= positions.values(before)
     return pnl

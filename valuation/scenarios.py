@@ -1,5 +1,6 @@
 """Shifts of the risk factors, from history or made up."""
 
+import datetime as dt
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,13 @@ from .market import Market
 class Scenarios(NamedTuple):
     """`shifts` has a row for each scenario and a column for each factor.
 
-    A price's shift is its total return in logs, so it takes in splits and dividends.
+    A price's shift is its total return in logs, so it takes in splits and dividends. That of a
+    volatility is in logs too, and that of a rate or a spread is in percentage points.
     """
 
     factors: tuple[Factor, ...]
     shifts: Floats
+    days: int = 0  # that pass meanwhile
 
     @classmethod
     def up_and_down(cls, factors: tuple[Factor, ...], sizes: Floats) -> "Scenarios":
@@ -26,9 +29,13 @@ class Scenarios(NamedTuple):
         """With these factors, in this order. One that it lacks stands still."""
         if factors is self.factors:
             return self
-        return Scenarios(factors, columns_of(self.shifts, self.factors, factors, 0.0))
+        return Scenarios(factors, columns_of(self.shifts, self.factors, factors, 0.0), self.days)
 
     def applied_to(self, market: Market) -> Market:
-        levels = np.exp(self.of(market.factors).shifts)
+        shifts = self.of(market.factors).shifts
+        levels = np.exp(shifts)
         levels *= market.levels
-        return Market(market.date, market.factors, levels)
+        if added := [at for at, one in enumerate(market.factors) if not one.shifts_in_logs]:
+            levels[:, added] = market.levels[added] + shifts[:, added]
+        date = market.date + dt.timedelta(self.days)
+        return Market(date, market.factors, levels, market.past, market.date)

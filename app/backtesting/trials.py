@@ -28,6 +28,7 @@ from ...state.row_table import official_row
 from ...state.settings import BookSettings, Settings
 from ...state.settings.timeline import Timeline
 from ...state.store.queries import Batch
+from ...valuation.nodes import node_of, with_nodes
 from .history import book_history
 from .periods import Periods
 from .series import series_for
@@ -106,7 +107,8 @@ def run_trials(
     ledger = ledger or Ledger()
     symbols = sorted({*prices["symbol"].unique(), *ledger.portfolios})
     listings = Listings(ledger, ())
-    feeds = {name: listings.symbols(name) for name in ledger.portfolios}
+    nodes = [symbol for symbol in prices["symbol"].unique() if node_of(symbol)]
+    feeds = {name: with_nodes(listings.symbols(name), nodes) for name in ledger.portfolios}
     series = {}
     if feeds:  # closes after the end are kept, as they show that no other is missing
         since = prices[prices["date"].dt.date >= (period.history_from or dt.date.min)]

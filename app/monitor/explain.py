@@ -59,7 +59,7 @@ def _from_release_1(db: Path | Store, row: StoredRow) -> list[MemberDay]:
     earlier = Selection((name,), official=True, end=date - dt.timedelta(1))
     for before in read_all(db, ROWS, earlier)[-1:]:
         basket = firm_reader(db).firm([name]).holdings(name, before.date).basket
-        (returns,) = basket.returns(basket.between(before.date, date))[:, basket.first_columns]
+        (returns,) = basket.linear_returns(basket.between(before.date, date))[:, basket.first_columns]
         moves, gross = (
             dict(zip(basket.members, returns.tolist(), strict=True)),
             before.exposure or 1,

@@ -171,7 +171,7 @@ def _may_be_foreign(firm: Firm, desk: str, symbol: str, valued: Valued) -> bool:
     if desk in others:
         return False
     if not others:
-        return bool(valued.basket.is_rate.any())
+        return bool(valued.basket.is_fx.any())
     return any(
         theirs.currency != home
         if theirs.currency and home

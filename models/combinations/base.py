@@ -12,6 +12,12 @@ class Combination(Model):
     def __init__(self, recipe: Recipe, members: Sequence[Model]) -> None:
         super().__init__(recipe.target)
         self.members = members
+        self.follows_volatility = any(member.follows_volatility for member in members)
+
+    def completed(self, forecast: Forecast, day: Day) -> Forecast:
+        """Its members' forecasts are complete already."""
+        least = self._least(day)
+        return Forecast(max(forecast.var, least), max(forecast.etl, least), forecast.flags)
 
     @abstractmethod
     def combine(self, forecasts: Sequence[Forecast], days: int) -> Forecast:

@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 
-from ..combinations.base import Combination
 from ..compiled import Floats
-from ..part import Day, Model
-from ..tails.base import Tail
+from ..part import Target
 from ..volatility.ewma import DECAY as FILTER_DECAY
 from ..volatility.ewma import ewma_filter
-from .base import PortfolioModel
 from .recursion import correlation_of
 
 DECAY, DAYS = 0.97, 250
@@ -19,26 +16,22 @@ FEWEST_SCENARIOS = 5  # in a tail; fewer would make the shares jump from day to 
 _ROOTS = DECAY ** (np.arange(DAYS)[::-1] / 2)  # of each day's weight, the latest last
 
 
-def tail_weights(model: Model, day: Day) -> tuple[np.ndarray, Floats]:
+def tail_weights(
+    returns: Floats, target: Target, follows_volatility: bool
+) -> tuple[np.ndarray, Floats]:
     """The days in the tail, and what each one's P&L counts for.
 
     If the model follows volatility, a day's loss is measured against the volatility of its time.
     The tail is then not only the last crisis. Those days that gain are never part of it.
     """
-    returns, (level, sign) = day.returns, model.target
-    scaled = ewma_filter(returns, FILTER_DECAY)[0] if _follows_volatility(model) else returns
+    level, sign = target
+    scaled = ewma_filter(returns, FILTER_DECAY)[0] if follows_volatility else returns
     losses = sign * scaled if (sign * scaled).max() > 0 else np.abs(scaled)
     size = min(max((1 - level) * len(losses), FEWEST_SCENARIOS), len(losses))
     days = np.argpartition(-losses, math.ceil(size) - 1)[: math.ceil(size)]
     days = days[np.lexsort((days, -losses[days]))]
     days = days[losses[days] > 0]
     return days, np.minimum(size - np.arange(len(days)), 1) * losses[days] / returns[days]
-
-
-def _follows_volatility(model: Model) -> bool:
-    if isinstance(model, Combination):
-        return any(map(_follows_volatility, model.members))
-    return isinstance(model, Tail | PortfolioModel)
 
 
 def correlations(

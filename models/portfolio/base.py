@@ -20,6 +20,7 @@ class PortfolioModel(Model):
     """
 
     options: ClassVar[tuple[str, ...]] = ()
+    follows_volatility = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe.target)

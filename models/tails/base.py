@@ -32,6 +32,7 @@ class Tail(Model):
     # The density that the volatility must be fitted under, if this tail is one.
     distribution: ClassVar[Distribution | None] = None
     options: ClassVar[tuple[str, ...]] = ()
+    follows_volatility = True
 
     def __init__(self, recipe: Recipe, volatility: Volatility) -> None:
         super().__init__(recipe.target)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from msgspec import structs
 
+from ...valuation.nodes import with_nodes
 from ..asset.moves import today_in_utc
 from ..book.alerts import Told
 from ..book.base import WITHDRAWN, failure_in_words
@@ -175,13 +176,17 @@ class _Update:
 
     def _has_come(self, symbol: str, date: dt.date) -> bool:
         """Whether a symbol that was overdue on a date has since got that far."""
-        series = self._firm.history.of(symbol)
+        history = self._firm.history
+        series = history.series[
+            history.family_numbers.get(symbol) or history.numbers.get(symbol, 0)
+        ]
         newest = max([0, *series.days[-1:], *series.refused[-1:]])
         return newest >= date.toordinal() or self._firm.ledger.ended_through(symbol) >= date
 
     def _standing(self, marked: Marked, run: PortfolioRun, timeline: Timeline) -> Standing:
         name, firm, waiting = marked.symbol, self._firm, run.days.waiting
-        since, feeds = self._since(marked), sorted(self._feeds[name])
+        nodes = (factor.symbol for own in firm.history.families.values() for factor in own)
+        since, feeds = self._since(marked), sorted(with_nodes(self._feeds[name], nodes))
         overdue = {one: date for one, date in self._overdue(marked).items() if date < since}
         definition = structs.replace(
             definition_of(firm, name, run.last_day),

@@ -38,7 +38,7 @@ def expected_moves(
     days = union([history.days_of(one, first, today - 1)[-MOST_DAYS:] for one in numbers.tolist()])
     days = days[-MOST_DAYS:]
     totals = history.totals(numbers, (), days)
-    shocked, (_, own) = totals[SPAN:] - totals[:-SPAN], basket.scenarios(days, SPAN)
+    shocked, own = totals[SPAN:] - totals[:-SPAN], basket.scenarios(days, SPAN).shifts
     weighted = shocked * _WEIGHTS[-len(shocked) :, np.newaxis]
     starts = days.searchsorted(basket.starts)
     missing, moves = len(days) - starts <= FEWEST_DAYS, np.zeros(len(starts))

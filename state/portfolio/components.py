@@ -1,6 +1,8 @@
 """The official VaR and ETL of a portfolio, split among its members and its desks.
 
 contribution = the member's share of the losses in the tail's scenarios × the official figure
+
+Each member has its own carry, and the shares are of the rest of the figure.
 """
 
 import numpy as np
@@ -22,8 +24,8 @@ def components_of(model: Model, day: Day, row: Row, valued: Valued, window: Wind
     """`row` is the model's. A symbol that several desks hold is one member."""
     basket, (level, sign) = valued.basket, model.target
     per_weight, of_holders = _shares(model, day, window, len(valued.holdings.holders))
-    per_weight = per_weight * [[row.next_var], [row.next_etl]]
-    of_holders = np.outer([row.next_var, row.next_etl], of_holders)
+    moved = np.array([[row.next_var], [row.next_etl]]) - sign * window.carry
+    per_weight, of_holders = per_weight * moved + sign * window.ageing, moved * of_holders
     var, etl = basket.by_member(per_weight * window.weights)
     weights, recent = basket.by_member(window.weights), window.members[-_RECENT_DAYS:]
     if len(weights) < len(window.weights):
@@ -33,7 +35,11 @@ def components_of(model: Model, day: Day, row: Row, valued: Valued, window: Wind
         own = model.correlation(day, basket.first_columns[shown].tolist())
         matrix = matrix if own is None else own
     members = list(basket.members)
-    figures = [weights, var, etl, standalone_var(recent, sign * weights, level), with_portfolio]
+    alone = standalone_var(recent, sign * weights, level)
+    if basket.ages and sign < 0:
+        most = basket.by_member(valued.positions.most_losses(valued.market)) / valued.base
+        alone = np.minimum(alone, most)
+    figures = [weights, var, etl, alone, with_portfolio]
     columns = [one.tolist() for one in figures]
     if of_holders.any():
         members.append(STAND_IN)
@@ -58,16 +64,22 @@ def _shares(model: Model, day: Day, window: Window, holders: int) -> tuple[Float
     """The shares in VaR and ETL of a weight of 1 in each column, and of holders' stand-ins."""
     of_holders, (var, etl, flags) = np.zeros(holders), model.forecast
     # A model of the members can't tell a stand-in from the member that it has joined.
-    is_own = not (window.stand_ins or {"fallback", "clipped"} & set(flags))
+    is_own = not (window.stand_ins or day.carry or {"fallback", "clipped"} & set(flags))
     if isinstance(model, PortfolioModel) and is_own and (own := model.shares(day)):
         weights = np.where(window.weights, window.weights, np.inf)
         return np.array([own.var / var, own.etl / etl]) / weights, of_holders
-    days, weights = tail_weights(model, day)
-    total = float((weights * day.returns[days]).sum())
-    per_weight = np.einsum("t,ti->i", weights, window.members[days]) / total
-    if stand_ins := window.stand_ins:
-        of_factors = np.einsum("t,tf->f", weights, stand_ins.scales[days]) / total
-        of_holders = np.einsum("hf,f->h", stand_ins.losses, of_factors)
+    tails = [(1.0, window.members, day.returns, model.follows_volatility)]
+    if (filtered := day.filtered) and model.follows_volatility:
+        tails[0] = (1 - filtered.share, *tails[0][1:])
+        tails.append((filtered.share, filtered.members, filtered.returns, False))
+    per_weight = np.zeros(len(window.weights))
+    for share, members, returns, is_scaled in tails:
+        days, weights = tail_weights(returns, model.target, is_scaled)
+        weights *= share / float((weights * returns[days]).sum())
+        per_weight += np.einsum("t,ti->i", weights, members[days])
+        if stand_ins := window.stand_ins:
+            of_factors = np.einsum("t,tf->f", weights, stand_ins.scales[-len(returns) :][days])
+            of_holders += np.einsum("hf,f->h", stand_ins.losses, of_factors)
     return np.array([per_weight, per_weight]), of_holders
 
 

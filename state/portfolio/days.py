@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...valuation.instruments import Future
 from ..calendars import WEEKDAYS, is_closed
 from .firm import Firm
 from .flags import flag_of
 from .history import LONGEST_HOLIDAY, is_weekday, weekdays_between
 from .holdings import Holdings, Valued
+from .tracks import FADE_DAYS
 
 OVERDUE_AFTER = 2  # weekdays by which another of the portfolio's symbols has gone further
 
@@ -84,28 +84,29 @@ class Days:
     def _missed(self, last: Valued, through: dt.date) -> Iterator[dt.date]:
         """Days that ended with no close at all, though one was due. A later close undoes them."""
         history, numbers = self._firm.history, _needed(last.holdings, last.date).tolist()
-        symbols = (history.series[number].symbol for number in numbers)
-        closes = {symbol: int(history.last[history.numbers[symbol]]) for symbol in symbols}
-        ended = min(map(self._firm.ledger.ended_through, closes), default=dt.date.min)
+        closes = {number: int(history.last[number]) for number in numbers}
+        symbols = [history.series[number].symbol for number in closes]
+        ended = min(map(self._firm.ledger.ended_through, symbols), default=dt.date.min)
         if max(closes.values(), default=0) > last.date.toordinal():
             return
         for day in range(last.date.toordinal() + 1, min(ended, through).toordinal() + 1):
             date = dt.date.fromordinal(day)
             if is_weekday(day) and any(self._is_due(*one, date) for one in closes.items()):
-                self.overdue = dict.fromkeys(closes, date) | self.overdue
+                self.overdue = dict.fromkeys(symbols, date) | self.overdue
                 yield date
 
-    def _is_due(self, symbol: str, closed: int, date: dt.date) -> bool:
+    def _is_due(self, number: int, closed: int, date: dt.date) -> bool:
         """Whether a symbol whose last close was on the day `closed` can't be on holiday."""
-        calendar, history = self._firm.calendar_of(symbol), self._firm.history
-        if history.is_worthless(history.numbers[symbol], closed):
+        history = self._firm.history
+        if history.is_worthless(number, closed):
             return False
+        calendar = self._firm.calendar_of(history.series[number].symbol)
         is_open = calendar not in (None, WEEKDAYS) and not is_closed(calendar, date)
         return is_open or date.toordinal() - closed > LONGEST_HOLIDAY
 
     def _has_close(self, held: Holdings, day: int) -> bool:
         basket, history = held.basket, self._firm.history
-        numbers, counts = basket.numbers, ~basket.is_rate
+        numbers, counts = basket.numbers, ~basket.is_fx
         if len(held.tracked) and (history.last_closes(held.tracked, day) == day).any():
             return True
         if is_weekday(day) if basket.in_money else not counts.any():
@@ -133,19 +134,23 @@ class Days:
             is_open = not is_closed(self._firm.calendar_of(symbol), date)
             if any(closed < one <= day for one in self._refused.get(number, ())):
                 refused.append(symbol)
-                lacking[symbol] = (
-                    f"A close of {symbol} was held or rejected. See `riskmon rejects`."
-                )
                 continue
             carried.append(symbol)
             if is_open and not self._has_passed(number, date):
                 late.append(symbol)
-            elif not self._is_due(symbol, closed, date):
+            elif not self._is_due(number, closed, date):
                 continue
             lacking[symbol] = f"{symbol} has had no close since {since}. Send its closes."
-        if awaited := self._awaited(late, numbers, held, date):
+        late_nodes = []
+        for symbol, state in self._missing_nodes(numbers, date) if history.families else ():
+            (refused if state == "refused" else carried).append(symbol)
+            late_nodes += [symbol] * (state == "late")
+        for symbol in refused:
+            lacking[symbol] = f"A close of {symbol} was held or rejected. See `riskmon rejects`."
+        if awaited := self._awaited([*late, *late_nodes], numbers, held, date):
             self.waiting = Waiting(date, tuple(sorted(awaited)))
             return None
+        lacking |= _unfixed(held, date)
         for symbol in late:
             self.overdue.setdefault(symbol, date)
         flags = [*flag_of("incomplete", lacking), *flag_of("carried", carried)]
@@ -153,7 +158,30 @@ class Days:
         flags += flag_of(
             "unpriced", (symbol for symbol, one in held.faults.items() if one.unpriced)
         )
+        flags += flag_of("price_only", held.basket.price_only)
         return [*flags, *(self._events(before, date) if before else ())], lacking
+
+    def _missing_nodes(self, numbers: np.ndarray, date: dt.date) -> Iterator[tuple[str, str]]:
+        """Those of these curves and surfaces that were quoted lately, but not on the last day.
+
+        One is late if it had the day before, and no other node has gone further yet.
+        """
+        history, day = self._firm.history, date.toordinal()
+        for name, number in history.family_numbers.items():
+            if number not in numbers:
+                continue
+            before, last = [0, 0, *history.days_of(number, 0, day)[-2:].tolist()][-2:]
+            nodes = history.numbered(factor.symbol for factor in history.families[name])
+            for node, closed in zip(nodes.tolist(), history.last_closes(nodes, day), strict=True):
+                if closed == last:
+                    continue
+                symbol, since = history.series[node].symbol, max(closed, last - FADE_DAYS)
+                if any(since < one <= last for one in self._refused.get(node, ())):
+                    yield symbol, "refused"
+                elif closed and closed > last - FADE_DAYS:
+                    has_passed = self._has_passed(node if self._patience.patient else number, date)
+                    is_late = last == day and closed == before and not has_passed
+                    yield symbol, "late" if is_late else "carried"
 
     def _has_passed(self, number: int, date: dt.date) -> bool:
         """Whether no close of that date is coming any more."""
@@ -179,7 +207,8 @@ class Days:
 
     def _unpriced(self, held: Holdings) -> list[str]:
         lacking = {fault.unpriced for fault in held.faults.values() if fault.unpriced}
-        return sorted(symbol for symbol in lacking if symbol not in self._firm.history)
+        history = self._firm.history
+        return sorted(one for one in lacking if one not in history and one not in history.families)
 
     def _events(self, before: Valued, date: dt.date) -> list[str]:
         """Flags for the members that have split or become worthless since the last day."""
@@ -192,17 +221,36 @@ class Days:
             counted = {line.column.instrument.symbol for line in lines if line.is_quantity}
             flags += flag_of("split", splits & counted)
         if date in history.turning_dates:
-            levels = history.levels(before.basket.numbers, date.toordinal())
-            lost = (before.basket.factors[at].symbol for at in np.flatnonzero(levels == 0))
+            numbers, day = before.basket.numbers.tolist(), date.toordinal()
+            lost = (history.series[one].symbol for one in numbers if history.is_worthless(one, day))
             flags += flag_of("worthless", lost)
         return flags
 
 
 def _needed(held: Holdings, date: dt.date) -> np.ndarray:
-    """The numbers of the symbols that must have a close. A contract has none after its expiry."""
-    basket = held.basket
-    if date <= basket.first_expiry:
+    """The numbers of the series that must have a close.
+
+    A future has none after its expiry. A bond or an option needs none before its first, nor on its
+    last day.
+    """
+    basket, day, ended = held.basket, date.toordinal(), set[str]()
+    if date >= basket.first_end:
+        ended = {
+            one.symbol
+            for one in (column.instrument for column in basket.columns)
+            if one.last_day and one.last_day + dt.timedelta(one.is_linear) <= date
+        }
+    elif not basket.ages:
         return basket.numbers
-    futures = (one.instrument for one in basket.columns if isinstance(one.instrument, Future))
-    expired = {one.symbol for one in futures if one.expiry and one.expiry < date}
-    return basket.numbers[[factor.symbol not in expired for factor in basket.factors]]
+    is_open = np.array([factor.symbol not in ended for factor in basket.factors], bool)
+    return basket.numbers.compress(is_open & (basket.history.first[basket.numbers] <= day))
+
+
+def _unfixed(held: Holdings, date: dt.date) -> dict[str, str]:
+    """By symbol, why a running coupon's rate is not known."""
+    basket, found = held.basket, {}
+    for column, fixing, reset in basket.units.unfixed(basket.market(date)) if basket.ages else ():
+        symbol = basket.columns[column].instrument.symbol
+        lack = f"{fixing} has no close" if fixing else "its curve has no quotes"
+        found[symbol] = f"{symbol} was last fixed on {reset}, when {lack}. Send that day's."
+    return found

@@ -29,11 +29,12 @@ from ..row_table import official_row
 from ..settings import BookSettings
 from ..settings.roster import EXPANDING
 from .components import components_of
+from .day_pnl import day_pnl
 from .days import Day
 from .firm import Firm
 from .holdings import Valued
 from .oversight import in_words, limit_events, limits_of, named_stresses
-from .window import Window, first_real_day, window_of, with_stand_ins
+from .window import Window, filtered_factors, first_real_day, window_of, with_stand_ins
 
 
 class Memory(Struct):
@@ -80,10 +81,7 @@ class PortfolioEngine(Forecaster):
     def step(self, day: Day) -> Step:
         (date, before, after, flags, _), counters, last = day, self.counters, self.last
         since, last.last_day = last.last_day or dt.date.min, date
-        made = np.empty(0)
-        if before:
-            days = np.array([before.date.toordinal(), date.toordinal()])
-            (made,) = before.pnl(before.basket.scenarios(days))
+        made = day_pnl(before, date) if before else np.empty(0)
         pnl = math.fsum(made.tolist()) + 0.0
         day_return = pnl / before.base if before and before.base else 0.0
         if horizon := self.settings.horizon:
@@ -147,15 +145,17 @@ class PortfolioEngine(Forecaster):
             return None
         whole = window_of(valued, EXPANDING, settings.min_history, self._sign)
         first = 0 if settings.stress_from else first_real_day(whole, valued)
-        stress.search(settings, whole.days[first:], whole.returns[first:], most_loss)
+        stress.search(settings, whole.days[first:], whole.returns[first:] + whole.carry, most_loss)
         is_made_up = stress.start and stress.end and whole.has_stand_ins(stress.start, stress.end)
         return whole.flags if is_made_up else None
 
     def _most_loss(self, valued: Valued) -> float:
-        """A portfolio that is only long can't lose more than it holds."""
-        exposures = valued.member_exposures
-        is_long = self.settings.side == "long" and valued.base and bool((exposures >= 0).all())
-        return float(exposures.sum()) / valued.base if is_long else math.inf
+        """A portfolio that is only long can't lose more than it holds, or paid for its options."""
+        most = valued.member_exposures
+        is_long = self.settings.side == "long" and valued.base and bool((most >= 0).all())
+        if is_long and valued.basket.ages:
+            most = valued.positions.most_losses(valued.market)
+        return float(most.sum()) / valued.base if is_long else math.inf
 
     def _fit(
         self, valued: Valued, window: Window, made: float
@@ -169,6 +169,9 @@ class PortfolioEngine(Forecaster):
         members = with_stand_ins(window, valued) if self._models_members else window.members
         number = self.counters.count
         day = part.Day(returns, number, True, True, *sizes, members, window.weights, True, made)
+        if valued.basket.ages:
+            filtered = filtered_factors(window, valued, self.roster.window)
+            day = day._replace(carry=window.carry, filtered=filtered)
         return day, self.roster.update(day)
 
     def _lessons(self) -> dict[str, Raw]:

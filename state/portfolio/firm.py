@@ -14,22 +14,19 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from ...valuation.factors import Rate
-from ...valuation.instruments import Future
-from ..calendars import is_closed
+from ...valuation.factors import Factor, Rate
+from ..calendars import is_closed, is_for_coupons
 from ..positions.ledger import Ledger
-from ..positions.listings import Listing, Listings, mixed_currencies
+from ..positions.listings import Listings, mixed_currencies
 from ..positions.records import LATEST_EFFECT, Parent, Removal
 from .basket import Basket, Column
-from .history import NEVER, History, is_weekday
+from .history import LONGEST_HOLIDAY, NEVER, History, is_weekday
 from .holdings import Fault, Holder, Holdings, Line, Valued
+from .lines import Listed, after_last_day, listed_on, no_level, unpriced
 from .sizes import SizeWalk
+from .tracks import Tracks
 
 _REMEMBERED = 4  # a day needs the holdings before it, after it, and without its trades
-
-
-_Listed = tuple[Listing, Column, Fault | bool]
-"""The last is True if it has a value, and False once it has expired or is worthless."""
 
 
 class _Desk(NamedTuple):
@@ -44,7 +41,7 @@ class _Desk(NamedTuple):
 
 class Firm:
     def __init__(self, ledger: Ledger, history: History) -> None:
-        self.history = history
+        self.history, self._tracks = history, Tracks(history)
         self._read(ledger)
         if moves := list(self._moves_on_holidays()):
             self._read(ledger.with_records(moves))
@@ -52,10 +49,12 @@ class Firm:
     def _read(self, ledger: Ledger) -> None:
         history = self.history
         self.ledger, self.listings = ledger, Listings(ledger, history)
-        self._turns = sorted({*ledger.term_dates, *history.turning_dates} - {dt.date.max})
+        newest = dt.date.fromordinal(int(history.last.max()) + LONGEST_HOLIDAY)
+        turns = {*ledger.term_dates, *history.turning_dates, *self.listings.last_days(newest)}
+        self._turns = sorted(turns - {dt.date.max})
         self._walks = cache(lambda name: SizeWalk(ledger.account(name), history))
         self._desks = cache(lambda name: lru_cache(_REMEMBERED)(self._find_desk))
-        self._listed = cache(lambda name: lru_cache(2)(lambda turn: dict[str, _Listed]()))
+        self._listed = cache(lambda name: lru_cache(2)(lambda turn: dict[str, Listed]()))
         self._takes_effect = cache(self._find_effect)
         self._tree = lru_cache(_REMEMBERED)(self._find_tree)
         self._holdings = lru_cache(_REMEMBERED)(self._find_holdings)
@@ -67,7 +66,7 @@ class Firm:
             for date in (one.end for one in account.spells if one.end < dt.date.max):
                 move, day = account.records[Parent(name, date, None).key], date.toordinal()
                 basket = self.holdings(name, date).basket
-                prices, rates = basket.numbers[~basket.is_rate], basket.numbers[basket.is_rate]
+                prices, rates = basket.numbers[~basket.is_fx], basket.numbers[basket.is_fx]
                 due = min(self._first_close(name, prices, rates, day), day + LATEST_EFFECT)
                 if isinstance(move, Parent) and due > day:
                     later = structs.replace(move, date=dt.date.fromordinal(due))
@@ -142,7 +141,9 @@ class Firm:
         return first
 
     def calendar_of(self, symbol: str) -> str | None:
-        return self.ledger.terms_on(symbol, dt.date.max).calendar
+        """Its exchange's. That of a bond's coupons says nothing of its closes."""
+        calendar = self.ledger.terms_on(symbol, dt.date.max).calendar
+        return None if calendar and is_for_coupons(calendar) else calendar
 
     def _desk(self, name: str, change: int, turn: dt.date) -> _Desk:
         return self._desks(name)(name, change, turn)
@@ -152,19 +153,21 @@ class Firm:
         # The terms must be read no earlier than the lines, which a rehearsal may look ahead to.
         date = max(turn, self._turn(sizes.date))
         listed = self._listed(name)(date)
-        lines, faults, unconverted, prices, rates = [], {}, {}, set[str](), set[str]()
+        lines, faults, unconverted, feeds = [], {}, {}, set[Factor]()
         for own, is_quantity in ((sizes.quantities, True), (sizes.amounts, False)):
             for symbol, size in own.items():
                 if symbol not in listed:
-                    listed[symbol] = self._list(name, symbol, date)
+                    listed[symbol] = listed_on(self.listings, self.history, name, symbol, date)
                 listing, column, state = listed[symbol]
                 member = column.instrument.symbol
                 if state is False:
-                    if fault := self._after_expiry(name, symbol, column, sizes.date):
+                    account = self.ledger.accounts[name]
+                    if fault := after_last_day(account, symbol, column.instrument, sizes.date):
                         faults[member] = fault
                     continue
-                prices.update(factor.symbol for factor in column.instrument.factors)
-                rates.update(rate.symbol for rate in column.rates)
+                # An option that can't be valued has its underlying's days, and not its curve's.
+                feeds.update(column.instrument.feeds[: None if state is True else 1])
+                feeds.update(rate.factor for rate in column.rates)
                 if isinstance(state, Fault):
                     faults[member] = state
                 elif doubt := listing.doubt(is_quantity) or (is_quantity and self._unsized(column)):
@@ -175,37 +178,17 @@ class Firm:
                     lines.append(Line(column, size, is_quantity))
                     if listing.unconverted:
                         unconverted[member] = listing.unconverted
-        numbers = (self.history.numbered(sorted(own)) for own in (prices, rates))
+        numbers = (
+            np.unique(self.history.numbers_of(one for one in feeds if (one.kind == "fx") is is_fx))
+            for is_fx in (False, True)
+        )
         closed = (own[self.history.first[own] <= date.toordinal()] for own in numbers)
         return _Desk(lines, faults, unconverted, next(closed), next(closed))
 
-    def _list(self, desk: str, symbol: str, date: dt.date) -> _Listed:
-        listing, history = self.listings.of(desk, symbol, date), self.history
-        instrument, rates = listing.contract
-        column = Column(instrument, rates, ())
-        if isinstance(instrument, Future) and instrument.expiry and instrument.expiry <= date:
-            return listing, column, False
-        for factor in (*instrument.factors, *(rate.factor for rate in rates)):
-            number = history.numbers.get(factor.symbol, 0)
-            if history.first[number] > date.toordinal():
-                return listing, column, _unpriced(factor.symbol)
-            if history.is_worthless(number, date.toordinal()):
-                return listing, column, factor.kind == "fx" and _unpriced(factor.symbol)
-        return listing, column, True
-
-    def _after_expiry(self, desk: str, symbol: str, column: Column, date: dt.date) -> Fault | None:
-        expiry = column.instrument.expiry if isinstance(column.instrument, Future) else None
-        if not expiry or (named := self.ledger.accounts[desk].last_named(symbol, date)) <= expiry:
-            return None
-        return Fault(
-            f"{symbol} expired on {expiry}, but {desk} lists or trades it on {named}. Correct the "
-            "expiry, or take the line out."
-        )
-
     def _unsized(self, column: Column) -> str | None:
-        for factor in (*column.instrument.factors, *(rate.factor for rate in column.rates)):
-            if not self.history.of(factor.symbol).is_priced:
-                return _no_level(factor.symbol)
+        for factor in (*column.instrument.feeds, *(rate.factor for rate in column.rates)):
+            if not self.history.series[self.history.number_of(factor)].is_priced:
+                return no_level(factor.symbol)
         return None
 
     def _find_holdings(
@@ -220,7 +203,7 @@ class Firm:
             rates, fault = self._into(name, desk, then, turn)
             lines, faults = own.lines, faults | own.faults
             if own.faults or fault:
-                tracked.append(own.prices)
+                tracked.append(own.prices if len(own.prices) else own.rates)
             if fault:
                 lines, faults = [], faults | {one.column.instrument.symbol: fault for one in lines}
             elif rates:
@@ -236,7 +219,7 @@ class Firm:
                 }
                 lines = [line for line in lines if line.column.instrument.symbol not in mixed]
                 faults |= mixed
-            holders += [Holder(desk, child, lines)] * bool(lines)
+            holders += [Holder(desk, child, lines, own.prices, own.rates)] * bool(lines)
         columns = frozenset(line.column for holder in holders for line in holder.lines)
         basket = self._basket(columns, self.ledger.in_money(name))
         if not len(basket.numbers) and not any(map(len, tracked)):
@@ -253,9 +236,7 @@ class Firm:
         for date in reversed(account.dates[: change + 1]):
             named = (*account.trades.get(date, ()), *getattr(account.lists.get(date), "lines", ()))
             contracts = (self.listings.of(desk, one.symbol, turn).contract for one in named)
-            numbers = history.numbered(
-                f.symbol for one in contracts for f in one.instrument.factors
-            )
+            numbers = history.numbers_of(f for one in contracts for f in one.instrument.feeds[:1])
             if len(numbers := numbers[history.first[numbers] <= turn.toordinal()]):
                 yield numbers
                 return
@@ -273,21 +254,13 @@ class Firm:
         for rate in rates:
             number = self.history.numbers.get(rate.symbol, 0)
             if not self.history.levels(np.array(number), date.toordinal()) > 0:
-                return (), _unpriced(rate.symbol)
+                return (), unpriced(rate.symbol)
             if not self.history.series[number].is_priced:
-                return (), Fault(_no_level(rate.symbol))
+                return (), Fault(no_level(rate.symbol))
         return rates, None
 
     def _find_basket(self, columns: frozenset[Column], in_money: bool) -> Basket:
         ordered = sorted(columns, key=lambda one: one.instrument.symbol)
         if len({one.instrument.symbol for one in ordered}) < len(ordered):
             ordered.sort(key=lambda one: (one.instrument.symbol, repr(one)))
-        return Basket(ordered, self.history, in_money, self.calendar_of)
-
-
-def _unpriced(symbol: str) -> Fault:
-    return Fault(f"{symbol} has no price. Send its closes, or correct the symbol.", symbol)
-
-
-def _no_level(symbol: str) -> str:
-    return f"{symbol} is given as returns, so it can't value a quantity. Give its prices."
+        return Basket(ordered, self._tracks, in_money, self.calendar_of)

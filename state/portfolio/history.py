@@ -1,17 +1,19 @@
 """The closes of many symbols, laid end to end so that one search reads them all on any day.
 
-Days are ordinals. A symbol's `number` is its place here, and 0 stands for one without closes.
+Days are ordinals. A symbol's `number` is its place here, and 0 stands for one without closes. A
+curve or a surface has a number too, with a close on each day on which any of its nodes has one.
 """
 
 import datetime as dt
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...valuation.factors import Factor, Floats
+from ...valuation.nodes import families
 from .series import Series
 
 NEVER = dt.date.max.toordinal()
@@ -40,6 +42,9 @@ class History:
     def __init__(self, series: Iterable[Series]) -> None:
         self.series = [Series("", np.empty(0), np.empty(0), np.empty(0), True, [], []), *series]
         self.numbers = {one.symbol: at for at, one in enumerate(self.series) if at}
+        self.families = families(one.symbol for one in self.series if len(one.days))
+        self.family_numbers = {name: len(self.series) + at for at, name in enumerate(self.families)}
+        self.series += [self._family_series(name) for name in self.families]
         self._days = [one.days.astype(np.int32) for one in self.series]
         self.first = np.array([days[0] if len(days) else NEVER for days in self._days])
         self.last = np.array([days[-1] if len(days) else 0 for days in self._days])
@@ -59,11 +64,31 @@ class History:
         """Whether it has any close."""
         return symbol in self.numbers and self.first[self.numbers[symbol]] < NEVER
 
+    def __iter__(self) -> Iterator[str]:
+        return (symbol for symbol in self.numbers if symbol in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
     def of(self, symbol: str) -> Series:
         return self.series[self.numbers.get(symbol, 0)]
 
     def numbered(self, symbols: Iterable[str]) -> np.ndarray:
         return np.array([self.numbers.get(symbol, 0) for symbol in symbols], np.int64)
+
+    def number_of(self, factor: Factor) -> int:
+        if factor.family or factor.kind == "rate":
+            return self.family_numbers.get(factor.family, 0)
+        return self.numbers.get(factor.symbol, 0)
+
+    def numbers_of(self, factors: Iterable[Factor]) -> np.ndarray:
+        return np.array([self.number_of(factor) for factor in factors], np.int64)
+
+    def _family_series(self, name: str) -> Series:
+        nodes = [self.of(factor.symbol) for factor in self.families[name]]
+        days = union([one.days.astype(np.int64) for one in nodes])
+        refused = sorted({day for one in nodes for day in one.refused}.difference(days.tolist()))
+        return Series(name, days, np.ones(len(days)), np.ones(len(days)), True, [], refused, True)
 
     @cached_property
     def days(self) -> list[int]:
@@ -76,7 +101,7 @@ class History:
         places: np.ndarray = self._keys.searchsorted((numbers << _DAY_BITS) + days, "right") - 1
         return places
 
-    def levels(self, numbers: np.ndarray, day: int) -> Floats:
+    def levels(self, numbers: np.ndarray, day: np.ndarray | int) -> Floats:
         """Each symbol's last close up to a day, or NaN."""
         levels: Floats = self._levels[self._places(numbers, day)]
         return levels
@@ -86,9 +111,10 @@ class History:
 
     @cached_property
     def _lost(self) -> set[int]:
-        return {number for number, one in enumerate(self.series) if not one.levels.all()}
+        series = enumerate(self.series)
+        return {number for number, one in series if not (one.is_quote or one.levels.all())}
 
-    def last_closes(self, numbers: np.ndarray, day: int) -> np.ndarray:
+    def last_closes(self, numbers: np.ndarray, day: np.ndarray | int) -> np.ndarray:
         """The day of each symbol's last close up to a day, or 0."""
         days: np.ndarray = self._keys[self._places(numbers, day)] - (numbers << _DAY_BITS)
         return days
@@ -148,9 +174,9 @@ class History:
     def turning_dates(self) -> set[dt.date]:
         """Those on which a symbol has its first close, splits, is worthless or comes back."""
         days = {day for day, _, _ in self._splits} | set(self.first.tolist())
-        for one in self.series:
-            if len(lost := np.flatnonzero(one.levels == 0)):
-                days.update(one.days[np.minimum([*lost, *(lost + 1)], len(one.days) - 1)].tolist())
+        for one in (self.series[number] for number in self._lost):
+            lost = np.flatnonzero(one.levels == 0)
+            days.update(one.days[np.minimum([*lost, *(lost + 1)], len(one.days) - 1)].tolist())
         return {dt.date.fromordinal(int(day)) for day in days}
 
     def _find_move_days(self, number: int) -> np.ndarray:
@@ -159,7 +185,7 @@ class History:
 
     def _find_past(self, factor: Factor) -> Past:
         """Going back in time, each lender takes over where the one before has its first close."""
-        number = self.numbers.get(factor.symbol, 0)
+        number = self.number_of(factor)
         start, loans, moved = int(self.first[number]), [], self._move_days(number)
         long = np.flatnonzero(np.diff(moved) > LONGEST_HOLIDAY)
         gaps = list(zip(moved[long].tolist(), moved[long + 1].tolist(), strict=True))

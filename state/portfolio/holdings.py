@@ -1,7 +1,7 @@
 """What a portfolio holds, down to each desk's lines, and what that is worth at a close."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,11 +22,16 @@ class Line(NamedTuple):
 
 
 class Holder(NamedTuple):
-    """A portfolio with lines of its own, and the child through which they are held, if any."""
+    """A portfolio with lines of its own, and the child through which they are held, if any.
+
+    `prices` and `rates` are the numbers of the series whose closes make its days.
+    """
 
     name: str
     child: str
     lines: Sequence[Line]
+    prices: np.ndarray
+    rates: np.ndarray
 
 
 class Fault(NamedTuple):
@@ -86,7 +91,10 @@ class Valued:
         scales = np.where(holdings.is_quantity, of_unit[columns], conversions[columns])
         self.line_exposures: Floats = holdings.sizes * scales
         self.exposures = np.bincount(columns, self.line_exposures, len(of_unit)).astype(float)
-        self.positions = basket.units.resized(self.exposures / of_unit)
+        self.unit_exposures, self.positions = (
+            of_unit,
+            basket.units.resized(self.exposures / of_unit),
+        )
         self.member_exposures = basket.by_member(self.exposures)
         self.gross = float(np.abs(self.member_exposures).sum())
 
@@ -102,6 +110,46 @@ class Valued:
     def pnl(self, scenarios: Scenarios) -> Floats:
         """Scenarios by members."""
         return self.basket.by_member(revalue(self.positions, self.market, scenarios))
+
+    def returns(self, scenarios: Scenarios) -> Floats:
+        """Scenarios by columns: the P&L of one unit of exposure."""
+        linear = self.basket.linear_returns(scenarios)
+        return self._joined(linear, self._curved_returns(scenarios)) if self.basket.ages else linear
+
+    def aged_returns(self, shifts: Floats, linear: Floats) -> tuple[Floats, Floats]:
+        """As `returns` by the next close, given those of the linear columns. It has two parts.
+
+        The second is what the passing of time alone makes, and the first is the rest.
+        """
+        basket = self.basket
+        if not basket.ages:
+            return linear, np.zeros(len(basket.columns))
+        with_still = np.concatenate((np.zeros((1, len(basket.factors))), shifts))
+        days = basket.days_to_next_close(self.date)
+        curved = self._curved_returns(Scenarios(basket.factors, with_still, days))
+        ageing = self._joined(np.zeros(linear.shape[1]), curved[0])
+        return self._joined(linear, curved[1:] - curved[0]), ageing
+
+    def _curved_returns(self, scenarios: Scenarios) -> Floats:
+        units = self.basket.curved_units.resized(1 / self.unit_exposures[~self.basket.is_linear])
+        return revalue(units, self.market, scenarios)
+
+    def _joined(self, linear: Floats, curved: Floats) -> Floats:
+        if not linear.shape[-1]:
+            return curved
+        is_linear = self.basket.is_linear
+        whole = np.empty((*linear.shape[:-1], len(is_linear)))
+        whole[..., is_linear], whole[..., ~is_linear] = linear, curved
+        return whole
+
+    def borrowers(self, after: int) -> Iterator[str]:
+        """The symbols that have a lender's moves on some day after this one."""
+        basket = self.basket
+        yield from (basket.factors[at].symbol for at, loan in basket.loans if loan.last > after)
+        firsts = basket.history.first[basket.numbers]
+        is_lent = (basket.starts < firsts) & (after < firsts) & np.isfinite(self.market.levels)
+        own = (basket.factors[at] for at in np.flatnonzero(is_lent).tolist())
+        yield from (factor.symbol for factor in own if factor.kind == "spread")
 
     def by_holder(self) -> Floats:
         """Holders by columns: the exposures before desks are netted against each other."""

@@ -26,6 +26,7 @@ class Series(Struct, frozen=True):
     is_priced: bool
     splits: list[tuple[int, float]]  # new shares for an old one; NaN if that is in doubt
     refused: list[int]  # the days of closes that were held or rejected
+    is_quote: bool = False  # a rate or a node, which has levels and no returns
 
 
 def series_from(
@@ -48,6 +49,9 @@ def series_from(
     refused = sorted(set(near).difference(days.tolist())) if near else []
     if not is_priced:
         return Series(symbol, days, moves, np.ones(len(days)), False, [], refused)
+    if len(days) > 1 and np.isnan(returns).all() and (closes[0] <= 0 or closes[1] != 0):
+        logs = np.log(closes, out=np.zeros(len(days)), where=closes > 0)
+        return Series(symbol, days, np.diff(logs, prepend=logs[0]), closes, True, [], refused, True)
     moves[closes == 0] = TOTAL_LOSS
 
     def close(at: int) -> Close:

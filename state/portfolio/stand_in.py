@@ -22,7 +22,8 @@ from .holdings import Valued
 
 STAND_IN = "(stand-in)"  # the name of its line
 _YEAR, _MONTH = 250, 20
-_GUESS, _GUESS_DAYS = 0.02, 2  # a daily move, and the days that it counts for at first
+_GUESS, _GUESS_DAYS = 0.02, 2  # a daily move of a price, and the days that it counts for at first
+_OTHER_GUESS = 0.05  # 5% of a volatility, or 5 basis points
 _FEW_DAYS = 5  # a history that starts no later than this after the others' is not short
 _HALTED = 3  # weekdays without a move
 _LARGEST_MOVE = 12.0  # in median moves, which is 8 deviations of a normal
@@ -40,20 +41,23 @@ class Missing(NamedTuple):
     halted: list[str]
 
 
-def missing_days(basket: Basket, days: np.ndarray, date: dt.date) -> Missing | None:
-    """`days` are the closes of a window, with the one before. It holds no later day than `date`.
+def missing_days(valued: Valued, days: np.ndarray) -> Missing | None:
+    """`days` are the closes of a window, with the one before. None is later than the positions.
 
     A price that stands still for days has not become safe, so those days count as missing too.
     """
-    history, today, first = basket.history, date.toordinal(), int(days[0])
+    basket, today, first = valued.basket, valued.date.toordinal(), int(days[0])
+    history, in_use = basket.history, np.isfinite(valued.market.levels) & basket.can_shift
     usual_start = basket.calendar[min(_FEW_DAYS, len(basket.calendar) - 1)]
     is_padded = first < basket.calendar[0]
-    young = np.flatnonzero(basket.starts > (first if is_padded else max(first, usual_start)))
+    is_young = basket.starts > (first if is_padded else max(first, usual_start))
+    young = np.flatnonzero(is_young & in_use)
     ends = days[days.searchsorted(np.minimum(basket.starts[young], days[-1]))] + 1
     spans = [(at, 0, end) for at, end in zip(young.tolist(), ends.tolist(), strict=True)]
-    spans += (gap for gap in basket.gaps if first < gap[2] <= today)
+    spans += (gap for gap in basket.gaps if first < gap[2] <= today and in_use[gap[0]])
     halted = []
-    for at in np.flatnonzero(~history.have_moved(basket.numbers, today - _HALTED, today)).tolist():
+    is_still = ~history.have_moved(basket.numbers, today - _HALTED, today)
+    for at in np.flatnonzero(is_still & in_use).tolist():
         moved = history.last_move(int(basket.numbers[at]), today)
         if _is_halted(basket, at, moved, today) and _daily_size(basket, at, today):
             halted.append(at)
@@ -65,7 +69,7 @@ def missing_days(basket: Basket, days: np.ndarray, date: dt.date) -> Missing | N
     for at, after, before in spans:
         rows = slice(days[1:].searchsorted(after, "right"), days[1:].searchsorted(before))
         mask[rows, factors.searchsorted(at)] = True
-    names = ([basket.factors[at].symbol for at in own] for own in (young.tolist(), halted))
+    names = ([basket.factors[at].feed for at in own] for own in (young.tolist(), halted))
     return Missing(factors, mask, *names)
 
 
@@ -103,7 +107,7 @@ def daily_scales(days: np.ndarray, rest: Floats, loss: float) -> Floats:
 
 def _is_halted(basket: Basket, at: int, moved: int, today: int) -> bool:
     """The holidays of a stated calendar don't count."""
-    exchange = basket.exchange_of(basket.factors[at].symbol)
+    exchange = basket.exchange_of(basket.factors[at].feed)
     if not exchange or today - moved > LONGEST_HOLIDAY:
         return bool(weekdays_between(moved, today) >= _HALTED)
     days = map(dt.date.fromordinal, range(moved + 1, today + 1))
@@ -114,22 +118,24 @@ def _losses(valued: Valued, factors: np.ndarray, deviations: float, sign: float)
     basket, today = valued.basket, valued.date.toordinal()
     sizes = deviations * np.array([_daily_size(basket, at, today) for at in factors.tolist()])
     moves = Scenarios.up_and_down(tuple(basket.factors[at] for at in factors.tolist()), sizes)
-    losses = sign * (valued.by_holder() @ basket.returns(moves).T)
+    losses = sign * (valued.by_holder() @ valued.returns(moves).T)
     worse: Floats = np.maximum(losses[:, : len(factors)], losses[:, len(factors) :]).clip(min=0)
     return worse
 
 
 def _daily_size(basket: Basket, at: int, today: int) -> float:
     """That of its last year of moves. A guess counts too, ever less, for its first month."""
-    history, number = basket.history, int(basket.numbers[at])
-    moves = history.own_moves(number, history.last_move(number, today), _YEAR)
-    closes = len(history.own_moves(number, today, _MONTH))
+    if not basket.can_shift[at] or basket.starts[at] > today:
+        return 0.0
+    moves = basket.own_moves(at, basket.history.last_move(int(basket.numbers[at]), today), _YEAR)
+    closes = len(basket.own_moves(at, today, _MONTH))
+    guess = _GUESS if basket.factors[at].kind in ("price", "fx") else _OTHER_GUESS
     moves, guessed = moves[moves != 0], _GUESS_DAYS * (1 - closes / _MONTH)
     if not len(moves):
-        return _GUESS if guessed else 0.0
+        return guess if guessed else 0.0
     # In logs, or the guess would swamp the moves of a quiet price.
     own, share = math.sqrt((moves * moves).mean()), guessed / (guessed + len(moves))
-    return float(own ** (1 - share) * _GUESS**share)
+    return float(own ** (1 - share) * guess**share)
 
 
 @cache

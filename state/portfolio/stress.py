@@ -133,7 +133,7 @@ def _losses(
 ) -> Floats:
     """Of each period in these days. `stand_ins` has those known so far, by count of weekdays."""
     basket, starts, ends = valued.basket, days[:-length], days[length:]
-    missing, (_, shifts) = _lack_periods(valued, starts, ends), basket.scenarios(days, length)
+    missing, shifts = _lack_periods(valued, starts, ends), basket.scenarios(days, length).shifts
     shifts[missing] = 0
     losses: Floats = sign * valued.pnl(Scenarios(basket.factors, shifts)).sum(axis=1)
     weekdays = np.asarray(weekdays_between(starts, ends))

@@ -14,6 +14,7 @@ from ..settings.timeline import Change, Timeline
 from .records import (
     BLANK,
     OPENING,
+    REQUIRED_TERMS,
     ActualPnl,
     FirstSettings,
     Key,
@@ -27,6 +28,8 @@ from .records import (
 )
 
 R = TypeVar("R")
+_SIZING_TERMS = ("multiplier", "currency", "kind")
+_DEFINING_TERMS = ("underlying", "right", "strike", "expiry", "coupon", "maturity", "start")
 
 
 class Statement(NamedTuple):
@@ -179,7 +182,7 @@ def _note(
     _, known, contradicted = own[-1]
     if terms is BLANK or (terms == known and not contradicted):
         return
-    for name in ("multiplier", "currency", "kind"):
+    for name in (*_SIZING_TERMS, *(_DEFINING_TERMS if known.kind in REQUIRED_TERMS else ())):
         old, new = getattr(known, name), getattr(terms, name)
         if new is not None and is_list and contradicted == name:
             contradicted = None

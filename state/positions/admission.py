@@ -100,7 +100,7 @@ def check_alone(delivery: Delivery) -> None:
     given_as = "change" if delivery.given_as in ("change", "config") else "messages"
     draft = Draft(Ledger(), Delivery(entries, given_as, delivery.date), Facts(today_in_utc()))  # type: ignore[arg-type]
     for entry, cause, text in _take(draft):
-        if cause != "unknown_portfolio":
+        if cause not in ("unknown_portfolio", checks.MISSING_TERM):
             raise InputError(f"{entry.where}: {text}")
 
 
@@ -117,6 +117,7 @@ def _take(draft: Draft) -> list[Refusal]:
     TradeIntake(draft, given).take_all(entries)
     _start_portfolios(draft)
     checks.check_portfolios(draft)
+    checks.check_terms(draft)
     if draft.delivery.is_all_or_nothing:
         checks.check_currencies(draft)
     # One that was set aside is reported when it comes, and not again.

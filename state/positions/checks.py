@@ -3,19 +3,32 @@
 import datetime as dt
 from collections.abc import Iterator
 from functools import cache
+from typing import cast
 
 import msgspec
 
 from ..errors import InputError
 from ..settings.roster import check_timeline
 from ..settings.timeline import Timeline
-from .draft import Draft, RefusalError, on_date
+from .draft import Draft, Refusal, RefusalError, Version, on_date
+from .instruments import lacks_term, missing_term
 from .ledger import Ledger
 from .listings import Listings, mixed_currencies
-from .records import InstrumentTerms, Parent, PositionList, Quotation, Trade
+from .records import (
+    BLANK,
+    REQUIRED_TERMS,
+    Entry,
+    Input,
+    InstrumentTerms,
+    Parent,
+    PositionList,
+    Quotation,
+    Trade,
+)
 
 MOST_POSITIONS, MOST_PORTFOLIOS, MOST_LEVELS = 200_000, 5_000, 50
 """In one tree of portfolios."""
+MISSING_TERM = "missing_term"
 
 
 def check_tree(draft: Draft) -> None:
@@ -104,6 +117,42 @@ def check_currencies(draft: Draft) -> None:
         is_desk = isinstance(record, Parent) and (name := record.portfolio) in ledger.portfolios
         if is_desk and (doubt := listings.currencies.into_parent(name, dt.date.max).doubt):
             raise RefusalError(where, doubt)
+
+
+def check_terms(draft: Draft) -> None:
+    """Refuse a bond, swap, forward or option that lacks a term, and has no closes of its own.
+
+    A message is reported but kept, as its closes or the rest of its terms may be on their way.
+    """
+    ledger, assets, given = draft.ledger, draft.facts.assets, dict[tuple[str, str], Version]()
+    for version in draft.versions:
+        record = version.record
+        if isinstance(record, InstrumentTerms):
+            given["", record.symbol] = version
+        elif isinstance(record, Trade | PositionList):
+            lines = [record] if isinstance(record, Trade) else record.lines
+            named = (
+                one.symbol for one in lines if one.terms.kind or one.symbol in ledger.instruments
+            )
+            given |= {(record.portfolio, symbol): version for symbol in named}
+    listings = Listings(ledger, assets)
+    for (desk, symbol), (record, where) in given.items():
+        said = ledger.account(desk).statement_on(symbol, dt.date.max).terms if desk else BLANK
+        terms = said.over(ledger.terms_on(symbol, dt.date.max))
+        if terms.kind not in REQUIRED_TERMS or symbol in assets:
+            continue
+        stated = [getattr(terms, name) is not None for name in REQUIRED_TERMS[terms.kind]]
+        is_file, term = draft.delivery.is_all_or_nothing, missing_term(terms, False)
+        if desk and is_file and (term or not (terms.curve or terms.currency)):
+            if lacking := listings.of(desk, symbol, dt.date.max).lacking:
+                raise RefusalError(where, lacking)
+        elif term and any(stated) and (is_file or not all(stated)):
+            if not desk and any(symbol in one.statements for one in ledger.accounts.values()):
+                continue  # a desk's line may have the rest
+            if is_file:
+                raise RefusalError(where, lacks_term(symbol, terms.kind, term))
+            entry = Entry(cast(Input, record), where)
+            draft.refused.append(Refusal(entry, MISSING_TERM, lacks_term(symbol, terms.kind, term)))
 
 
 def _other_multiplier(ledger: Ledger, desk: str, symbol: str) -> str | None:

@@ -129,6 +129,12 @@ class Currencies:
         return min(found, default=None)
 
 
+def pair_of(symbol: str) -> tuple[str, str] | None:
+    """The base currency and the other, if a name such as EURUSD shows them."""
+    pair = _PAIR.fullmatch(symbol)
+    return (pair[1], pair[2]) if pair and {pair[1], pair[2]} <= CURRENCIES else None
+
+
 def leads_elsewhere(rate: Rate, source: str | None, target: str | None) -> bool:
     """Whether a name such as EURUSD shows that the rate converts into a third currency."""
     pair = _PAIR.fullmatch(rate.symbol)

@@ -1,7 +1,7 @@
 """A ledger with some new versions laid over it, while a delivery is being admitted."""
 
 import datetime as dt
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -27,7 +27,7 @@ class Facts(NamedTuple):
     """What admission must know beyond the ledger."""
 
     today: dt.date
-    assets: Container[str] = ()  # symbols that have closes, or are about to
+    assets: Collection[str] = ()  # symbols that have closes, or are about to
     newest_close: dt.date | None = None  # in the store
     last_days: Mapping[str, dt.date] = {}  # of the portfolios that have had one
     new_names: Mapping[str, str] = {}  # of the symbols that were renamed

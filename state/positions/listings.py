@@ -5,20 +5,23 @@ desk's line never fills a blank. If it says something that would matter, the bla
 """
 
 import datetime as dt
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Iterator
 from functools import cache, cached_property
 from typing import NamedTuple
 
 from msgspec import structs
 
 from ...valuation.factors import Factor, Rate
-from ...valuation.instruments import Cash, Future, Instrument, Stock
+from ...valuation.instruments import Bond, Cash, Future, Instrument, PriceOnly, Stock
 from ...valuation.positions import Contract
+from ..errors import InputError
 from .account import Statement
 from .cash import CURRENCIES, is_cash_name
-from .currencies import Currencies, leads_elsewhere, upside_down
+from .currencies import Currencies, leads_elsewhere, pair_of, upside_down
+from .instruments import Builder, lacks_term, missing_term
 from .ledger import Ledger
-from .records import NONE, Terms
+from .records import BLANK, NONE, REQUIRED_TERMS, Terms
+from .terms import checked_terms, major_currency
 
 _PENCE = "GBX"
 _FX_CURE = "Give it an fx: the symbol of its currency's price in the portfolio's."
@@ -32,18 +35,26 @@ class Listing(NamedTuple):
     blank_doubt: str | None = None  # by another desk's line
     quantity_doubt: str | None = None
     unconverted: str | None = None  # its currency, if it has no rate and the desk's is not known
+    lacking: str | None = None  # a term without which it is only worth its own closes
 
     def doubt(self, is_quantity: bool) -> str | None:
+        instrument = self.contract.instrument
+        if not is_quantity and instrument.kind in ("forward", "swap", "option"):
+            return (
+                f"The {instrument.kind} {instrument.symbol} has an amount or a weight, which may "
+                "be its value or its notional. Give its quantity."
+            )
         return (
             self.currency_doubt or self.blank_doubt or (is_quantity and self.quantity_doubt) or None
         )
 
 
 class Listings:
-    """`priced` has the symbols with closes. Only names that could be cash are looked up there."""
+    """`priced` has the symbols with closes."""
 
-    def __init__(self, ledger: Ledger, priced: Container[str]) -> None:
+    def __init__(self, ledger: Ledger, priced: Collection[str]) -> None:
         self.ledger, self.currencies, self._priced = ledger, Currencies(ledger), priced
+        self._builder = Builder(ledger.curves, priced)
         self._own_chains = cache(self._find_own_chains)
 
     def of(self, desk: str, symbol: str, date: dt.date) -> Listing:
@@ -51,14 +62,25 @@ class Listings:
         name = said.ticker if said.ticker and said.ticker in self._priced else symbol
         recorded = self.ledger.terms_on(name, date)
         terms = said.over(recorded)
+        if terms.kind in REQUIRED_TERMS and BLANK not in (said, recorded):
+            try:  # each was checked when it came, but not the two together
+                terms = checked_terms(name, terms)
+            except InputError as error:
+                doubt = f"By the line of {desk} and the instrument's record, {error}"
+                return Listing(Contract(at_price(name, terms.kind, None, None)), doubt)
         if terms.kind is None and is_cash_name(name, terms.currency) and name not in self._priced:
             terms = structs.replace(terms, kind="cash")
         quoted = self._quoted(terms.underlying or name, date) if terms.kind != "cash" else None
-        if quoted == _PENCE and terms.multiplier is None:
+        if terms.kind in REQUIRED_TERMS and terms.underlying:
+            terms = self._with_underlyings(desk, terms, date, quoted)
+        elif quoted == _PENCE and terms.multiplier is None:
             terms = structs.replace(terms, multiplier=0.01)
         others = list(self._said_elsewhere(desk, symbol, date))
 
-        listing = Listing(Contract(self._instrument(desk, name, terms, date)))
+        if terms.kind in REQUIRED_TERMS:
+            listing = self._from_terms(desk, name, terms, date, quoted)
+        else:
+            listing = Listing(Contract(self._linear(desk, name, terms, date)))
         listing = self._converted(listing, desk, date, terms, recorded, quoted, others)
         if contradicted:
             cause = f"The trades and lists of {desk} give {name} more than one {contradicted}."
@@ -67,7 +89,10 @@ class Listings:
             if terms.multiplier is None and theirs.multiplier not in (None, 1):
                 doubt = _blank(desk, name, "multiplier", other, f"{theirs.multiplier:g}")
                 listing = listing._replace(quantity_doubt=listing.quantity_doubt or doubt)
-            if terms.kind is None and theirs.kind == "future" and listing.contract.rates:
+            differs = theirs.kind in REQUIRED_TERMS or (
+                theirs.kind == "future" and listing.contract.rates
+            )
+            if terms.kind is None and theirs.kind and differs:
                 doubt = _blank(desk, name, "kind", other, theirs.kind)
                 listing = listing._replace(blank_doubt=listing.blank_doubt or doubt)
         if terms.kind == "future" and terms.multiplier is None and not listing.quantity_doubt:
@@ -76,7 +101,7 @@ class Listings:
         return listing
 
     def symbols(self, name: str) -> set[str]:
-        """Every symbol whose closes a portfolio may ever need."""
+        """Every symbol, curve and surface whose closes a portfolio may ever need."""
         ledger, found = self.ledger, set[str]()
         for desk in ledger.family(name):
             account = ledger.account(desk)
@@ -84,8 +109,13 @@ class Listings:
             said = {one.terms for own in account.statements.values() for one in own}
             recorded = ledger.instruments.keys() & account.statements.keys()
             said |= {terms for symbol in recorded for _, terms in ledger.instruments[symbol]}
+            beneath = {one for terms in said for one in (terms.underlying, terms.proxy) if one}
+            said |= {terms for symbol in beneath for _, terms in ledger.instruments.get(symbol, ())}
+            if any(terms.kind in REQUIRED_TERMS for terms in said):
+                found |= self._curves(desk, said, {*beneath, *account.statements})
             for terms in said:
-                found.update(filter(None, (terms.proxy, terms.underlying, terms.ticker)))
+                named = (terms.proxy, terms.underlying, terms.ticker, terms.vol, terms.fixing)
+                found.update(filter(None, named))
                 found.update(self._chains.get(terms.chain or "", ()))
                 found.update([Rate.of(terms.fx).symbol] if terms.fx else [])
             for spell in account.spells if desk != name else ():
@@ -96,10 +126,26 @@ class Listings:
         return found - {NONE}
 
     @cached_property
-    def chained(self) -> set[str]:
-        """The symbols that are in any chain."""
+    def relied_on(self) -> set[str]:
+        """The symbols whose terms bear on others: those in a chain, underlyings and proxies."""
         chains = [self._chains, *map(self._own_chains, self.ledger.accounts)]
-        return {symbol for own in chains for symbols in own.values() for symbol in symbols}
+        found = {symbol for own in chains for symbols in own.values() for symbol in symbols}
+        said = [terms for own in self._claims.values() for terms in own]
+        said += (terms for own in self.ledger.instruments.values() for _, terms in own)
+        modelled = (terms for terms in said if terms.kind in REQUIRED_TERMS)
+        return found.union(
+            one for terms in modelled for one in (terms.underlying, terms.proxy) if one
+        )
+
+    def last_days(self, through: dt.date) -> Iterator[dt.date]:
+        """Of the bonds and swaps that mature by a date. A holiday moves them from the maturity."""
+        for desk, account in self.ledger.accounts.items():
+            for symbol, statements in account.statements.items():
+                recorded = (terms for _, terms in self.ledger.instruments.get(symbol, ()))
+                for terms in (*recorded, *(one.terms for one in statements)):
+                    if terms.maturity and terms.maturity <= through:
+                        listing = self.of(desk, symbol, terms.maturity)
+                        yield listing.contract.instrument.last_day or terms.maturity
 
     @cached_property
     def has_several_currencies(self) -> bool:
@@ -111,9 +157,65 @@ class Listings:
         stated = (*(one.currency for one in said), *(one.currency for one in profiles))
         return len(codes.union(filter(None, stated))) > 1
 
-    def _instrument(self, desk: str, symbol: str, terms: Terms, date: dt.date) -> Instrument:
-        if terms.kind == "cash":
-            return Cash(symbol)
+    def _curves(self, desk: str, said: set[Terms], symbols: set[str]) -> set[str]:
+        """Those that these terms name, or may mean by a currency."""
+        ledger, names = self.ledger, {self.currencies.of(desk, dt.date.max)}
+        quoted = (ledger.quotations[one].currency for one in symbols & ledger.quotations.keys())
+        names.update(map(major_currency, quoted))
+        for terms in said:
+            names.update((terms.curve, terms.base_curve, terms.float_curve, terms.currency))
+            names.update(pair_of(terms.underlying or "") or ())
+        return {name for name in ledger.curves if name in names}
+
+    def _terms(self, desk: str, symbol: str, date: dt.date) -> Terms:
+        said = self.ledger.account(desk).statement_on(symbol, date).terms
+        return said.over(self.ledger.terms_on(symbol, date))
+
+    def _with_underlyings(
+        self, desk: str, terms: Terms, date: dt.date, quoted: str | None
+    ) -> Terms:
+        """A forward or an option is in its underlying's currency, and has its dividend yield."""
+        symbol = terms.underlying or ""
+        theirs, pair = self._terms(desk, symbol, date), pair_of(symbol)
+        usual = Terms(dividend_yield=theirs.dividend_yield, currency=theirs.currency, fx=theirs.fx)
+        if pair:
+            is_foreign = pair[0] == self.currencies.of(desk, date)
+            usual = Terms(currency=pair[1], fx=f"1/{symbol}" if is_foreign else None)
+        if terms.currency not in (None, usual.currency):
+            usual = structs.replace(usual, fx=None)
+        in_pence = quoted == _PENCE or (theirs.currency, theirs.multiplier) == ("GBP", 0.01)
+        if in_pence and not terms.currency and (terms.multiplier or theirs.kind != "future"):
+            terms = structs.replace(terms, multiplier=(terms.multiplier or 1) / 100)
+        return terms.over(usual)
+
+    def _from_terms(
+        self, desk: str, symbol: str, terms: Terms, date: dt.date, quoted: str | None
+    ) -> Listing:
+        """A bond, a swap, a forward or an option."""
+        currency = terms.currency or major_currency(quoted or "") or self.currencies.of(desk, date)
+        term = missing_term(terms, symbol in self._priced)
+        if term := term or (None if terms.curve or currency else "curve"):
+            contract = Contract(at_price(symbol, terms.kind, terms.multiplier, terms.proxy))
+            return Listing(contract, lacking=lacks_term(symbol, terms.kind, term))
+        if terms.kind in ("forward", "option") and (beneath := terms.underlying):
+            theirs = self._terms(desk, beneath, date)
+            underlying = self._priced_as(desk, beneath, theirs, date)
+            option = self._builder.for_delivery(symbol, terms, currency, underlying)
+            return Listing(Contract(option), **_doubts(option, terms, theirs, currency))
+        built = self._builder.with_legs(symbol, terms, currency)
+        if isinstance(built, Bond) and built.has_closes and terms.proxy not in (None, NONE):
+            theirs = structs.replace(self._terms(desk, terms.proxy or "", date), proxy=None)
+            spread = Factor(terms.proxy or "", "spread")
+            if theirs.kind == "bond":
+                lender = self._from_terms(desk, spread.symbol, theirs, date, None).contract[0]
+                spread = next(iter(getattr(lender, "spread", ())), spread)
+            built = structs.replace(built, proxy=spread)
+        return Listing(Contract(built))
+
+    def _linear(self, desk: str, symbol: str, terms: Terms, date: dt.date) -> Instrument:
+        return Cash(symbol) if terms.kind == "cash" else self._priced_as(desk, symbol, terms, date)
+
+    def _priced_as(self, desk: str, symbol: str, terms: Terms, date: dt.date) -> Stock | Future:
         proxy = (terms.proxy,) if terms.proxy and terms.proxy != NONE else ()
         if terms.kind != "future":
             return Stock(symbol, Factor(symbol, "price", proxy), terms.multiplier or 1.0)
@@ -125,9 +227,9 @@ class Listings:
         self, desk: str, symbol: str, terms: Terms, date: dt.date
     ) -> tuple[str, ...]:
         """The others of its chain that expire before it or don't say, the nearest first."""
-        chain, account, found = terms.chain or "", self.ledger.account(desk), []
+        chain, found = terms.chain or "", []
         for other in {*self._chains.get(chain, ()), *self._own_chains(desk).get(chain, ())}:
-            theirs = account.statement_on(other, date).terms.over(self.ledger.terms_on(other, date))
+            theirs = self._terms(desk, other, date)
             is_later = theirs.expiry and terms.expiry and theirs.expiry > terms.expiry
             if other != symbol and theirs.chain == chain and not is_later:
                 found.append((theirs.expiry or dt.date.min, other))
@@ -206,6 +308,31 @@ class Listings:
     def _find_own_chains(self, desk: str) -> dict[str, set[str]]:
         said = self.ledger.account(desk).statements.items()
         return _by_chain((symbol, one.terms) for symbol, own in said for one in own)
+
+
+def at_price(
+    symbol: str, kind: str | None, multiplier: float | None, proxy: str | None
+) -> PriceOnly:
+    """A bond's closes are per 100 of its face."""
+    price = Factor(symbol, "price", (proxy,) if proxy and proxy != NONE else ())
+    size = (multiplier or 1.0) / (100 if kind == "bond" else 1)
+    return PriceOnly(symbol, price, size, kind or "")
+
+
+def _doubts(
+    instrument: Instrument, terms: Terms, underlying: Terms, currency: str | None
+) -> dict[str, str]:
+    """About a forward or an option, by what is known of its underlying."""
+    name, pair = f"The {terms.kind} {instrument.symbol}", pair_of(terms.underlying or "")
+    if underlying.kind in REQUIRED_TERMS:
+        cause = f"{name} is on the {underlying.kind} {terms.underlying}, and can't be valued."
+        return {"blank_doubt": f"{cause} Leave out its underlying, and send closes of its own."}
+    if (own := pair[1] if pair else underlying.currency) and own != currency:
+        cause = f"{name} is in {currency}, but the price of {terms.underlying} is in {own}."
+        return {"currency_doubt": f"{cause} Give it the currency {own}."}
+    if underlying.kind == "future" and not (terms.multiplier or underlying.multiplier):
+        return {"quantity_doubt": f"{name} has no multiplier, and nor has its future. State it."}
+    return {}
 
 
 def _by_chain(said: Iterator[tuple[str, Terms]]) -> dict[str, set[str]]:

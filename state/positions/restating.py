@@ -4,7 +4,7 @@ It goes by what the records mean. A file that only says again what is known rest
 """
 
 import datetime as dt
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from .ledger import Ledger
 from .listings import Listing, Listings
@@ -12,6 +12,7 @@ from .records import (
     LATEST_EFFECT,
     OPENING,
     ActualPnl,
+    CurveTerms,
     DayEnd,
     InstrumentTerms,
     Key,
@@ -27,13 +28,13 @@ LOOK_AGAIN = dt.date.max
 
 
 def first_changes(
-    old: Ledger, new: Ledger, keys: Iterable[Key], priced: Container[str]
+    old: Ledger, new: Ledger, keys: Iterable[Key], priced: Collection[str]
 ) -> dict[str, dt.date]:
     """By portfolio. `keys` are those of the records that have a new version."""
     marks, own, keys = _Marks(old, new), dict[str, dt.date](), set(keys)
     for key in keys:
         before, after, name = old.get(key), new.get(key), key[1]
-        if isinstance(after, DayEnd | InstrumentTerms):  # it may have a calendar
+        if isinstance(after, DayEnd | InstrumentTerms | CurveTerms):  # it may have a calendar
             own |= dict.fromkeys(new.portfolios - own.keys(), LOOK_AGAIN)
         elif isinstance(after, ActualPnl):
             own[name] = min(own.get(name, LOOK_AGAIN), after.date)
@@ -48,7 +49,7 @@ def first_changes(
         since = now.differs_from(was) if now and was else OPENING
         own[name] = min(own.get(name, LOOK_AGAIN), since or LOOK_AGAIN)
     if any(
-        kind in ("list", "trade", "parent", "profile", "instrument", "quotation")
+        kind in ("list", "trade", "parent", "profile", "instrument", "quotation", "curve")
         for kind, _, _ in keys
     ):
         _compare_terms(marks, Listings(old, priced), Listings(new, priced), keys)
@@ -84,9 +85,10 @@ def _sizes(record: Stored | None) -> object:
 def _compare_terms(marks: _Marks, old: Listings, new: Listings, keys: set[Key]) -> None:
     """Find where a line's terms, a portfolio's currency or a desk's place in the tree differ."""
     changed = _changed_symbols(old.ledger, new.ledger, keys)
-    if not (changed or any(kind in ("parent", "profile") for kind, _, _ in keys)):
+    has_curves = any(kind == "curve" for kind, _, _ in keys)
+    if not (changed or has_curves or any(kind in ("parent", "profile") for kind, _, _ in keys)):
         return
-    has_chains = bool(changed.keys() & (old.chained | new.chained))
+    is_relied_on = bool(changed.keys() & (old.relied_on | new.relied_on))
     dates = {date for own in changed.values() for date in own}
     for name in sorted(old.ledger.portfolios | new.ledger.portfolios):
         account, start = new.ledger.account(name), min(one.ledger.start(name) for one in (old, new))
@@ -100,11 +102,12 @@ def _compare_terms(marks: _Marks, old: Listings, new: Listings, keys: set[Key]) 
             continue
         rates = [one.currencies.rates_used(name) for one in (old, new)]
         symbols = account.statements.keys() & changed.keys()
-        if has_chains or rates[0] != rates[1]:
+        if is_relied_on or has_curves or rates[0] != rates[1]:
             symbols = set(account.statements)
         for symbol in symbols & old.ledger.account(name).statements.keys():
             said = [one.date for one in account.statements[symbol]]
-            for date in sorted({max(one, said[0]) for one in (*said, *changed.get(symbol, dates))}):
+            others = dates if is_relied_on else changed.get(symbol, dates)
+            for date in sorted({max(one, said[0]) for one in (*said, *others)}):
                 if date < marks.of(name) and _differ(old, new, name, symbol, date):
                     marks.note(name, date)
 
@@ -153,6 +156,7 @@ def _differ(old: Listings, new: Listings, name: str, symbol: str, date: dt.date)
 
     def meaning(listing: Listing) -> object:
         currency = listing.unconverted if new.has_several_currencies else None
-        return listing.contract, listing.doubt(True), listing.doubt(False), currency
+        doubts = listing.doubt(True), listing.doubt(False), listing.lacking
+        return listing.contract, doubts, currency
 
     return meaning(old.of(name, symbol, date)) != meaning(new.of(name, symbol, date))

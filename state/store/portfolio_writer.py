@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 from msgspec import structs
 
+from ...valuation.nodes import NODE_PATTERN
 from ..portfolio.series import REFUSED_CLOSES
 from ..records import Result
 from .packing import Packed
@@ -85,13 +86,18 @@ DAILY_TABLES = (
 
 
 def mark_closes(execute: Execute, closes: str) -> None:
-    """Mark each portfolio from the first date of these closes of its symbols, given as SQL."""
+    """Mark each portfolio from the first date of these closes of its symbols, given as SQL.
+
+    A node counts for its curve or surface, as it may be new.
+    """
     if execute("SELECT 1 FROM portfolios LIMIT 1").fetchall():
         execute(f"""
             UPDATE portfolios
             SET changed_from = least(changed_from, first), marks = coalesce(marks, 0) + 1
             FROM (SELECT name, min(first) AS first
-                  FROM (SELECT symbol, min(date) AS first FROM {closes} GROUP BY symbol)
+                  FROM (SELECT unnest([own, regexp_extract(own, '{NODE_PATTERN}', 1)]) AS symbol,
+                               first
+                        FROM (SELECT symbol AS own, min(date) AS first FROM {closes} GROUP BY ALL))
                   JOIN (SELECT symbol AS name, unnest(feeds) AS symbol FROM portfolios)
                   USING (symbol)
                   GROUP BY name) WHERE symbol = name""")

@@ -1,8 +1,23 @@
 """The kinds of instrument, one to a file. Each has its frozen terms and a pricer for many."""
 
 from .base import Instrument, Pricer
+from .bond import Bond
 from .cash import Cash
+from .forward import Forward
 from .future import Future
-from .stock import Stock
+from .option import Option
+from .stock import PriceOnly, Stock
+from .swap import Swap
 
-__all__ = ["Cash", "Future", "Instrument", "Pricer", "Stock"]
+__all__ = [
+    "Bond",
+    "Cash",
+    "Forward",
+    "Future",
+    "Instrument",
+    "Option",
+    "PriceOnly",
+    "Pricer",
+    "Stock",
+    "Swap",
+]

@@ -11,6 +11,8 @@ from .base import Instrument, Pricer
 
 
 class Cash(Instrument, frozen=True):
+    kind = "cash"
+
     @classmethod
     def pricer(cls, instruments: Sequence[Self], places: Mapping[Factor, int]) -> Pricer:
         return _CashPricer(len(instruments))

@@ -18,9 +18,15 @@ from .stock import StockPricer
 
 
 class Future(Instrument, frozen=True):
+    kind = "future"
+
     price: Factor  # its own, or its underlying's
     multiplier: float = 1.0
     expiry: dt.date | None = None  # the last close at which it is settled
+
+    @property
+    def last_day(self) -> dt.date | None:
+        return self.expiry
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -44,3 +50,6 @@ class _FuturePricer(Pricer):
 
     def exposure(self, market: Market) -> Floats:
         return self._notional.value(market)
+
+    def most_loss(self, market: Market) -> Floats:
+        return self.exposure(market)

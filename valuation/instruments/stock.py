@@ -11,6 +11,8 @@ from .base import Instrument, Pricer
 
 
 class Stock(Instrument, frozen=True):
+    kind = "stock"
+
     price: Factor
     multiplier: float = 1.0
 
@@ -22,6 +24,12 @@ class Stock(Instrument, frozen=True):
     def pricer(cls, instruments: Sequence[Self], places: Mapping[Factor, int]) -> Pricer:
         prices = [places[one.price] for one in instruments]
         return StockPricer(prices, [one.multiplier for one in instruments])
+
+
+class PriceOnly(Stock, frozen=True):
+    """A bond, swap, forward or option that has closes, but not the terms or curve to value it."""
+
+    stated_kind: str = ""
 
 
 class StockPricer(Pricer):

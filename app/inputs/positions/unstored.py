@@ -9,6 +9,7 @@ from ....state.errors import InputError, suggest
 from ....state.ingest import checks
 from ....state.positions.admission import admit
 from ....state.positions.draft import Facts
+from ....state.positions.instruments import no_quotes
 from ....state.positions.ledger import Ledger
 from ....state.positions.listings import Listings
 from ....state.positions.records import Delivery, Entry
@@ -39,18 +40,25 @@ def ledger_of(
         tell(Remark(text, is_warning=True))
     listings = Listings(ledger, assets)
     for name in sorted(ledger.portfolios):
-        for symbol in _needed(listings, name):
+        for symbol in _needed(listings, name, assets):
             if symbol not in assets:
                 hint = suggest(symbol, assets)
                 raise InputError(f"{name} needs closes of {symbol}, and none were given.{hint}")
     return ledger
 
 
-def _needed(listings: Listings, name: str) -> list[str]:
-    """The symbols that value its own lines, and those that convert it for its parent."""
+def _needed(listings: Listings, name: str, assets: set[str]) -> list[str]:
+    """The symbols that value its own lines, and those that convert it for its parent.
+
+    Raises InputError for a curve that has no quotes.
+    """
     rates, needed = list(listings.currencies.into_parent(name, dt.date.max).rates), list[str]()
     for symbol in listings.ledger.account(name).statements:
         instrument, own = listings.of(name, symbol, dt.date.max).contract
-        needed += (one for factor in instrument.factors for one in (factor.symbol, *factor.lenders))
         rates += own
+        # One with closes of its own can be held at those.
+        for factor in instrument.feeds if instrument.is_linear or symbol not in assets else ():
+            if factor.kind == "rate" and not factor.family:
+                raise InputError(no_quotes(instrument, factor))
+            needed += (factor.symbol, *factor.lenders)
     return [*sorted(needed), *(rate.symbol for rate in rates)]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from ....valuation.nodes import NODE_PATTERN, with_nodes
 from ...book.packing import pack
 from ...portfolio.series import REFUSED_CLOSES, series_from
 from ...records import Close
@@ -87,9 +88,11 @@ _ODD_CLOSES = f"""{_WANTED}
 
 
 def _series(store: Store, selection: Selection) -> Iterator[Batch]:
-    symbols = selection.symbols
+    """The name of a curve or a surface stands for its nodes."""
     with store.cursor() as cursor:
         cursor.begin()
+        nodes = cursor.execute(f"SELECT symbol FROM books WHERE symbol ~ '{NODE_PATTERN}'")
+        symbols = sorted(with_nodes(selection.symbols, (one for (one,) in nodes.fetchall())))
         given = [msgspec.json.encode(symbols).decode()]
         numbers, *columns = cursor.execute(_CLOSES, given).fetchnumpy().values()
         odd = cursor.execute(_ODD_CLOSES, given).fetchall()

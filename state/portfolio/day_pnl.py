@@ -1,0 +1,109 @@
+"""What the positions of one close have made by a later one, and why."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...valuation.factors import FactorKind, Floats
+from ...valuation.market import Market
+from ...valuation.revalue import pnl_between
+from .history import History, is_weekday
+from .holdings import Holder, Valued
+
+TIME, UNEXPLAINED = "time", "unexplained"
+CLASSES: dict[str, tuple[FactorKind, ...]] = {
+    "price": ("price",),
+    "fx": ("fx",),
+    "rate": ("rate",),
+    "spread": ("spread",),
+    "volatility": ("volatility", "scale"),
+}
+
+
+def day_pnl(before: Valued, date: dt.date) -> Floats:
+    """By member."""
+    return _pnl(before, _closing_market(before, date))
+
+
+def pnl_by_class(before: Valued, date: dt.date) -> dict[str, Floats]:
+    """By member. Time passes first, and each class of factor then moves alone.
+
+    What is left over comes from their moving together. Classes that it does not hold are left out.
+    """
+    closing, kinds = _closing_market(before, date), [one.kind for one in before.basket.factors]
+
+    def moving(own: tuple[FactorKind, ...]) -> Floats:
+        moves = np.array([kind in own for kind in kinds], bool)
+        paid = None if closing.dividends is None else closing.dividends * moves
+        levels = np.where(moves, closing.levels, before.market.levels)
+        return _pnl(before, replace(closing, levels=levels, dividends=paid))
+
+    time = moving(())
+    parts = {name: moving(own) - time for name, own in CLASSES.items() if set(own) & set(kinds)}
+    parts |= {TIME: time} if before.basket.ages else {}
+    return parts | {UNEXPLAINED: _pnl(before, closing) - sum(parts.values())}
+
+
+def _closing_market(before: Valued, date: dt.date) -> Market:
+    """Prices are in the shares of the close before, and take in the dividends since."""
+    basket = before.basket
+    days = np.array([before.date.toordinal(), date.toordinal()])
+    (levels,) = basket.scenarios(days).applied_to(before.market).levels
+    if not basket.ages:
+        return Market(date, basket.factors, levels)
+    closes, ratios = basket.market(date).levels, dict[str, float]()
+    for _, symbol, ratio in basket.history.splits(before.date, date):
+        ratios[symbol] = ratios.get(symbol, 1.0) * ratio
+    is_price = np.array([factor.kind == "price" for factor in basket.factors], bool)
+    traded = closes * [ratios.get(factor.symbol, 1.0) for factor in basket.factors]
+    dividends = np.where(is_price & np.isfinite(traded), levels - traded, 0.0)
+    levels = np.where(is_price | basket.is_fx, levels, closes)
+    return Market(date, basket.factors, levels, basket.tracks, dividends=dividends)
+
+
+def _pnl(before: Valued, after: Market) -> Floats:
+    basket, made = before.basket, np.zeros(len(before.exposures))
+    for (start, end), quantities in _by_dates(before, after.date):
+        markets = (
+            market if date == market.date else replace(market, date=date)
+            for market, date in ((before.market, start), (after, end))
+        )
+        made += pnl_between(basket.units.resized(quantities), *markets)
+    return basket.by_member(made)
+
+
+def _by_dates(before: Valued, date: dt.date) -> Iterator[tuple[tuple[dt.date, dt.date], Floats]]:
+    """Quantities by column, for each pair of dates that they age between.
+
+    A desk's positions age only on its own days, so that it adds up to its parent on a holiday too.
+    """
+    holdings, history, usual = before.holdings, before.basket.history, (before.date, date)
+    spans = [
+        (_last_day(history, one, before.date), _last_day(history, one, date))
+        if one.child
+        else usual
+        for one in (holdings.holders if before.basket.ages else ())
+    ]
+    if set(spans) <= {usual}:
+        yield usual, before.positions.quantities
+        return
+    found: dict[tuple[dt.date, dt.date], Floats] = {}
+    for holder, column, exposure in zip(
+        holdings.holder_of.tolist(), holdings.column_of, before.line_exposures, strict=True
+    ):
+        last_day = before.basket.columns[column].instrument.last_day or dt.date.max
+        start, end = spans[holder]
+        own = found.setdefault((start, date if last_day <= date else end), before.exposures * 0)
+        own[column] += exposure / before.unit_exposures[column]
+    yield from found.items()
+
+
+def _last_day(history: History, holder: Holder, date: dt.date) -> dt.date:
+    day = weekday = date.toordinal()
+    while not is_weekday(weekday):
+        weekday -= 1
+    closes = history.last_closes(holder.prices, day), history.last_closes(holder.rates, weekday)
+    last = max(int(one.max(initial=0)) for one in closes)
+    return dt.date.fromordinal(last) if last else date

@@ -1,0 +1,163 @@
+"""The past of the factors that are worked out from closes: nodes, spreads and implied volatilities.
+
+A day's figures depend on no later close.
+"""
+
+import datetime as dt
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...valuation.curves import Curve
+from ...valuation.factors import Days, Factor, Floats
+from ...valuation.instruments import Bond, Instrument, Option
+from ...valuation.interpolation import by_pattern
+from ...valuation.market import Market
+from ...valuation.nodes import nodes_of
+from ...valuation.surfaces import coordinates, node_weights
+from .history import NEVER, History
+
+FADE_DAYS = 14  # over which a node that is no longer quoted merges into its neighbours
+_OLDEST_FIXING = 4  # days before a reset, which may be a holiday of the index
+_SAME_TENOR = 0.01  # such as 52W and 1Y
+
+
+class Track(NamedTuple):
+    """Some factors by day. Both tables start with a row for the days before the first."""
+
+    columns: dict[Factor, int]
+    days: Days
+    levels: Floats
+    totals: Floats  # the sums of their shifts so far
+
+    @classmethod
+    def of(cls, factors: Sequence[Factor], days: Days, levels: Floats, moves: Floats) -> "Track":
+        """`moves` are from each day to the next."""
+        start = np.zeros((1, len(factors)))
+        totals = np.concatenate((start, start[: len(days)], moves.cumsum(axis=0)))
+        columns = {factor: at for at, factor in enumerate(factors)}
+        return cls(columns, days, np.concatenate((start * np.nan, levels)), totals)
+
+    @property
+    def start(self) -> int:
+        return int(self.days[0]) if len(self.days) else NEVER
+
+    def rows(self, days: Days | int) -> np.ndarray:
+        return np.asarray(self.days.searchsorted(days, "right"))
+
+
+class Tracks:
+    """It is also the `Past` of every market that is read from this history."""
+
+    def __init__(self, history: History) -> None:
+        self.history = history
+        self._family, self._implied = cache(self._find_family), cache(self._find_implied)
+        self._zero_rates: dict[Curve, dict[int, Floats]] = {}
+
+    def of(self, factor: Factor) -> Track | None:
+        """None for a factor that is simply the closes of a symbol."""
+        if isinstance(factor.implied_by, Bond | Option):
+            return self._implied(factor.implied_by)
+        return self._family(factor.family) if factor.family else None
+
+    def levels(self, factors: Sequence[Factor], days: Days) -> Floats:
+        """Days by factors."""
+        levels = np.empty((len(days), len(factors)))
+        for at, factor in enumerate(factors):
+            if track := self.of(factor):
+                levels[:, at] = track.levels[track.rows(days), track.columns[factor]]
+            else:
+                levels[:, at] = self.history.levels(np.array(self.history.number_of(factor)), days)
+        return levels
+
+    def zero_rates(self, curve: Curve, days: Days) -> Floats:
+        known = self._zero_rates.setdefault(curve, {})
+        if new := sorted(set(days.tolist()) - known.keys()):
+            rates = curve.zero_rates(self.levels(curve.factors, np.array(new)).T, np.array(new))
+            known.update(zip(new, rates.T, strict=True))
+        return np.array([known[day] for day in days.tolist()]).T
+
+    def fixings(self, symbol: str, days: Days) -> Floats:
+        number = self.history.numbered([symbol])
+        is_fresh = days - self.history.last_closes(number, days) <= _OLDEST_FIXING
+        return np.where(is_fresh, self.history.levels(number, days), np.nan)
+
+    def _find_family(self, name: str) -> Track:
+        """A node moves as its neighbours do on a day when it is not quoted, or was not yet."""
+        history, factors = self.history, self.history.families[name]
+        days, nodes = history.days_of(history.family_numbers[name]), nodes_of(factors)
+        quotes = np.full((len(factors), len(days)), np.nan)
+        for own, factor in zip(quotes, factors, strict=True):
+            series = history.of(factor.symbol)
+            own[days.searchsorted(series.days)] = series.levels
+        in_logs, (years, moneyness) = factors[0].shifts_in_logs, coordinates(nodes)
+        values = np.log(quotes) if in_logs else quotes
+
+        def filled(table: Floats) -> Floats:
+            table = table.copy()
+            for places, on in by_pattern(np.isfinite(table)) if table.size else ():
+                if 0 < len(places) < len(nodes):
+                    weights = node_weights([nodes[at] for at in places], years, moneyness)
+                    parts = zip(weights.T, table[places][:, on], strict=True)
+                    table[:, on] = sum(np.outer(*part) for part in parts)
+            return table
+
+        between, moves = filled(values), filled(np.diff(values))
+        moves = np.where(np.isnan(moves), np.diff(between), moves)  # no node has both days
+        totals = np.concatenate((np.zeros((len(nodes), 1)), moves.cumsum(axis=1)), axis=1)
+        last = np.maximum.accumulate(np.isfinite(values) * np.arange(len(days)), axis=1)
+        carried = np.take_along_axis(values - totals, last, axis=1) + totals
+        share = 1 - (days - days[last]) / FADE_DAYS
+        faded = np.where(share > 0, between + share * (carried - between), np.nan)
+        levels = np.where(np.isnan(quotes), np.exp(faded) if in_logs else faded, quotes)
+        is_same = (np.diff(moneyness) == 0) & (np.diff(years) < _SAME_TENOR * years[1:])
+        levels[1:][is_same[:, np.newaxis] & np.isfinite(levels[:-1])] = np.nan
+        return Track.of(factors, days.astype(np.int64), levels.T, moves.T)
+
+    def _find_implied(self, instrument: Bond | Option) -> Track:
+        own = [factor for factor in instrument.factors if factor.implied_by]
+        beneath = tuple(factor for factor in instrument.factors if not factor.implied_by)
+        series, days = self.history.of(instrument.symbol), self._days_to_imply(instrument)
+        if not len(days):
+            return Track.of(own, days, *np.empty((2, 0, len(own))))
+        last, closes = dt.date.fromordinal(days[-1]), series.levels[series.days.searchsorted(days)]
+        markets = Market(last, beneath, self.levels(beneath, days), self, days=days)
+        levels, is_sound = instrument.implied(markets, closes)
+        moves = np.zeros((len(days) - 1, len(own)))
+        if own[0].can_shift:
+            values = np.log(levels[0]) if own[0].shifts_in_logs else levels[0]
+            moves[:, 0] = np.diff(values) * (is_sound[1:] & is_sound[:-1])
+        track = Track.of(own, days, levels.T, moves)
+        proxy = instrument.proxy if isinstance(instrument, Bond) else None
+        return self._with_past_of(proxy, track) if proxy else track
+
+    def _days_to_imply(self, instrument: Instrument) -> Days:
+        """Those of its closes on which it is alive, and all that lies beneath it is quoted."""
+        history, end = self.history, instrument.last_day or dt.date.max
+        first = int(history.first[history.numbers_of(instrument.feeds)].max())
+        if isinstance(instrument, Option) and instrument.closes_from:
+            first = max(first, instrument.closes_from.toordinal())
+            splits = history.splits(instrument.closes_from, end)
+            later = [day for day, symbol, _ in splits if symbol == instrument.underlying.symbol]
+            end = dt.date.fromordinal(later[0]) if later else end
+        number = history.numbers.get(instrument.symbol, 0)
+        return history.days_of(number, first, end.toordinal() - 1).astype(np.int64)
+
+    def _with_past_of(self, proxy: Factor, track: Track) -> Track:
+        """A bond's spread, with the moves of another bond's or of a series of spreads before it."""
+        if lent := self.of(proxy):
+            days, totals = lent.days, lent.totals[1:]
+        elif (series := self.history.of(proxy.symbol)).is_quote:
+            days, totals = series.days.astype(np.int64), series.levels[:, np.newaxis]
+        else:
+            return track
+        if not (count := int(days.searchsorted(track.start))):
+            return track
+        totals = totals[: int(days.searchsorted(track.start, "right"))] - totals[0]
+        return track._replace(
+            days=np.concatenate((days[:count], track.days)),
+            levels=np.concatenate((np.full((count, 1), np.nan), track.levels)),
+            totals=np.concatenate(([[0.0]], totals[:count], totals[-1] + track.totals[1:])),
+        )

@@ -1,0 +1,108 @@
+"""Zero rates from par yields y, as the US Treasury quotes them.
+
+A node of six months or more is a bond that is issued today at par, and pays y / 2 every six months
+back from its maturity. A shorter one is a bill: discount = 1 / (1 + y × its tenor in years).
+
+Payments fall on real dates, while a node stands at its months / 12. So a bond may depend a little
+on the next node too, and all are solved together, by Newton's method.
+"""
+
+import datetime as dt
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .factors import Days, Floats
+from .interpolation import weights
+from .nodes import Node
+
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+_TOLERANCE = 1e-13  # in the price of a bond with a face of 1
+_SHARED_STEPS, _MOST_STEPS = 12, 40
+# No rate fits a long bond whose yield is far enough above its neighbour's. It then ends at a bound.
+_LEAST, _MOST, _LONGEST_STEP = -0.5, 3.0, 0.1
+
+
+class _Bonds(NamedTuple):
+    """`coupons` and `faces` are nodes by payments. A coupon is for a yield of 1."""
+
+    months: np.ndarray  # of each payment, from today
+    days: np.ndarray
+    coupons: Floats
+    faces: Floats
+    is_bill: np.ndarray
+
+
+def zero_rates_from_par(nodes: tuple[Node, ...], yields: Floats, today: int | Days) -> Floats:
+    """Nodes by rows, as fractions. `today` is the date of all rows, or of each."""
+    bonds = _bonds(nodes)
+    years = _days_ahead(np.atleast_1d(today), bonds.months, bonds.days) / 365
+    exponents = weights(np.array([node.years for node in nodes]), years) * -years[..., np.newaxis]
+    # A bill's rate needs no search, and the same formula is a good start for a bond.
+    first = bonds.coupons.argmax(axis=1)
+    accrued = bonds.coupons[np.arange(len(nodes)), first, np.newaxis]
+    rates = np.log1p(yields * accrued) / np.where(
+        bonds.is_bill[:, np.newaxis], years[:, first].T, accrued
+    )
+    apart = np.arange(yields.shape[1])
+    if len(years) == 1 < len(apart):
+        together = rates[np.newaxis]
+        apart = apart[_solve(bonds, exponents, yields[np.newaxis], together, _SHARED_STEPS)[0]]
+    if len(apart):
+        own, quoted = (one.T[apart, :, np.newaxis] for one in (rates, yields))
+        _solve(bonds, exponents, quoted, own, _MOST_STEPS)
+        rates[:, apart] = own[..., 0].T
+    return rates
+
+
+def _solve(
+    bonds: _Bonds, exponents: Floats, yields: Floats, rates: Floats, steps: int
+) -> np.ndarray:
+    """Improve `rates`, which are groups by nodes by rows. Returns which rows are not yet solved.
+
+    The rows of a group share one matrix of slopes, which is far cheaper than one each.
+    """
+    own = np.flatnonzero(~bonds.is_bill)
+    coupons, faces, quoted = bonds.coupons[own], bonds.faces[own].argmax(axis=1), yields[:, own]
+    flows = quoted.mean(axis=2, keepdims=True) * coupons + bonds.faces[own]
+    for _ in range(steps):
+        discounts = exponents @ rates
+        np.exp(discounts, out=discounts)
+        errors = quoted * (coupons @ discounts) + discounts[:, faces] - 1
+        is_open: np.ndarray = np.abs(errors).max(axis=1, initial=0) > _TOLERANCE
+        if not is_open.any():
+            break
+        slopes = (flows * discounts[:, np.newaxis, :, 0]) @ exponents[..., own]
+        # The slight slope to a later node is counted as the bond's own. A node then waits only for
+        # earlier ones, and one that has no solution leaves them alone.
+        slopes = np.tril(slopes) + np.eye(len(own)) * np.triu(slopes, 1).sum(axis=2, keepdims=True)
+        step = (np.linalg.inv(slopes) @ errors).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        rates[:, own] = (rates[:, own] - step * is_open[:, np.newaxis]).clip(_LEAST, _MOST)
+    return is_open
+
+
+@cache
+def _bonds(nodes: tuple[Node, ...]) -> _Bonds:
+    schedules = [
+        {(0, node.days): node.years}
+        if node.days
+        else {(month, 0): min(month, 6) / 12 for month in range(node.months, 0, -6)}
+        for node in nodes
+    ]
+    payments = sorted(set().union(*schedules))
+    coupons = np.array([[own.get(one, 0.0) for one in payments] for own in schedules])
+    faces = np.array([[one == max(own) for one in payments] for own in schedules], float)
+    months, days = np.array(payments).T
+    return _Bonds(months, days, coupons, faces, np.array([node.months < 6 for node in nodes]))
+
+
+def _days_ahead(today: Days, months: np.ndarray, days: np.ndarray) -> Days:
+    """Dates by payments. From the end of a month, they fall on the ends of months."""
+    date = (today[:, np.newaxis] - _EPOCH).astype("datetime64[D]")
+    month = date.astype("datetime64[M]")
+    last = (month + months + 1).astype("datetime64[D]") - 1
+    same_day = np.minimum((month + months).astype("datetime64[D]") + (date - month), last)
+    is_end = (date + 1).astype("datetime64[M]") > month
+    ahead: Days = (np.where(is_end, last, same_day) - date).astype(np.int64) + days
+    return ahead

@@ -1,0 +1,67 @@
+"""A yield curve: discount(t) = exp(-z(t) t).
+
+Zero rates z are linear in time between the nodes that are quoted, and flat beyond them.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from .bootstrap import zero_rates_from_par
+from .factors import Days, Factor, Floats
+from .interpolation import bracket, by_pattern, weights
+from .nodes import Node, nodes_of
+
+
+class Curve(Struct, frozen=True, cache_hash=True, gc=False):
+    """`factors` are its nodes, the shortest first."""
+
+    quotes: Literal["zero", "par"]
+    factors: tuple[Factor, ...]
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        return nodes_of(self.factors)
+
+    def zero_rates(self, levels: Floats, today: int | Days) -> Floats:
+        """From quotes in percent. Both are nodes by scenarios, or by days, and NaN if unquoted."""
+        rates = levels / 100
+        for places, rows in by_pattern(np.isfinite(rates)) if self.quotes == "par" else ():
+            if len(places):
+                nodes, own = tuple(self.nodes[at] for at in places.tolist()), rates[places]
+                days = today if isinstance(today, int) else today[rows]
+                own[:, rows] = zero_rates_from_par(nodes, own[:, rows], days)
+                rates[places] = own
+        return rates
+
+
+class _Part(NamedTuple):
+    rows: np.ndarray | slice
+    years: Floats
+    rates: Floats
+
+
+class Discounts:
+    """A curve's discount factors in each row of a market."""
+
+    def __init__(self, curve: Curve, zero_rates: Floats) -> None:
+        years, self._rows = np.array([node.years for node in curve.nodes]), zero_rates.shape[1]
+        self._parts = [
+            _Part(rows, years[places], zero_rates[places][:, rows])
+            for places, rows in by_pattern(np.isfinite(zero_rates))
+        ]
+
+    def __call__(self, years: Floats) -> Floats:
+        """Payments by rows. `years` has one column, or one for each row if their dates differ."""
+        if years.shape[1] == 1 < self._rows and len(self._parts) == 1:
+            (_, nodes, rates), *_ = self._parts
+            exponents: Floats = (weights(nodes, years[:, 0]) * -years) @ rates
+            return np.exp(exponents, out=exponents)
+        years = np.broadcast_to(years, (len(years), self._rows))
+        found = np.empty(years.shape)
+        for rows, nodes, rates in self._parts:
+            left, right, weight = bracket(nodes, years[:, rows])
+            below, above = (np.take_along_axis(rates, at, axis=0) for at in (left, right))
+            found[:, rows] = np.exp((below + weight * (above - below)) * -years[:, rows])
+        return found

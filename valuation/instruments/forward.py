@@ -1,0 +1,34 @@
+"""An FX forward, which buys one unit of the base currency at the strike.
+
+value = rate × the base currency's discount(t) - strike × discount(t)
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import numpy as np
+
+from ..factors import Factor, Floats
+from ..market import Market
+from .base import Pricer
+from .delivery import DeliveryPricer, ForDelivery
+
+
+class Forward(ForDelivery, frozen=True):
+    kind = "forward"
+
+    @classmethod
+    def pricer(cls, instruments: Sequence[Self], places: Mapping[Factor, int]) -> Pricer:
+        return _ForwardPricer(instruments, places)
+
+
+class _ForwardPricer(DeliveryPricer):
+    def _value(self, market: Market, own: slice) -> Floats:
+        received, paid = self._delivered(market, own, self._years(market, own))
+        return received - paid
+
+    def _payoff(self, gains: Floats) -> Floats:
+        return gains
+
+    def most_loss(self, market: Market) -> Floats:
+        return self.exposure(market) * np.inf

@@ -1,0 +1,99 @@
+"""What bonds and swaps share: legs of coupons, a curve to discount them and one to project them."""
+
+import datetime as dt
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+
+from ..cashflows import Cashflows, Leg, Unfixed
+from ..curves import Curve
+from ..factors import Factor, Floats
+from ..market import Market
+from .base import Instrument, Pricer
+
+_AT_ONCE = 50  # instruments, where each payment is discounted by itself
+
+
+class WithLegs(Instrument, frozen=True):
+    """One unit is a face or notional of `multiplier`."""
+
+    is_linear = False
+
+    legs: tuple[Leg, ...]
+    curve: Curve | None
+    float_curve: Curve | None = None
+    multiplier: float = 1.0
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        projects = self.float_curve not in (None, self.curve)
+        return tuple(filter(None, (self.curve, self.float_curve if projects else None)))
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        return sum((curve.factors for curve in self.curves), ())
+
+    @property
+    def feeds(self) -> tuple[Factor, ...]:
+        return tuple(curve.factors[0] for curve in self.curves)
+
+    @property
+    def last_day(self) -> dt.date:
+        return self.legs[0].schedule.last_payment
+
+    @property
+    def group(self) -> Hashable:
+        return self.curve, self.float_curve
+
+
+class LegsPricer(Pricer):
+    """With `apart`, it values a few instruments at a time, which bounds the memory."""
+
+    def __init__(
+        self, instruments: Sequence[WithLegs], places: Mapping[Factor, int], apart: bool = False
+    ) -> None:
+        self._instruments, self._places = instruments, places
+        self._size = _AT_ONCE if apart or len(instruments[0].curves) != 1 else len(instruments)
+        self._multipliers = np.array([one.multiplier for one in instruments])
+        self._made: list[tuple[int, Cashflows]] = []
+
+    def value(self, market: Market) -> Floats:
+        parts = [self._values(market, *part) for part in self.cashflows(market)]
+        return self._per_unit(market, parts)
+
+    def paid(self, before: Market, after: Market) -> Floats | None:
+        parts = self.cashflows(before)
+        found = [(first, flows.paid(before, after)) for first, flows in parts]
+        if all(paid is None for _, paid in found):
+            return None
+        total = np.zeros((len(self._instruments), after.by_factor.shape[1]))
+        for first, paid in found:
+            if paid is not None:
+                total[first : first + len(paid)] = paid
+        return self._per_unit(after, [total])
+
+    def unfixed(self, market: Market) -> list[Unfixed]:
+        found = (
+            (first, one) for first, own in self.cashflows(market) for one in own.unfixed(market)
+        )
+        return [one._replace(owner=first + one.owner) for first, one in found]
+
+    def cashflows(self, market: Market) -> list[tuple[int, Cashflows]]:
+        """Each with the place of its first instrument."""
+        since = dt.date.fromordinal(int(np.min(market.known_through)))
+        if not self._made or since < self._made[0][1].since:
+            legs, one = [one.legs for one in self._instruments], self._instruments[0]
+            curves, size = (one.curve, one.float_curve), self._size
+            self._made = [
+                (first, Cashflows(legs[first : first + size], curves, self._places, since))
+                for first in range(0, len(legs), size)
+            ]
+        return self._made
+
+    def _values(self, market: Market, first: int, flows: Cashflows) -> Floats:
+        return flows.values(market)
+
+    def _per_unit(self, market: Market, parts: Sequence[Floats]) -> Floats:
+        figures = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        figures *= self._multipliers[:, np.newaxis]
+        return market.by_row(figures)
