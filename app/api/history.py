@@ -59,7 +59,7 @@ def backtest(
         raise InputError("Periods split the summary, not the rows. Add summary=True.")
     judged = read_periods(periods) if summary else {}
     merged = settings_of(settings, config)
-    entries = read_entries(trades, pnl, merged.files, tell)
+    entries = read_entries(trades, pnl, merged, tell)
     period = Period(read_day(history_from), read_day(start), read_day(end))
     reading = prices_of(prices, merged, symbol)
     ledger = ledger_of(reading.prices, merged, entries, tell)

@@ -121,7 +121,7 @@ class Monitor(MorningRoutine):
             rejects=tuple(reading.rejects),
             entries=(
                 *quotations(reading.prices, "python"),
-                *read_entries(trades, pnl, self._settings.files, tell),
+                *read_entries(trades, pnl, self._settings, tell),
             ),
         )
         done = make(self._store or self._db, ingestion)

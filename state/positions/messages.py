@@ -50,8 +50,8 @@ _TermFields: Any = defstruct(
 )
 
 
-class StatedTerms(
-    _TermFields,  # type: ignore[misc]
+class StatedTerms(  # type: ignore[call-arg]
+    _TermFields,
     frozen=True,
     kw_only=True,
     omit_defaults=True,

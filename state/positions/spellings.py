@@ -46,7 +46,7 @@ _KINDS = _by_spelling(
         "future": "",
         "forward": "fwd fxforward fxfwd currencyforward fxoutright",
         "bond": "fixedbond fixedratebond governmentbond corporatebond treasurybond treasurynote",
-        "swap": "irs interestrateswap irswap vanillaswap payerswap receiverswap",
+        "swap": "irs interestrateswap irswap vanillaswap",
         "option": "equityoption stockoption indexoption fxoption futureoption futuresoption",
     }
 )
@@ -54,19 +54,16 @@ _FLOATING = "floating float floater frn floatingrate floatingbond floatingrateno
 _ZERO = "zero zerocoupon zerobond zerocouponbond zcb bill tbill treasurybill"
 _IMPLIED: dict[str, dict[str, Any]] = {
     **{word: {"kind": kind} for word, kind in _KINDS.items()},
-    **{word: {"kind": "bond", "coupon": "floating"} for word in _FLOATING.split()[2:]},
+    **{word: {"kind": "bond", "coupon": "floating"} for word in _FLOATING.split()},
     **{word: {"kind": "bond", "coupon": 0.0} for word in _ZERO.split()},
-    **{
-        exercise + words: {"kind": "option", "right": right, "exercise": exercise or None}
-        for exercise in ("", "european", "american")
-        for right, words in (
-            ("call", "call"),
-            ("call", "calloption"),
-            ("put", "put"),
-            ("put", "putoption"),
-            (None, "option"),
-        )
-    },
+    **{word: {"kind": "option", "right": "call"} for word in ("call", "calloption")},
+    **{word: {"kind": "option", "right": "put"} for word in ("put", "putoption")},
+}
+_IMPLIED |= {
+    exercise + word: terms | {"exercise": exercise}
+    for exercise in ("european", "american")
+    for word, terms in _IMPLIED.items()
+    if terms["kind"] == "option"
 }
 _RIGHTS = _by_spelling({"call": "c ce calls calloption", "put": "p pe puts putoption"})
 _EXERCISES = _by_spelling({"european": "e eu eur euro", "american": "a am amer us"})

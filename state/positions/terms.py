@@ -5,7 +5,7 @@ A blank stays blank. Defaults, and the refusal of terms that are missing, need t
 
 import datetime as dt
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, lru_cache
 from typing import Any
 
@@ -88,7 +88,7 @@ def stated_terms(stated: Mapping[str, object], types: Iterable[str] = ()) -> Ter
     named = [(stated["kind"], terms.pop("kind"))] if "kind" in terms else []
     for word, implied in (*named, *((word, spellings.implied_by(word)) for word in types)):
         for key, term in implied.items():
-            if term is not None and terms.setdefault(key, term) != term:
+            if terms.setdefault(key, term) != term:
                 raise InputError(f"{word!r} has the {key} {term}, but another is stated. Keep one.")
     return Terms(**terms)
 
@@ -129,57 +129,76 @@ def read_as(key: str, text: str, reader: Callable[[str], Any]) -> Any:
 
 def checked_terms(symbol: str, terms: Terms, earlier: Terms = BLANK) -> Terms:
     """Return the terms as the ledger keeps them. Raises InputError for impossible ones."""
-    if terms == BLANK:
-        return BLANK
-    if terms.kind and earlier.kind not in (None, terms.kind):
-        earlier = BLANK
-    stated = {key: one for key, one in structs.asdict(terms).items() if one is not None}
-    if not (terms.kind or earlier.kind) and _shows_option(terms):
-        stated["kind"] = "option"
-    kind = stated.get("kind", earlier.kind)
-    _fit_to_kind(symbol, stated, kind, stated.get("coupon", earlier.coupon))
-    if terms.fx is not None:
-        stated["fx"] = checked_rate(symbol, terms.fx)
-    if calendar := stated.pop("calendar", None):
-        stated["calendar"] = _calendar(calendar, kind in WITH_COUPONS)
-    terms = Terms(**stated)
-    whole = terms.over(earlier)
-    _check_figures(symbol, terms, whole)
+    terms, whole = _fitted(terms, earlier)
     _check_symbols(symbol, terms, whole)
+    if terms.fx is not None and (fx := checked_rate(symbol, terms.fx)) != terms.fx:
+        return structs.replace(terms, fx=fx)
     return terms
 
 
-def _shows_option(terms: Terms) -> bool:
-    return bool(terms.right or (terms.strike and (terms.exercise or terms.vol)))
+@lru_cache(maxsize=256)
+def _fitted(terms: Terms, earlier: Terms) -> tuple[Terms, Terms]:
+    """The terms as their kind takes them, alone and with the earlier ones."""
+    if terms.kind and earlier.kind not in (None, terms.kind):
+        earlier = BLANK
+    is_option = terms.right or (terms.strike and (terms.exercise or terms.vol))
+    kind = terms.kind or earlier.kind or ("option" if is_option else None)
+    if kind in TERMS_OF:
+        terms = _with_last_day(terms, kind)
+    coupon = earlier.coupon if terms.coupon is None else terms.coupon
+    changes: dict[str, Any] = dict.fromkeys(_idle_terms(terms, kind, coupon))
+    if (
+        terms.calendar
+        and (name := _calendar(terms.calendar, kind in WITH_COUPONS)) != terms.calendar
+    ):
+        changes["calendar"] = name
+    if not terms.kind and kind in TERMS_OF and any(getattr(terms, key) for key in TERMS_OF[kind]):
+        changes["kind"] = kind
+    terms = structs.replace(terms, **changes) if changes else terms
+    whole = terms if earlier is BLANK else terms.over(earlier)
+    _check_figures(terms, whole)
+    return terms, whole
 
 
-def _fit_to_kind(symbol: str, stated: dict[str, Any], kind: Kind | None, coupon: object) -> None:
-    """Drop the zeros and nones of terms that don't apply, and refuse anything else there."""
-    own = TERMS_OF.get(kind, ())
+def _with_last_day(terms: Terms, kind: Kind | None) -> Terms:
+    """A bond's expiry is its maturity, and an option's maturity its expiry."""
     last, other = ("maturity", "expiry") if kind in WITH_COUPONS else ("expiry", "maturity")
-    if own and (day := stated.pop(other, None)) and stated.setdefault(last, day) != day:
-        raise InputError(f"{symbol!r} has an expiry and another maturity. Keep the {last}.")
+    if not (day := getattr(terms, other)):
+        return terms
+    if getattr(terms, last) not in (None, day):
+        raise InputError(f"the expiry and the maturity differ. Keep the {last}.")
+    return structs.replace(terms, **{last: day, other: None})
+
+
+def _idle_terms(terms: Terms, kind: Kind | None, coupon: object) -> Iterator[str]:
+    """Those that don't apply, and say zero or none. Anything else there is refused."""
+    if terms.multiplier == 0 and kind not in (None, "future", "option"):
+        yield "multiplier"
+    if terms.frequency == 0 and not coupon:  # type: ignore[comparison-overlap]
+        yield "frequency"
     is_fixed = kind == "bond" and coupon not in (None, "floating")
-    own = _COUPON_TERMS if is_fixed else own
-    if stated.get("multiplier") == 0 and kind not in (None, "future", "option"):
-        del stated["multiplier"]
-    if stated.get("frequency") == 0 and not coupon:
-        del stated["frequency"]
-    for key in CONTRACT_TERMS:
-        if key in own or key not in stated or stated.pop(key) in (0, NONE, "unadjusted"):
+    for key in _foreign_terms(kind, is_fixed):
+        if (term := getattr(terms, key)) is None:
             continue
-        if is_fixed and key in _FLOATING_TERMS:
+        if term in (0, NONE, "unadjusted"):
+            yield key
+        elif is_fixed and key in _FLOATING_TERMS:
             raise InputError(
-                f"{symbol!r} has a fixed coupon, so it can't have the term {key!r}. Remove that, "
-                "or make the coupon floating."
+                f"a bond with a fixed coupon has no {key}. Remove it, or make the coupon floating."
             )
-        kinds = " or ".join(str(one) for one, theirs in TERMS_OF.items() if key in theirs)
-        cure = (
-            f"Remove it, or make the kind {kinds}" if kind else f"State the kind {kinds} here too"
-        )
-        raise InputError(
-            f"{symbol!r} has the term {key!r}, but its kind is {kind or 'not stated'}. {cure}."
-        )
+        else:
+            kinds = " or ".join(str(one) for one, theirs in TERMS_OF.items() if key in theirs)
+            cure = f"Remove it, or make the kind {kinds}" if kind else f"State {kinds} here too"
+            raise InputError(
+                f"it has the term {key!r}, but its kind is {kind or 'not stated'}. {cure}."
+            )
+
+
+@cache
+def _foreign_terms(kind: Kind | None, is_fixed: bool) -> tuple[str, ...]:
+    """A stock's dividend yield is for the options on it."""
+    own = TERMS_OF.get(kind, () if kind == "cash" else ("dividend_yield",))
+    return tuple(key for key in CONTRACT_TERMS if key not in (_COUPON_TERMS if is_fixed else own))
 
 
 @cache
@@ -193,7 +212,7 @@ def _calendar(text: str, is_for_coupons: bool) -> str | None:
     return text
 
 
-def _check_figures(symbol: str, terms: Terms, whole: Terms) -> None:
+def _check_figures(terms: Terms, whole: Terms) -> None:
     kind, multiplier = whole.kind, terms.multiplier
     if multiplier is not None and multiplier <= 0:
         raise InputError("a multiplier is above zero. Make the quantity negative instead.")
@@ -201,30 +220,29 @@ def _check_figures(symbol: str, terms: Terms, whole: Terms) -> None:
         raise InputError(f"a multiplier of {multiplier:g} is too large. Correct it.")
     if kind in BY_FACE and (whole.multiplier or 1) < 1:
         raise InputError(
-            f"the multiplier of the {kind} {symbol!r} can't be below 1. Leave it out: the quantity "
+            f"the multiplier of a {kind} can't be below 1. Leave it out: the quantity "
             "is the face or notional, and a bond's closes are taken to be per 100."
         )
     if kind in BY_FACE and whole.currency == PENCE:
-        raise InputError(f"the currency of the {kind} {symbol!r} can't be pence. Write GBP.")
+        raise InputError(f"the currency of a {kind} can't be pence. Write GBP.")
     if terms.strike is not None and not 0 < terms.strike < 1e18:
         raise InputError(f"the strike can't be {terms.strike:g}. Give a price above zero.")
     if terms.frequency == 0:  # type: ignore[comparison-overlap]
         raise InputError("the frequency of a coupon can't be 0. Write the payments in a year.")
     if kind == "swap" and terms.coupon == "floating":
         raise InputError(
-            f"the coupon of the swap {symbol!r} can't be floating. Give its fixed rate. The other "
+            "the coupon of a swap can't be floating. Give its fixed rate. The other "
             "leg is the floating one."
         )
     if kind == "bond" and isinstance(terms.coupon, float) and terms.coupon < 0:
-        raise InputError(f"the coupon of the bond {symbol!r} can't be negative. Correct it.")
+        raise InputError("the coupon of a bond can't be negative. Correct it.")
     for key in DATE_TERMS if kind != "future" else ():
         day: dt.date | None = getattr(terms, key)
         if day and day.year not in _YEARS:
             raise InputError(f"the {key} can't be {day}. Give a year from 1902 to 2198.")
     if whole.start and whole.maturity and whole.maturity <= whole.start:
         raise InputError(
-            f"the maturity of {symbol!r}, {whole.maturity}, is not after its start, {whole.start}. "
-            "Correct one."
+            f"the maturity, {whole.maturity}, is not after the start, {whole.start}. Correct one."
         )
 
 

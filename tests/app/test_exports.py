@@ -10,7 +10,7 @@ from riskmon.app import InputError, Monitor, backtest
 from riskmon.app.config import load_settings
 from riskmon.app.inputs.positions.trades import read_entries
 from riskmon.state.positions.records import PositionList, Terms
-from riskmon.state.settings import FileSettings
+from riskmon.state.settings import FileSettings, Settings
 from tests.app.running import riskmon
 from tests.app.workbooks import workbook_of
 
@@ -243,7 +243,7 @@ def test_weights_that_add_up_to_100_draw_a_warning(closes, saved):
 
 
 def records(trades=None, pnl=None, **stated):
-    entries = read_entries(trades, pnl, FileSettings(**stated), lambda remark: None)
+    entries = read_entries(trades, pnl, Settings(files=FileSettings(**stated)), lambda remark: None)
     return [one.record for one in entries]
 
 

@@ -94,9 +94,9 @@ def test_a_later_line_keeps_the_kind(load):
     ("text", "line", "message"),
     [
         ("symbol,kind\nA,stock\nB,cds", 3, "the kind can't be 'cds'"),
-        ("symbol,kind,strike\nA,stock,\nB,,900", 3, "'900' in 'strike' describes an option"),
-        ("symbol,currency,day_count\nA,USD,ACT/360", 2, "'day_count' describes an option"),
-        ("symbol,currency,Type\nA,USD,Put", 2, "'Put' in 'Type' describes an option"),
+        ("symbol,kind,strike\nA,stock,\nB,,900", 3, "'strike', but its kind is not stated"),
+        ("symbol,currency,day_count\nA,USD,ACT/360", 2, "State bond or swap here too"),
+        ("symbol,currency,Type\nA,USD,Put", 2, "'A' has no underlying"),
         ("symbol,expiry,lot\nA,2008-12-19,5", 2, "its kind is not stated"),
         ("symbol,kind,underlying\nA,cash,B", 2, "its kind is cash"),
         ("symbol,kind,underlying\nA,future,A", 2, "its own underlying"),

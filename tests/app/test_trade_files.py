@@ -8,7 +8,7 @@ import pytest
 from riskmon.app import InputError
 from riskmon.app.inputs.positions.trades import read_entries
 from riskmon.state.positions.records import Terms, Trade
-from riskmon.state.settings import FileSettings
+from riskmon.state.settings import Settings
 
 HEAD = "portfolio,date,id,symbol,quantity"
 DAY = dt.date(2008, 9, 15)
@@ -19,7 +19,7 @@ def read(tmp_path):
     def records(text, tell=lambda remark: None):
         (path := tmp_path / "day.csv").write_text(text)
         trades, pnl = (None, path) if "pnl" in text else (path, None)
-        return [one.record for one in read_entries(trades, pnl, FileSettings(), tell)]
+        return [one.record for one in read_entries(trades, pnl, Settings(), tell)]
 
     return records
 
@@ -59,7 +59,7 @@ def test_a_foreign_contract_without_a_kind_draws_one_warning(read):
         (f"{HEAD}\nP,2008-09-15,1,A,2%", 2, "not a plain number"),
         (f"{HEAD}\nP,2008-09-15,1,A,1e19", 2, "the quantity can't be 1e+19"),
         (f"{HEAD},kind\nP,2008-09-15,1,A,2,cds", 2, "the kind can't be 'cds'"),
-        (f"{HEAD},right\nP,2008-09-15,1,A,2,put", 2, "describes an option"),
+        (f"{HEAD},right\nP,2008-09-15,1,A,2,put", 2, "'A' has no underlying"),
         (f"{HEAD},fx\nP,2008-09-15,1,A,2,1.08", 2, "symbol of an exchange rate"),
     ],
 )

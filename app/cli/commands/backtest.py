@@ -73,7 +73,7 @@ def backtest(
     if page:
         check_destination(page, "--report", [*files, out] if out else files)
     judged = parse_periods(periods)
-    entries = read_entries(trades, pnl, settings.files, show_remark)
+    entries = read_entries(trades, pnl, settings, show_remark)
     report = Report()
     scores: Batch = []
     in_money: set[str] = set()

@@ -84,7 +84,7 @@ def ingest(
             end_of_day=end_of_day,
             entries=(
                 *quotations(reading.prices, source),
-                *read_entries(trades, pnl, settings.files, show_remark),
+                *read_entries(trades, pnl, settings, show_remark),
             ),
             webhook=settings.alerts.webhook,
         )

@@ -75,7 +75,7 @@ def publish(
     servers(settings.kafka)
     reading = read_prices(files, settings, symbol=symbol) if files else None
     stated = _stated(held, terms, settings)
-    lines = read_entries(trades, pnl, settings.files, show_remark)
+    lines = read_entries(trades, pnl, settings, show_remark)
     quoted, newest = [], OPENING
     if reading and len(reading.prices):
         quoted = quotations(reading.prices, ", ".join(file.name for file in files))

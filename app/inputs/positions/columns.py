@@ -17,6 +17,12 @@ _SCALES = {
 }
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
+
+def _with_units(words: str) -> tuple[str, ...]:
+    units = ("", "%", "pct", "percent", "bp", "bps", "in%", "inpercent", "inbp", "inbps")
+    return tuple(word + unit for word in keys_of(words) for unit in units)
+
+
 _PORTFOLIO = keys_of("""
     portfolio book desk portfolioname portfolioid portfoliocode accountnumber account accountid
     accountno acct clientaccountid fundticker fundaccountnumber depot portefeuille cartera konto
@@ -36,10 +42,41 @@ _TERMS = {
     ),
     "fx": ("fx",),
     "multiplier": keys_of("multiplier mult contractsize contractmultiplier pointvalue"),
-    **{term: (term,) for term in ("proxy", "kind", "chain", "underlying")},
+    **{term: (term,) for term in ("proxy", "kind", "chain")},
+    "calendar": keys_of("calendar holidaycalendar"),
+    "underlying": keys_of("underlying underlyingsymbol underlyingticker underlier"),
     "expiry": keys_of("expiry expirydate expiration expirationdate"),
+    "strike": keys_of("strike strikeprice strikerate exerciseprice forwardrate"),
+    "right": keys_of("right putcall callput putorcall callorput cp pc cpflag optionright"),
+    "exercise": keys_of("exercise exercisestyle exercisetype optionstyle"),
+    "vol": keys_of("vol volsymbol volsurface"),
+    "dividend_yield": _with_units("dividendyield divyield"),
+    "curve": keys_of("curve discountcurve"),
+    "base_curve": keys_of("basecurve foreigncurve"),
+    "coupon": _with_units("coupon couponrate cpn fixedrate"),
+    "maturity": keys_of("maturity maturitydate terminationdate"),
+    "start": keys_of("start startdate dateddate accrualstart issuedate"),
+    "frequency": keys_of("""frequency freq fixedfrequency fixedfreq couponfrequency couponfreq
+                            paymentfrequency payfrequency"""),
+    "day_count": keys_of("daycount fixeddaycount daycountconvention daycountbasis daycounter dcc"),
+    "roll": keys_of("roll rollconvention businessdayconvention bdc"),
+    "float_frequency": keys_of("floatfrequency floatingfrequency floatfreq resetfrequency"),
+    "float_day_count": keys_of("floatdaycount floatingdaycount"),
+    "spread": _with_units("spread floatspread floatingspread quotedmargin"),
+    "float_curve": keys_of("floatcurve floatingcurve projectioncurve forecastcurve"),
+    "fixing": keys_of("fixing fixingsymbol"),
 }
-_SIDE = keys_of("side longshort ls buysell bs direction action transactiontype tradetype")
+FACE = keys_of(
+    "face facevalue faceamount par parvalue paramount nominal nominalvalue nominalamount"
+)
+NOTIONAL = keys_of("notionalvalue notional notionalamount")
+SIZES = ("amount", "notional", "quantity", "weight", "face")
+"""Best first, for a stock that has several."""
+SIDE = keys_of("side longshort ls buysell bs direction action transactiontype tradetype")
+PAY_RECEIVE = keys_of("""
+    payreceive payrec payorreceive receivepay recpay payerreceiver pr payfixed receivefixed payer
+    ispayer receiver pay receive payleg receiveleg
+""")
 _QUANTITY = keys_of("""
     quantity qty shares sharesheld sharesparvalue sharesparvalues noofshares numberofshares units
     quantityheld netquantity netqty position pos contracts stück stückzahl anzahl nominale quantité
@@ -88,16 +125,16 @@ POSITIONS = Layout(
             allocation% %ofnetassets %netassets %ofnav %offund %offunds %ofportfolio %ofaccount
             %ofacct percentofaccount percentofassets percent percentage gewichtung gewichtung%
             gewicht poids peso 权重"""),
-        "notional": keys_of("notionalvalue notional"),
+        "notional": NOTIONAL,
+        "face": FACE,
         "date": (*_DAY, *keys_of("effectivedate positiondate holdingdate holdingsdate")),
         **_TERMS,
-        "side": _SIDE,
-        "calendar": ("calendar",),
+        "side": SIDE,
         "parent": ("parent",),
         "class": keys_of("assetclass securitytype assettype assetcategory anlageklasse"),
         "name": keys_of("name description company investmentname securityname holdingname"),
     },
-    (("symbol",), ("amount", "quantity", "weight", "notional")),
+    (("symbol",), ("amount", "quantity", "weight", "notional", "face")),
 )
 TRADES = Layout(
     "trades",
@@ -108,11 +145,13 @@ TRADES = Layout(
                          tradenumber traderef ticket reference ref"""),
         "symbol": _SYMBOL,
         "quantity": ("change", *_QUANTITY),
+        "notional": NOTIONAL,
+        "face": FACE,
         "date": (*keys_of("tradedate executiondate datetime"), *_DAY, "timestamp", "time"),
         **_TERMS,
-        "side": _SIDE,
+        "side": SIDE,
     },
-    (("date",), ("id",), ("symbol",), ("quantity",)),
+    (("date",), ("id",), ("symbol",), ("quantity", "face", "notional")),
 )
 PNL = Layout(
     "P&L",
@@ -132,10 +171,9 @@ INSTRUMENTS = Layout(
     "instruments",
     None,
     {
-        "symbol": _SYMBOL,
+        "symbol": tuple(word for word in _SYMBOL if word != "underlying"),
         "date": (*_DAY, *keys_of("effectivedate validfrom from")),
         **_TERMS,
-        "calendar": ("calendar",),
     },
     (("symbol",),),
 )
@@ -169,10 +207,11 @@ def find_columns(sheet: Sheet, layout: Layout, named: Sequence[str]) -> dict[str
         if role not in left_out and (at := _best(sheet, role, words, found)) is not None:
             found[role] = at
     unused = [title for at, title in enumerate(sheet.titles) if at not in found.values()]
-    for role in _NEVER_MISSED:
+    for role in (*_NEVER_MISSED, *(_TERMS if "kind" in found else ())):
         if role in layout.roles and role not in found.keys() | given.keys():
             for title in unused:
-                if role != (word := titles.key(title)) and get_close_matches(word, [role], 1, 0.87):
+                word, own = titles.key(title), titles.key(role)
+                if word != own and get_close_matches(word, [own], 1, 0.87):
                     cure = f"give {layout.flag} {role}=" if layout.flag else "choose another"
                     raise InputError(
                         f"{sheet.header}: is {title!r} the {role}? Correct the title, or {cure} "

@@ -39,7 +39,18 @@ def instrument_entries(statements: Iterable[Statement]) -> list[Entry]:
     return entries
 
 
+def latest_terms(entries: Sequence[Entry]) -> dict[str, Terms]:
+    """Each instrument's terms after its last date. A symbol's entries are in date order."""
+    found: dict[str, Terms] = {}
+    for entry in entries:
+        if isinstance(record := entry.record, InstrumentTerms):
+            found[record.symbol] = record.terms.over(found.get(record.symbol, BLANK))
+    return found
+
+
 def _merged(statements: Sequence[Statement]) -> Statement:
+    if len(statements) == 1:
+        return statements[0]
     distinct: dict[Terms, str] = {}
     merged = BLANK
     for symbol, _, terms, where in statements:

@@ -3,19 +3,19 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from msgspec import structs
 
 from ....state.errors import InputError
-from ....state.positions.records import OPENING, Unit
-from ....state.positions.terms import contradiction
+from ....state.positions.records import OPENING, Terms, Unit
+from ....state.positions.terms import contradiction, in_pounds
 from ....state.settings import FileSettings
 from ..remarks import Tell
 from ..table.numbers import is_blank
 from ..table.titles import says_percent
-from .columns import POSITIONS, require
-from .lists import PositionLine
+from .columns import POSITIONS, SIZES, require
+from .lists import PositionLine, another_term
 from .rows import Row, Table
 from .terms import may_be_cash
 
@@ -25,8 +25,8 @@ _UNITS: dict[str, Unit] = {
     "notional": "amount",
     "quantity": "quantity",
     "weight": "weight",
+    "face": "quantity",
 }
-_SIZES = tuple(_UNITS)  # best first, for a line that has several
 _CASH_SYMBOL = re.compile(
     r"(?i:cash\s*(&|and)\s.*|([a-z]{3} )cash|cash balance|pending activity|us dollars?)"
     r"|[A-Z]{5}\*\*"
@@ -35,8 +35,10 @@ _CASH_WORDS = re.compile(r"(?i)\b(cash|money market|geldmarkt|liquidity|us dolla
 _NEGLIGIBLE = 0.01  # of the gross size: lines with no symbol are left out up to this
 
 
-def read_positions(source: object, stated: FileSettings, tell: Tell) -> list[PositionLine]:
-    table = Table(source, POSITIONS, stated.position_columns, stated)
+def read_positions(
+    source: object, stated: FileSettings, known: Mapping[str, Terms], tell: Tell
+) -> list[PositionLine]:
+    table = Table(source, POSITIONS, stated.position_columns, stated, known)
     require(table.sheet, POSITIONS, table.columns)
     rows = list(table.rows())
     if not rows:
@@ -49,9 +51,9 @@ def read_positions(source: object, stated: FileSettings, tell: Tell) -> list[Pos
     lines = _named(table, [_line(table, row, sizes, in_percent) for row in rows])
     if table.is_export or any(line.terms.kind == "cash" for line in lines):
         lines = _netted(table, rows, lines)
-    used = {next(role for role in sizes if role in row.cells) for row in rows}
+    used = {row.size or next(role for role in sizes if role in row.cells) for row in rows}
     table.columns = {
-        role: at for role, at in table.columns.items() if role in used or role not in _SIZES
+        role: at for role, at in table.columns.items() if role in used or role not in SIZES
     }
     table.report(tell)
     return lines
@@ -75,8 +77,8 @@ def _check_dates(table: Table, rows: Sequence[Row]) -> None:
 def _sizes(table: Table, rows: Sequence[Row]) -> Sequence[str]:
     """Market values come first, unless they may each be in another currency."""
     sheet, at = table.sheet, table.columns.get("amount")
-    if at is None:
-        return _SIZES
+    if at is None or all(row.size for row in rows):
+        return SIZES
     title = sheet.titles[at]
     signs = {
         sign
@@ -92,7 +94,7 @@ def _sizes(table: Table, rows: Sequence[Row]) -> Sequence[str]:
     is_named = any(one.startswith("amount=") for one in sheet.stated.position_columns)
     is_converted = is_named or re.search(r"(?i:^amounts?$|base)|\b[A-Z]{3}\b|[$€£¥]", title)
     if len(signs) < 2 and (is_converted or not is_mixed):
-        return _SIZES
+        return SIZES
     if "quantity" in table.columns:
         return ("quantity", "amount")
     cure = f", or give --position-columns 'amount={title}' if they all are" * (len(signs) < 2)
@@ -103,20 +105,21 @@ def _sizes(table: Table, rows: Sequence[Row]) -> Sequence[str]:
 
 
 def _line(table: Table, row: Row, sizes: Sequence[str], in_percent: bool) -> PositionLine:
-    where, line, cells = row
+    where, line, cells, *_ = row
     if "portfolio" not in cells:
         raise InputError(f"{where}: the portfolio is blank. Fill it in, or remove the line.")
     if cells.get("amount") == 0 and cells.get("notional"):  # a future has no market value
         del cells["amount"]
     symbol = cells.get("symbol", "")
-    if (role := next((role for role in sizes if role in cells), None)) is None:
+    if (role := row.size or next((role for role in sizes if role in cells), None)) is None:
         raise InputError(f"{where}: give {symbol!r} a weight, an amount or a quantity.")
     text, size = line.cells[table.columns[role]], cells[role]
     if role != "weight" and "%" in text:
         raise InputError(f"{where}: {text!r} is not a plain number. Write it like -1500000.")
     if role == "weight" and "%" not in text and in_percent:
         size /= 100
-    terms = table.terms(row, _UNITS[role])
+    unit = "quantity" if row.size else _UNITS[role]
+    terms = in_pounds(row.terms, unit)
     if terms.kind in (None, "cash") and _is_cash_in_words(table, row):
         table.remarks.append(f"{symbol or cells.get('name', '')!r} taken as cash")
         symbol = f"CASH.{terms.currency}" if terms.currency else _UNNAMED_CASH
@@ -125,7 +128,7 @@ def _line(table: Table, row: Row, sizes: Sequence[str], in_percent: bool) -> Pos
         symbol = ""
     date, calendar, parent = cells.get("date", OPENING), cells.get("calendar"), cells.get("parent")
     return PositionLine(
-        where, cells["portfolio"], symbol, size, _UNITS[role], date, terms, calendar, parent
+        where, cells["portfolio"], symbol, size, unit, date, terms, calendar, parent
     )
 
 
@@ -171,6 +174,7 @@ def _named(table: Table, lines: Sequence[PositionLine]) -> list[PositionLine]:
 def _netted(table: Table, rows: Sequence[Row], lines: Sequence[PositionLine]) -> list[PositionLine]:
     """Add up the lots of one holding."""
     names = {row.where: row.cells.get("name") for row in rows}
+    marks = {row.where: row.description.marks for row in rows}
     found: dict[tuple[object, ...], PositionLine] = {}
     for line in lines:
         is_cash = may_be_cash(line.symbol, line.terms)
@@ -180,10 +184,9 @@ def _netted(table: Table, rows: Sequence[Row], lines: Sequence[PositionLine]) ->
         first = found.setdefault(key, line)
         if first is line:
             continue
-        if term := _difference(first, line):
-            raise InputError(
-                f"{line.where}: {line.symbol!r} has another {term} at {first.where}. Keep one."
-            )
+        differing = marks[first.where].items() ^ marks[line.where].items()
+        if term := min(differing)[0] if differing else _difference(first, line):
+            raise another_term(line, first, term)
         table.remarks.append("lines of one symbol added up")
         found[key] = first._replace(
             size=first.size + line.size,

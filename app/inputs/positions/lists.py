@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ....state.errors import InputError
 from ....state.positions.messages import parent_named
 from ....state.positions.records import OPENING, Entry, Line, Parent, PositionList, Terms, Unit
+from ....state.positions.terms import CONTRACT_TERMS, contradiction
 from ....state.records import symbol_problem
 from .terms import may_be_cash
 
@@ -44,6 +45,12 @@ def list_entries(lines: Iterable[PositionLine]) -> list[Entry]:
 def check_name(name: str, where: str) -> None:
     if not name or not name.isprintable() or "\ufffd" in name or name != name.strip():
         raise InputError(f"{where}: {name!r} can't be a name. Use plain text.")
+
+
+def another_term(line: PositionLine, first: PositionLine, term: str) -> InputError:
+    is_contract = term in (*CONTRACT_TERMS, "type")
+    cure = "Give each contract a symbol of its own" if is_contract else "Keep one"
+    return InputError(f"{line.where}: {line.symbol!r} has another {term} at {first.where}. {cure}.")
 
 
 def checked_parent(text: str, where: str) -> str | None:
@@ -87,6 +94,8 @@ def _by_date(
                 "move the line above them if it is an opening position."
             )
         if (first := days.setdefault(line.date, {}).setdefault(line.holding, line)) is not line:
+            if (term := contradiction(line.terms, first.terms)) in CONTRACT_TERMS:
+                raise another_term(line, first, term)
             raise InputError(
                 f"{line.where}: {name!r} already holds {line.symbol!r}{_on(line.date)} "
                 f"({first.where}). Give the net position once."

@@ -1,18 +1,23 @@
 """What tables of positions, trades, P&L and instruments share: totals, sides and terms."""
 
-import dataclasses
-import datetime as dt
 import math
 import re
-from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
-from itertools import compress
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from ....state.errors import InputError
-from ....state.positions.records import NONE, Terms, Unit
+from ....state.positions.records import BLANK, NONE, REQUIRED_TERMS, Terms
+from ....state.positions.records import Kind as InstrumentKind
 from ....state.positions.spellings import implied_by
-from ....state.positions.terms import TERM_KEYS, TERMS_OF, in_pounds, read_terms
+from ....state.positions.terms import (
+    CONTRACT_TERMS,
+    TERM_KEYS,
+    TERMS_OF,
+    WITH_COUPONS,
+    checked_terms,
+    stated_terms,
+)
 from ....state.settings import FileSettings
 from ..remarks import Remark, Tell
 from ..table import titles
@@ -20,11 +25,19 @@ from ..table.dates import spelling
 from ..table.grid import Cells, text_of
 from ..table.numbers import is_blank
 from ..table.sheet import Kind, Line, Sheet, is_total, read_sheet
-from .columns import INSTRUMENTS, LONG, SHORT, SIDES, Layout, find_columns, scale_of
-from .derivatives import check_linear, is_derivative_term
-from .terms import located
+from .columns import INSTRUMENTS, SIZES, TRADES, Layout, find_columns, scale_of
+from .derivatives import (
+    NO_DESCRIPTION,
+    TELLING_TERMS,
+    VAGUE_TERMS,
+    Describer,
+    Description,
+    is_stated,
+)
+from .sizes import Sizer, find_sides
 
-_FIGURES = ("amount", "quantity", "weight", "notional", "multiplier", "pnl")
+_FIGURES = (*SIZES, "multiplier", "pnl")
+_COMMON_TERMS = tuple(key for key in TERM_KEYS if key not in CONTRACT_TERMS)
 _SECTIONS = {"positions": "open positions", "trades": "trades"}
 _DETAIL = ("datadiscriminator", "levelofdetail")
 _ONLY_TOTAL = re.compile(
@@ -38,45 +51,80 @@ class Row(NamedTuple):
     where: str
     line: Line
     cells: dict[str, Any]
+    terms: Terms = BLANK  # pence are still GBX, and an instruments file's are yet to be checked
+    size: str | None = None  # the role with the quantity of a bond, swap, forward or option
+    description: Description = NO_DESCRIPTION
 
 
 class Table:
+    """`known` has the terms of the instruments that were given with it."""
+
     def __init__(
-        self, source: object, layout: Layout, named: Sequence[str], stated: FileSettings
+        self,
+        source: object,
+        layout: Layout,
+        named: Sequence[str],
+        stated: FileSettings,
+        known: Mapping[str, Terms],
     ) -> None:
-        self.layout = layout
+        self.layout, self._known, self._named = layout, known, named
         kind = Kind(layout.noun, layout.naming(named).count, self._section)
         self.sheet: Sheet = read_sheet(source, kind, stated)
         self.columns = find_columns(self.sheet, layout, named)
-        if "side" in layout.roles and not any(one.startswith("side=") for one in named):
-            self._find_side()
+        if "side" in layout.roles and not self._is_named("side"):
+            self.columns |= find_sides(self.sheet, self.columns, layout is TRADES)
         self._drop_lots()
         self.sheet.drop(self._is_total)
         self.remarks: list[str] = []
         self.is_named = "portfolio" in self.columns or layout is INSTRUMENTS
-        if "kind" in layout.roles:
-            check_linear(self.sheet, self.columns, layout is INSTRUMENTS, self.is_export)
-        if self.is_export and "kind" not in self.columns:
-            self.columns = {r: at for r, at in self.columns.items() if r not in TERMS_OF["future"]}
+        self.is_export = layout is not INSTRUMENTS and self._has_idle_figures()
+        self._used: set[str] = set()  # of the terms that only some kinds have
 
-    @cached_property
-    def is_export(self) -> bool:
+    def _is_named(self, role: str) -> bool:
+        return any(one.startswith(f"{role}=") for one in self._named)
+
+    def _has_idle_figures(self) -> bool:
         """Whether it is another system's table, with figures that riskmon has no use for."""
-        if self.layout is INSTRUMENTS:
-            return False
-        sheet = self.sheet
-        unused = [
-            at
-            for at, title in enumerate(sheet.titles)
-            if title and at not in self.columns.values() and not is_derivative_term(title)
-        ]
+        sheet, used = self.sheet, dict(self.columns)
+        symbols = (line.cells[used["symbol"]] for line in sheet.lines) if "symbol" in used else ()
+        kinds = {self._known[one].kind for one in self._known.keys() & symbols}
+        if "kind" not in used and kinds.isdisjoint(REQUIRED_TERMS):
+            idle = [] if used.keys() & TELLING_TERMS else [*VAGUE_TERMS]
+            idle += ["face"] if used.keys() & {"amount", "quantity", "weight"} else []
+            idle += ["notional"] if self.layout is TRADES and "quantity" in used else []
+            used = {role: at for role, at in used.items() if role not in idle}
+        unused = [at for at, title in enumerate(sheet.titles) if title and at not in used.values()]
         return any(
             re.search(r"^\W*\d", line.cells[at]) for at in unused for line in sheet.lines[:20]
         )
 
     def rows(self) -> Iterator[Row]:
+        sheet, all_cells = self.sheet, self._cells()
+        if "kind" not in self.layout.roles:
+            yield from map(Row, map(sheet.where, sheet.lines), sheet.lines, all_cells)
+            return
+        describer = Describer(
+            sheet, self.layout, self.columns, all_cells, self._known, self.is_export
+        )
+        common = [key for key in _COMMON_TERMS if key in self.columns]
+        failures = self._failed_formulas()
+        sizer = None if self.layout is INSTRUMENTS else Sizer(sheet, self.layout, self.columns)
+        for line, cells, own in zip(sheet.lines, all_cells, describer.descriptions(), strict=True):
+            where = sheet.where(line)
+            try:
+                terms, kind = self._terms(cells, common, own)
+                for key in failures.get(line.place, ()):
+                    self._refuse_formula(line, key, kind)
+                if kind == "swap":
+                    self._check_effective_date(terms)
+                size = sizer.settle(line, cells, kind) if sizer else None
+            except InputError as error:
+                raise InputError(f"{where}: {error}") from None
+            yield Row(where, line, cells, terms, size, own)
+
+    def _cells(self) -> list[dict[str, Any]]:
+        """Each line by role, without the terms that only some kinds have."""
         sheet, columns = self.sheet, self.columns
-        self._refuse_failed_formulas()
         numbers = sheet.numbers(columns[role] for role in _FIGURES if role in columns)
         read: dict[str, Sequence[Any]] = {}
         for role, at in columns.items():
@@ -85,33 +133,52 @@ class Table:
                 read[role] = [None if math.isnan(one) else one * scale for one in numbers[at]]
             elif role == "date":
                 read[role] = sheet.dates(at)
-            elif role == "expiry":
-                read[role] = self._expiries(at)
             elif role in ("symbol", "portfolio", "id", "parent"):
                 read[role] = [name or None for name in sheet.names(at)]
-            elif role in ("proxy", "chain", "underlying"):
-                read[role] = [_other_symbol(role, name) for name in sheet.names(at)]
-            else:
+            elif role == "proxy":
+                read[role] = [one if is_stated(role, one) else None for one in sheet.names(at)]
+            elif role not in CONTRACT_TERMS:
                 texts = [line.cells[at] for line in sheet.lines]
                 blanks = {text for text in set(texts) if is_blank(text)}
                 blanks -= {NONE} if role == "fx" else set()
+                if role == "calendar":
+                    blanks = {text for text in set(texts) if not is_stated(role, text)}
                 read[role] = [None if text in blanks else text for text in texts]
-        for at, line in enumerate(sheet.lines):
-            cells = {role: own[at] for role, own in read.items() if own[at] is not None}
-            row = Row(sheet.where(line), line, cells)
-            if not self.is_named:
-                cells["portfolio"] = self._portfolio(line)
-            _apply_side(row, "side" in columns)
-            yield row
+        if not self.is_named:
+            read["portfolio"] = [self._portfolio(line) for line in sheet.lines]
+        return [
+            {role: own[at] for role, own in read.items() if own[at] is not None}
+            for at in range(len(sheet.lines))
+        ]
 
-    def terms(self, row: Row, unit: Unit) -> Terms:
-        """The terms on one line of positions or trades. A calendar is the instrument's own."""
-        is_described = "kind" in row.cells or not self.is_export
-        left_out = ("calendar",) if is_described else ("calendar", *TERMS_OF["future"])
-        cells = {role: cell for role, cell in row.cells.items() if role not in left_out}
-        stated = {key: cells[key] for key in TERM_KEYS if key in cells}
-        with located(row.where):
-            return in_pounds(read_terms(cells.get("symbol", ""), stated), unit)
+    def _terms(
+        self, cells: dict[str, Any], common: Sequence[str], own: Description
+    ) -> tuple[Terms, InstrumentKind | None]:
+        """With its kind, wherever that is stated. An exchange's calendar stays among the cells."""
+        symbol = cells.get("symbol", "")
+        earlier = self._known.get(symbol, BLANK)
+        stated = {key: cells[key] for key in common if key in cells}
+        if not (stated or own.values or own.types):
+            return BLANK, earlier.kind
+        self._used.update(own.values)
+        if self.layout is INSTRUMENTS:
+            terms = stated_terms(stated | own.values, own.types)
+            return terms, terms.kind
+        if "calendar" in stated:
+            words = (stated.get("kind", ""), *own.types, earlier.kind or "")
+            kinds = (implied_by(word).get("kind") for word in words)
+            del (cells if next(filter(None, kinds), None) in WITH_COUPONS else stated)["calendar"]
+        terms = checked_terms(symbol, stated_terms(stated | own.values, own.types), earlier)
+        return terms, terms.kind or earlier.kind
+
+    def _check_effective_date(self, terms: Terms) -> None:
+        if "date" in self.columns and terms.maturity and not terms.start:
+            title = self.sheet.titles[self.columns["date"]]
+            if titles.key(title) == "effectivedate" and not self._is_named("date"):
+                raise InputError(
+                    f"{title!r} may be the swap's start, or the date from which the line holds. "
+                    "Title it start or date."
+                )
 
     def report(self, tell: Tell) -> None:
         """Say how the table was read, unless it has only riskmon's own titles and nothing odd."""
@@ -119,7 +186,7 @@ class Table:
         used = {
             role: sheet.titles[at]
             for role, at in self.columns.items()
-            if role not in ("name", "class")
+            if role not in ("name", "class") and (role not in CONTRACT_TERMS or role in self._used)
         }
         words = [f"{role} from {title!r}" for role, title in used.items()]
         if not self.is_named and sheet.lines:
@@ -147,32 +214,24 @@ class Table:
         for warning in sheet.warnings:
             tell(Remark(warning, is_warning=True))
 
-    def _refuse_failed_formulas(self) -> None:
-        """Read as a blank, a failed look-up of a multiplier would make it 1."""
-        sheet = self.sheet
-        for at in (self.columns[role] for role in TERM_KEYS if role in self.columns):
-            for line in sheet.lines:
+    def _failed_formulas(self) -> dict[str, list[str]]:
+        """By place, the terms with a spreadsheet's error."""
+        found: dict[str, list[str]] = {}
+        for key in (key for key in TERM_KEYS if key in self.columns):
+            at = self.columns[key]
+            for line in self.sheet.lines:
                 if (cell := line.cells[at]).startswith("#") and is_blank(cell):
-                    raise InputError(
-                        f"{sheet.where(line)}: {cell[:40]!r} in {sheet.titles[at]!r} is a "
-                        "spreadsheet's error. Give the value, or leave the cell empty."
-                    )
+                    found.setdefault(line.place, []).append(key)
+        return found
 
-    def _expiries(self, column: int) -> Sequence[dt.date | str | None]:
-        """On a position or trade, only a future's is read as a date. No other is ever used."""
-        sheet, kinds = self.sheet, self.columns.get("kind")
-        if self.layout is INSTRUMENTS:
-            return sheet.dates(column) if sheet.lines else []
-        are_futures = [
-            kinds is not None and bool(implied_by(line.cells[kinds])) for line in sheet.lines
-        ]
-        futures = list(compress(sheet.lines, are_futures))
-        dates = iter(dataclasses.replace(sheet, lines=futures).dates(column) if futures else ())
-        texts = (line.cells[column] for line in sheet.lines)
-        return [
-            next(dates) if is_dated else None if is_blank(text) else text
-            for text, is_dated in zip(texts, are_futures, strict=True)
-        ]
+    def _refuse_formula(self, line: Line, key: str, kind: InstrumentKind | None) -> None:
+        """Read as a blank, a failed look-up of a multiplier would make it 1."""
+        if key in (*_COMMON_TERMS, *TERMS_OF.get(kind, ())):
+            at = self.columns[key]
+            raise InputError(
+                f"{line.cells[at][:40]!r} in {self.sheet.titles[at]!r} is a spreadsheet's error. "
+                "Give the value, or leave the cell empty."
+            )
 
     def _portfolio(self, line: Line) -> str:
         """Where the titles are repeated under a heading for each account, that is its name."""
@@ -192,17 +251,6 @@ class Table:
             and text_of(row[0]).lower().endswith(name)
         ]
         return own or range(len(rows))
-
-    def _find_side(self) -> None:
-        """A column that says only long or short is the side, whatever its title."""
-        for at in range(len(self.sheet.titles)):
-            if "side" not in self.columns and at not in self.columns.values():
-                words = {titles.key(line.cells[at]) for line in self.sheet.lines} - {""}
-                is_trade = self.layout.noun == "trades"
-                is_short = words & ({*SHORT} if is_trade else {"short"}) or words == {"l", "s"}
-                is_term = re.search("term|period|rating|reco", self.sheet.titles[at].lower())
-                if is_short and words <= SIDES and not is_term:
-                    self.columns["side"] = at
 
     def _drop_lots(self) -> None:
         """Interactive Brokers lists a holding's lots below its summary."""
@@ -233,30 +281,3 @@ class Table:
 
 def _is_lot(column: int, line: Line) -> bool:
     return line.cells[column].lower() in ("lot", "closedlot")
-
-
-def _other_symbol(role: str, name: str) -> str | None:
-    """The cell of a proxy, chain or underlying. Some words for a blank, as NA, are also tickers."""
-    if role == "proxy" and name.lower() == NONE:
-        return NONE
-    return None if is_blank(name) and not re.fullmatch("[A-Z]{2,3}", name) else name
-
-
-def _apply_side(row: Row, has_side: bool) -> None:
-    """A short may be written with or without its minus."""
-    where, _, cells = row
-    if "side" not in cells:
-        if has_side and "id" in cells:
-            raise InputError(f"{where}: the side is blank. Write buy or sell.")
-        return
-    side = titles.key(cells["side"])
-    if side not in SIDES:
-        raise InputError(
-            f"{where}: {cells['side']!r} is not a side. Write long, short, buy or sell."
-        )
-    for role in cells.keys() & {"amount", "quantity", "weight", "notional"}:
-        if side in LONG and cells[role] < 0:
-            raise InputError(
-                f"{where}: the side is {cells['side']!r}, but the {role} is negative. Correct one."
-            )
-        cells[role] = -abs(cells[role]) if side in SHORT else cells[role]

@@ -10,7 +10,6 @@ from ....state.positions.records import (
     BLANK,
     OPENING,
     Entry,
-    InstrumentTerms,
     Parent,
     Profile,
     Terms,
@@ -21,6 +20,7 @@ from ....state.settings import Settings
 from ..remarks import Tell
 from . import checks
 from .instruments import Statement, instrument_entries
+from .instruments import latest_terms as latest_terms
 from .lists import PositionLine, check_name, checked_parent, list_entries
 from .terms import located, typed_terms
 
@@ -45,14 +45,20 @@ class Sources(NamedTuple):
 
 def read_sources(sources: Sources, settings: Settings, tell: Tell) -> list[Entry]:
     """Return the entries of instruments, then of profiles, then of lists and parents."""
+    statements = list(_statements(sources, settings, tell))
+    instruments = instrument_entries(statements)
     lines: list[PositionLine] = []
     if sources.positions is not None:
         from .lines import read_positions  # it imports pandas
 
-        lines = read_positions(sources.positions, settings.files, tell)
+        lines = read_positions(sources.positions, settings.files, latest_terms(instruments), tell)
     lines += _lines_of_tables(sources.portfolios, lines)
-    statements = list(_statements(sources, lines, settings, tell))
-    instruments = instrument_entries(statements)
+    if calendars := [line for line in lines if line.calendar]:
+        statements += (
+            Statement(one.symbol, OPENING, Terms(calendar=one.calendar), one.where)
+            for one in calendars
+        )
+        instruments = instrument_entries(statements)
     profiles = [entry for table in sources.portfolios for entry in _profile(table)]
     lists = list_entries(lines)
     parents = _parents_of_tables(sources.portfolios, lists)
@@ -69,18 +75,7 @@ def read_sources(sources: Sources, settings: Settings, tell: Tell) -> list[Entry
     return [*instruments, *profiles, *lists, *parents]
 
 
-def latest_terms(entries: Sequence[Entry]) -> dict[str, Terms]:
-    """Each instrument's terms after its last date. A symbol's entries are in date order."""
-    found: dict[str, Terms] = {}
-    for entry in entries:
-        if isinstance(record := entry.record, InstrumentTerms):
-            found[record.symbol] = record.terms.over(found.get(record.symbol, BLANK))
-    return found
-
-
-def _statements(
-    sources: Sources, lines: Sequence[PositionLine], settings: Settings, tell: Tell
-) -> Iterator[Statement]:
+def _statements(sources: Sources, settings: Settings, tell: Tell) -> Iterator[Statement]:
     if sources.instruments is not None:
         from .instrument_table import read_instruments  # it imports pandas
 
@@ -91,9 +86,6 @@ def _statements(
             terms = typed_terms(stated, settings.files.date_order)
         if terms != BLANK:
             yield Statement(symbol, OPENING, terms, where)
-    for line in lines:
-        if line.calendar:
-            yield Statement(line.symbol, OPENING, Terms(calendar=line.calendar), line.where)
 
 
 def _lines_of_tables(

@@ -5,24 +5,27 @@ from collections.abc import Iterable, Iterator
 
 from ....state.errors import InputError
 from ....state.positions.records import ActualPnl, Entry, Key, Trade
+from ....state.positions.terms import in_pounds
 from ....state.records import symbol_problem
-from ....state.settings import FileSettings
+from ....state.settings import Settings
 from ..remarks import Tell
 from ..table.numbers import is_blank, is_number
 from ..table.sheet import is_total
 from .columns import PNL, TRADES, require, scale_of
+from .instruments import latest_terms
 from .rows import Row, Table
 from .terms import foreign_future_warning, may_be_foreign_future
 
 
-def read_entries(trades: object, pnl: object, stated: FileSettings, tell: Tell) -> list[Entry]:
+def read_entries(trades: object, pnl: object, settings: Settings, tell: Tell) -> list[Entry]:
     """Each of `trades` and `pnl` is a path, a DataFrame or None. A repeated line counts once."""
     entries: list[Entry] = []
+    stated, known = settings.files, latest_terms(settings.entries if trades is not None else ())
     kinds = ((trades, TRADES, stated.trade_columns), (pnl, PNL, stated.pnl_columns))
     for source, layout, named in kinds:
         if source is None:
             continue
-        table = Table(source, layout, named, stated)
+        table = Table(source, layout, named, stated, known)
         rows = list(_by_desk(table)) if layout is PNL else []
         if not rows:
             require(table.sheet, layout, table.columns)
@@ -78,8 +81,15 @@ def _by_desk(table: Table) -> Iterator[Row]:
 
 
 def _record(table: Table, row: Row) -> Trade | ActualPnl:
-    where, line, cells = row
+    where, line, cells, *_ = row
     roles = ["portfolio", *(role for role, *_ in table.layout.required)]
+    if row.size or ("face" in cells and "quantity" not in cells):
+        roles[-1] = row.size or "face"
+    elif "notional" in cells and "quantity" not in cells:
+        raise InputError(
+            f"{where}: a notional is the quantity only of a bond, swap or forward. State the kind, "
+            "or give a quantity."
+        )
     for role in roles:
         if role not in cells:
             raise InputError(f"{where}: the {role} is blank. Fill it in, or remove the line.")
@@ -94,5 +104,5 @@ def _record(table: Table, row: Row) -> Trade | ActualPnl:
             )
     if table.layout is PNL:
         return ActualPnl(cells["portfolio"], cells["date"], figure)
-    terms = table.terms(row, "quantity")
+    terms = in_pounds(row.terms)
     return Trade(cells["portfolio"], cells["id"], cells["date"], cells["symbol"], figure, terms)

@@ -67,6 +67,7 @@ class Grid:
     encoding: str = ""  # if it had to be worked out
     encoding_in_doubt: bool = False
     sheet: str = ""  # of a workbook
+    percents: Callable[[], set[tuple[int, int]] | None] = set  # as in percents.percent_cells
 
 
 def text_of(cell: str | float) -> str:

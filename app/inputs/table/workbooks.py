@@ -5,10 +5,12 @@ import re
 import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from ....state.errors import InputError
 from . import limits
 from .grid import Cells, Grid, grid_of
+from .percents import percent_cells
 
 
 def check_workbook(archive: zipfile.ZipFile, source: str) -> None:
@@ -40,7 +42,8 @@ def workbook_grids(data: bytes, source: str) -> list[Grid]:
             cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             rows: list[Cells] = [[_cell(cell) for cell in row] for row in cells]
             place = source if len(book.sheet_names) == 1 else f"{source}, sheet {name}"
-            grids.append(replace(grid_of(place, "row", rows, range(1, len(rows) + 1)), sheet=name))
+            grid = grid_of(place, "row", rows, range(1, len(rows) + 1))
+            grids.append(replace(grid, sheet=name, percents=partial(percent_cells, data, name)))
     except CalamineError:
         grids = []
     if not grids:
