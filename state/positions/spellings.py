@@ -4,7 +4,7 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Mapping
-from fractions import Fraction
+from decimal import Decimal
 from typing import Any, TypeVar, get_args
 
 from ...valuation.conventions import CALENDARS, NO_HOLIDAYS, WEEKDAYS, Frequency
@@ -17,7 +17,8 @@ T = TypeVar("T")
 PENCE = "GBX"
 _PLAINLY_PERCENT = 1, 25  # a bare rate below may be a fraction, and one above basis points
 _RATE = re.compile(
-    r"([+-]?) ?(?:(?:(\d+)[ -])?(\d+/(?:2|4|8|16|32))|(\d*[.,]?\d+(?:e-\d\d?)?))"
+    r"([+-]?) ?(?:(?:(\d+)[ -])?(\d+)/(2|4|8|16|32)|(\d*[.,]?\d+(?:e-\d\d?)?))"
+    r"(?!(?<=,\d{3}) ?b)"  # 1,250bp may be a thousand times as much
     r" ?(%|pct|per ?cent|bps?|basis points?)?",
     re.ASCII,
 )
@@ -210,15 +211,16 @@ def date(text: str) -> dt.date:
 
 def rate(text: str, may_be_bare: bool = True) -> float:
     """A yearly rate as a fraction. A number with no unit is taken only if it can't be mistaken."""
-    text = re.sub("(?=[¼-¾⅛-⅞])", " ", re.sub(r"^\((.*)\)$", r"-\1", text.lower()))
-    text = unicodedata.normalize("NFKC", text).replace("⁄", "/").replace("−", "-")
-    found = _RATE.fullmatch(" ".join(text.split()))
-    if not found or re.search(r",\d{3} ?b", text):
+    found = _RATE.fullmatch(text) or _RATE.fullmatch(_plain(text))
+    if not found:
         raise ValueError("Write it like 4.25% or 25bp.")
-    sign, whole, part, decimal, unit = found.groups()
-    size = int(whole or 0) + Fraction(part or decimal.replace(",", "."))
+    sign, whole, numerator, denominator, decimal, unit = found.groups()
+    if decimal:
+        size = Decimal(decimal.replace(",", "."))
+    else:
+        size = int(whole or 0) + Decimal(numerator) / int(denominator)
     least, most = _PLAINLY_PERCENT
-    if size and not unit and not (may_be_bare and (part or least <= size <= most)):
+    if size and not unit and not (may_be_bare and (numerator or least <= size <= most)):
         own, scaled = f"{sign}{float(size):g}", f"{sign}{float(size * 100):g}"
         other = f"{scaled}%" if size < least else f"{own}bp"
         raise ValueError(f"Write its unit, as it could be {own}% or {other}.")
@@ -228,19 +230,25 @@ def rate(text: str, may_be_bare: bool = True) -> float:
     return float(-size if sign == "-" else size)
 
 
+def _plain(text: str) -> str:
+    """With a minus for brackets, and 4 1/4 for 4¼."""
+    text = re.sub("(?=[¼-¾⅛-⅞])", " ", re.sub(r"^\((.*)\)$", r"-\1", text.lower()))
+    return " ".join(unicodedata.normalize("NFKC", text).replace("⁄", "/").replace("−", "-").split())
+
+
 def spread(text: str) -> float:
     """A bare 5 could be percent or basis points."""
     return rate(text, may_be_bare=False)
 
 
 def coupon(text: str) -> float | str:
+    if not text[0].isalpha():
+        return rate(text)
     if _key(text) in (*_FLOATING.split(), "variable"):
         return "floating"
     if _key(text) in _ZERO.split():
         return 0.0
-    if re.match(r"(?i)[a-z€]{3}", text):
-        raise ValueError("Write a rate such as 4.25%, or floating, with a fixing and a spread.")
-    return rate(text)
+    raise ValueError("Write a rate such as 4.25%, or floating, with a fixing and a spread.")
 
 
 def symbol(text: str) -> str:

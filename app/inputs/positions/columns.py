@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from functools import cache
 from typing import NamedTuple
 
 from ....state.errors import InputError, suggest
@@ -100,13 +101,18 @@ class Layout(NamedTuple):
 
     def count(self, cells: Iterable[str]) -> int:
         """How many of these cells are titles that it knows."""
-        known = {word for words in self.roles.values() for word in words}
+        known = _known_titles(*self.roles.values())
         return sum(bool(cell and len(cell) < 60 and known & {*keys(cell)}) for cell in cells)
 
     def naming(self, named: Sequence[str]) -> "Layout":
         """With the titles that the user gives as ROLE=TITLE among those that it knows."""
         more = tuple(titles.key(item.partition("=")[2]) for item in named)
         return self._replace(roles={**self.roles, "": tuple(filter(None, more))})
+
+
+@cache
+def _known_titles(*titles_by_role: Sequence[str]) -> frozenset[str]:
+    return frozenset(word for words in titles_by_role for word in words)
 
 
 POSITIONS = Layout(

@@ -48,6 +48,7 @@ _WEEKDAY = re.compile(
 )
 _THREE = re.compile(r"(\d{1,4}) ?([-/. ]) ?(\d\d?) ?\2 ?(\d{1,4})\.?", re.ASCII)
 _CJK = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]?")
+_WHOLE_YEAR = re.compile(r"\d{4}")
 _COUNT = re.compile(r"(\d{5,19})(\.\d+)?", re.ASCII)
 
 
@@ -113,7 +114,7 @@ def lone_date(text: str, order: str | None) -> dt.date:
 
 def term_date(term: str, text: str, day: dt.date) -> dt.date:
     """Unlike that of a close, the two-digit year of an instrument's term may lie far ahead."""
-    if re.search(r"\d{4}", text):
+    if _WHOLE_YEAR.search(text):
         return day
     if (year := day.year % 100) >= _FIRST_SHORT_YEAR and term == "maturity":
         raise InputError(
