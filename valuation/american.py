@@ -12,10 +12,24 @@ from numba import njit
 
 from .factors import Floats
 
-STEPS = 33
 _COARSE = 3
+_STEPS, _GAINS = np.array([33, 99, 297]), (0.1, 0.3)  # the steps that will do up to each gain
 _FARTHEST = 2.0  # deviations from the forward, up to which a tree is centred on the strike
 _LANES = 64  # rows that go down a tree together
+
+
+def steps_needed(
+    sign: Floats, spot: Floats, strike: Floats, carry: Floats, discount: Floats
+) -> np.ndarray:
+    """A tree errs by about a tenth of what exercise earns in one step, in interest or dividends.
+
+    `carry` and `discount` turn the spot and the strike at expiry into today's money.
+    """
+    with np.errstate(divide="ignore"):
+        interest = sign * (discount - 1) * np.minimum(strike / spot, 2)
+    gain = interest.clip(min=0) + (sign * (1 - carry)).clip(min=0)
+    steps: np.ndarray = _STEPS[np.searchsorted(_GAINS, gain)]
+    return steps
 
 
 def early_exercise(sign: Floats, spot: Floats, strike: Floats, deviation: Floats) -> Floats:
@@ -23,11 +37,12 @@ def early_exercise(sign: Floats, spot: Floats, strike: Floats, deviation: Floats
 
     `spot` and `strike` are options by steps by rows: today's value of each, if delivered then.
     """
+    steps = spot.shape[1] - 1
     with np.errstate(divide="ignore"):
         d = (np.log(spot[:, -1] / strike[:, -1]) / deviation).clip(-_FARTHEST, _FARTHEST)
     premiums = np.empty((2, *d.shape))
     for stride, premium in zip((1, _COARSE), premiums, strict=True):
-        chance, weighted = (_chance(d + side * deviation / 2, STEPS // stride) for side in (-1, 1))
+        chance, weighted = (_chance(d + side * deviation / 2, steps // stride) for side in (-1, 1))
         up, down = weighted / chance, (1 - weighted) / (1 - chance)
         _roll_back(sign[:, 0].copy(), spot, strike, chance, up, down, stride, premium)
     fine, coarse = premiums
@@ -54,14 +69,14 @@ def _roll_back(
     premium: Floats,
 ) -> None:
     """A node holds the growth of the forward so far, and the option's value in today's money."""
-    steps, rows = STEPS // stride, chance.shape[1]
+    steps, rows = (spot.shape[1] - 1) // stride, chance.shape[1]
     growth, values = np.empty((steps + 1, _LANES)), np.empty((steps + 1, _LANES))
     odds, european, back = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
     for option, sign in enumerate(signs):
         for first in range(0, rows, _LANES):
             lanes = min(_LANES, rows - first)
             p, u, d = chance[option, first:], up[option, first:], down[option, first:]
-            price, cost = spot[option, STEPS, first:], strike[option, STEPS, first:]
+            price, cost = spot[option, -1, first:], strike[option, -1, first:]
             for at in range(lanes):
                 growth[0, at], odds[at], european[at], back[at] = 1.0, 1.0, 0.0, 1 / d[at]
             for _ in range(steps):

@@ -18,8 +18,8 @@ from .interpolation import weights
 from .nodes import Node
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
-_TOLERANCE = 1e-13  # in the price of a bond with a face of 1
-_SHARED_STEPS, _MOST_STEPS = 12, 40
+_TOLERANCE = 1e-12  # in the price of a bond with a face of 1
+_SHARED_STEPS, _MOST_STEPS = 9, 40
 # No rate fits a long bond whose yield is far enough above its neighbour's. It then ends at a bound.
 _LEAST, _MOST, _LONGEST_STEP = -0.5, 3.0, 0.1
 
@@ -47,7 +47,9 @@ def zero_rates_from_par(nodes: tuple[Node, ...], yields: Floats, today: int | Da
     )
     apart = np.arange(yields.shape[1])
     if len(years) == 1 < len(apart):
-        together = rates[np.newaxis]
+        together, start = rates[np.newaxis], rates[:, :1].copy()
+        _solve(bonds, exponents, yields[np.newaxis, :, :1], together[..., :1], _MOST_STEPS)
+        rates[:, 1:] += rates[:, :1] - start
         apart = apart[_solve(bonds, exponents, yields[np.newaxis], together, _SHARED_STEPS)[0]]
     if len(apart):
         own, quoted = (one.T[apart, :, np.newaxis] for one in (rates, yields))
@@ -66,9 +68,9 @@ def _solve(
     own = np.flatnonzero(~bonds.is_bill)
     coupons, faces, quoted = bonds.coupons[own], bonds.faces[own].argmax(axis=1), yields[:, own]
     flows = quoted.mean(axis=2, keepdims=True) * coupons + bonds.faces[own]
+    discounts = np.empty((len(rates), exponents.shape[1], rates.shape[2]))
     for _ in range(steps):
-        discounts = exponents @ rates
-        np.exp(discounts, out=discounts)
+        np.exp(np.matmul(exponents, rates, out=discounts), out=discounts)
         errors = quoted * (coupons @ discounts) + discounts[:, faces] - 1
         is_open: np.ndarray = np.abs(errors).max(axis=1, initial=0) > _TOLERANCE
         if not is_open.any():

@@ -137,7 +137,7 @@ class Cashflows:
         if curve is None:
             return np.ones((len(days), market.by_factor.shape[1]))
         years = (days[:, np.newaxis] - market.today) / 365
-        return market.discounts(curve, self._places[curve])(years)
+        return market.discounts(curve, self._places[curve], years)
 
     def _find_matrix(self, today: int, known_through: int, past: Past | None) -> tuple[Days, Any]:
         """The dates that anything is due on, and the amounts as instruments by dates."""

@@ -3,6 +3,7 @@
 Zero rates z are linear in time between the nodes that are quoted, and flat beyond them.
 """
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from .bootstrap import zero_rates_from_par
 from .factors import Days, Factor, Floats
 from .interpolation import bracket, by_pattern, weights
 from .nodes import Node, nodes_of
+
+_NODES_BEYOND = 3  # a par yield further on than that moves a zero rate by less than 1e-10
 
 
 class Curve(Struct, frozen=True, cache_hash=True, gc=False):
@@ -24,10 +27,15 @@ class Curve(Struct, frozen=True, cache_hash=True, gc=False):
     def nodes(self) -> tuple[Node, ...]:
         return nodes_of(self.factors)
 
-    def zero_rates(self, levels: Floats, today: int | Days) -> Floats:
-        """From quotes in percent. Both are nodes by scenarios, or by days, and NaN if unquoted."""
+    def zero_rates(self, levels: Floats, today: int | Days, years: float = math.inf) -> Floats:
+        """From quotes in percent. Both are nodes by scenarios, or by days, and NaN if unquoted.
+
+        Nodes that lie well beyond `years` may be left out, as they take the most time.
+        """
         rates = levels / 100
         for places, rows in by_pattern(np.isfinite(rates)) if self.quotes == "par" else ():
+            needed = sum(self.nodes[at].years < years for at in places.tolist()) + _NODES_BEYOND
+            rates[places[needed:]], places = np.nan, places[:needed]
             if len(places):
                 nodes, own = tuple(self.nodes[at] for at in places.tolist()), rates[places]
                 days = today if isinstance(today, int) else today[rows]

@@ -1,6 +1,7 @@
 """The levels of the risk factors on a date."""
 
 import datetime as dt
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,6 +11,8 @@ import numpy as np
 
 from .curves import Curve, Discounts
 from .factors import Days, Factor, Floats, columns_of
+
+_SHORT = 2.0  # years; most options and forwards need no more of a curve
 
 
 class Past(Hashable, Protocol):
@@ -33,10 +36,10 @@ class Market:
     factors: tuple[Factor, ...]
     levels: Floats
     past: Past | None = None
-    aged_from: dt.date | None = None  # the last real close, if `date` lies ahead of it
+    shifted_from: "Market | None" = None  # the real close, if these are scenarios
     dividends: Floats | None = None  # by factor, the part of a price that has just been paid out
     days: Days | None = None
-    _discounts: dict[Curve, Discounts] = field(default_factory=dict, init=False)
+    _discounts: dict[tuple[Curve, float], Discounts] = field(default_factory=dict, init=False)
 
     @property
     def today(self) -> int | Days:
@@ -45,7 +48,7 @@ class Market:
     @property
     def known_through(self) -> int | Days:
         """The last day on which a coupon can have been fixed."""
-        return self.aged_from.toordinal() if self.aged_from else self.today
+        return (self.shifted_from or self).today
 
     @cached_property
     def by_factor(self) -> Floats:
@@ -57,15 +60,16 @@ class Market:
         """Turn figures that are instruments by rows into the shape of `levels`."""
         return figures.T.reshape(*self.levels.shape[:-1], -1)
 
-    def discounts(self, curve: Curve, places: np.ndarray) -> Discounts:
-        """`places` are the columns of the curve's nodes."""
-        if curve not in self._discounts:
+    def discounts(self, curve: Curve, places: np.ndarray, years: Floats) -> Floats:
+        """Payments by rows. `places` are the columns of the curve's nodes."""
+        is_short = self.days is None and curve.quotes == "par" and years.max(initial=0) <= _SHORT
+        if (key := (curve, _SHORT if is_short else math.inf)) not in self._discounts:
             if self.days is not None and self.past:
                 rates = self.past.zero_rates(curve, self.days)
             else:
-                rates = curve.zero_rates(self.by_factor[places], self.today)
-            self._discounts[curve] = Discounts(curve, rates)
-        return self._discounts[curve]
+                rates = curve.zero_rates(self.by_factor[places], self.today, key[1])
+            self._discounts[key] = Discounts(curve, rates)
+        return self._discounts[key](years)
 
     def of(self, factors: tuple[Factor, ...]) -> "Market":
         """With these factors, in this order. The level of one that it lacks is NaN."""
@@ -73,6 +77,7 @@ class Market:
             return self
         levels, paid = columns_of(self.levels, self.factors, factors, np.nan), self.dividends
         paid = None if paid is None else columns_of(paid, self.factors, factors, 0.0)
-        other = replace(self, factors=factors, levels=levels, dividends=paid)
+        real = self.shifted_from and self.shifted_from.of(factors)
+        other = replace(self, factors=factors, levels=levels, dividends=paid, shifted_from=real)
         object.__setattr__(other, "_discounts", self._discounts)  # the curves are the same
         return other

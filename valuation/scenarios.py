@@ -38,4 +38,4 @@ class Scenarios(NamedTuple):
         if added := [at for at, one in enumerate(market.factors) if not one.shifts_in_logs]:
             levels[:, added] = market.levels[added] + shifts[:, added]
         date = market.date + dt.timedelta(self.days)
-        return Market(date, market.factors, levels, market.past, market.date)
+        return Market(date, market.factors, levels, market.past, market)

@@ -121,7 +121,7 @@ def _through_splits(
     ):
         return Fault(
             f"{beneath} split on {last}, and the strike of {option.symbol} may be of before or "
-            "after. Give its strike and multiplier with a date, from that one on."
+            "after. Date its list, and give its new strike and multiplier from that day on."
         )
     adjusted = {"strike": option.strike / ratio, "multiplier": option.multiplier * ratio}
     return structs.replace(option, closes_from=None, **adjusted)

@@ -99,7 +99,7 @@ class DeliveryPricer(Pricer):
     def exposure(self, market: Market) -> Floats:
         return market.by_row(self._spots(market) * self._multipliers)
 
-    def _spots(self, market: Market, own: slice = slice(None)) -> Floats:
+    def _spots(self, market: Market, own: slice | np.ndarray = slice(None)) -> Floats:
         return market.by_factor.take(self._underlyings[own], axis=0)
 
     def _years(self, market: Market, own: slice) -> Floats:
@@ -107,11 +107,13 @@ class DeliveryPricer(Pricer):
         years: Floats = np.maximum(self._expiries[own] - market.today, 1) / 365
         return years
 
-    def _delivered(self, market: Market, own: slice, years: Floats) -> tuple[Floats, Floats]:
+    def _delivered(
+        self, market: Market, own: slice | np.ndarray, years: Floats
+    ) -> tuple[Floats, Floats]:
         """Today's values of the underlying and the strike. `years` may have an axis of dates."""
         dates = (slice(None), *[np.newaxis] * (years.ndim - 2))
         base, discounts = (
-            market.discounts(*curve)(years.reshape(-1, years.shape[-1])).reshape(
+            market.discounts(*curve, years.reshape(-1, years.shape[-1])).reshape(
                 *years.shape[:-1], -1
             )
             if curve

@@ -112,20 +112,28 @@ class _OptionPricer(DeliveryPricer):
         deviations = np.maximum(vols, 1e-9) * np.sqrt(years)
         if not self._is_american:
             return black(signs, *self._delivered(market, own, years), deviations)
-        from ..american import STEPS, early_exercise  # it loads a compiler
+        from ..american import early_exercise, steps_needed  # it loads a compiler
 
-        steps = years[:, np.newaxis] * np.linspace(0, 1, STEPS + 1)[:, np.newaxis]
-        shape = (len(signs), STEPS + 1, deviations.shape[1])
-        spot, strike = (
-            np.require(
-                np.broadcast_to(one, shape) if one.shape != shape else one, float, ["C", "W"]
+        # Every scenario has the tree of the real close, or a change of tree would pass for P&L.
+        real, places = market.shifted_from or market, np.arange(len(self._signs))[own]
+        spots, strikes = self._spots(real, own), self._strikes[own]
+        spot, strike = self._delivered(real, own, self._years(real, own))
+        with np.errstate(invalid="ignore"):
+            needed = steps_needed(signs, spots, strikes, spot / spots, strike / strikes)
+        values = np.empty(deviations.shape)
+        for steps in np.unique(needed).tolist():
+            at = np.flatnonzero((needed == steps).any(axis=1))
+            dates = years[at, np.newaxis] * np.linspace(0, 1, steps + 1)[:, np.newaxis]
+            shape = (len(at), steps + 1, values.shape[1])
+            spot, strike = (
+                one if one.shape == shape else np.broadcast_to(one, shape).copy()
+                for one in self._delivered(market, places[at], dates)
             )
-            for one in self._delivered(market, own, steps)
-        )
-        value = black(signs, spot[:, -1], strike[:, -1], deviations)
-        value += early_exercise(signs, spot, strike, deviations)
-        np.maximum(value, signs * (spot[:, 0] - strike[:, 0]), out=value)
-        return value
+            value = black(signs[at], spot[:, -1], strike[:, -1], deviations[at])
+            value += early_exercise(signs[at], spot, strike, deviations[at])
+            value = np.maximum(value, signs[at] * (spot[:, 0] - strike[:, 0]))
+            values[at] = np.where(needed[at] == steps, value, values[at])
+        return values
 
     def vega(self, market: Market) -> Floats:
         own, step = slice(None), 0.01 if self._is_american else _VEGA_STEP
