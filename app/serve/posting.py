@@ -1,4 +1,4 @@
-"""Prices, withdrawals, positions, trades and P&L that arrive by POST."""
+"""Prices, withdrawals, positions, trades, P&L and terms that arrive by POST."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from ...state.positions.records import Delivery, Entry, ListWithdrawal
 from ...state.records import Close, Reject
 from ...state.settings import Settings
 from ...state.store import Store
+from ...state.store.ledger import read_ledger
 from ...state.store.queries import Selection, check_names
 from ...state.store.queries.portfolios import PORTFOLIOS
 from ...stream import parcels, wire
@@ -42,7 +43,8 @@ class Intake(NamedTuple):
     def take(self, body: bytes) -> dict[str, Any]:
         closes, rejects = _read(body)
         if self.settings.kafka.broker:
-            send_closes(closes, self.settings.kafka, rejects)
+            settings = self.settings.with_curves(read_ledger(self.store).curves)
+            send_closes(closes, settings.kafka, rejects, settings=settings)
             return {"sent": len(closes), **_listed(rejects)}
         ingestion = Ingestion(
             settings=self.settings,

@@ -83,6 +83,8 @@ def stated_terms(stated: Mapping[str, object], types: Iterable[str] = ()) -> Ter
     """Read each term by itself, for `checked_terms`. `types` are more words for its kind."""
     terms = {}
     for key, value in stated.items():
+        if type(value) in (bool, dict, list) and (key, type(value)) != ("calendar", list):
+            raise InputError(f"the {key} can't be {value!s:.40}. Give text, a number or a date.")
         if value is not None and (term := _read(key, written(value))) is not None:
             terms[key] = term
     named = [(stated["kind"], terms.pop("kind"))] if "kind" in terms else []

@@ -13,8 +13,8 @@ from msgspec import structs
 from riskmon.app import InputError
 from riskmon.app.config import load_settings
 from riskmon.app.inputs.positions.trades import read_entries
-from riskmon.state.positions.records import InstrumentTerms, PositionList, Terms
-from riskmon.stream import parcels
+from riskmon.state.positions.records import CurveTerms, InstrumentTerms, PositionList, Terms
+from riskmon.stream import parcels, wire
 
 MARCH, FEBRUARY = dt.date(2016, 3, 18), dt.date(2035, 2, 15)
 TERMS = {
@@ -249,6 +249,7 @@ def test_a_type_or_a_figure_may_only_describe_a_stock(load):
         ("kind,right", "option,P"),
         ("price,Put/Call", "12.5,P"),
         ("kind", "forward"),
+        ("asset class", "Put"),
     ],
 )
 def test_a_contract_never_takes_the_closes_of_its_underlying(load, symbol, titles, cells):
@@ -354,5 +355,24 @@ def test_doubt_on_a_line_is_refused(load, text, message):
 
 
 def test_a_stocks_notional_is_no_number_of_shares(load):
+    (trade,) = load(trades="date,id,symbol,side,qty,notional,CP\n2015-08-20,1,OAK,buy,9,-500,P")
+    assert (trade.quantity, trade.terms) == (9, Terms())
     with pytest.raises(InputError, match="line 2: a notional is the quantity only of a bond"):
         load(trades="date,id,symbol,notional\n2015-08-20,1,OAK,5000")
+
+
+def test_a_curves_message_is_told_from_an_instruments():
+    def read(**message):
+        return parcels.read(json.dumps(message).encode(), "topic").entries[0].record
+
+    assert read(curve="USD", quotes="par") == CurveTerms("USD", "par")
+    assert read(curve="USD", instrument="B", kind="bond").terms == Terms("bond", curve="USD")
+    for message, cause in (
+        ({"curve": "USD"}, "missing required field `quotes`"),
+        ({"curve": "USD.10Y", "quotes": "par"}, "Name a curve"),
+        ({"curve": "None", "quotes": "par"}, "can't be called"),
+        ({"curve": "USD", "quotes": "par", "10Y": 4.25}, "unknown field `10Y`"),
+    ):
+        with pytest.raises(wire.UnusableError) as caught:
+            read(**message)
+        assert cause in caught.value.text

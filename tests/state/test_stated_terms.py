@@ -105,7 +105,7 @@ def test_zeros_and_nones_that_do_not_apply_are_blanks():
         (BOND | {"coupon": 425}, "could be 425% or 425bp"),
         (BOND | {"coupon": "425%"}, "below 100%"),
         (BOND | {"coupon": "SOFR+25bp"}, "floating, with a fixing and a spread"),
-        (BOND | {"coupon": True}, "the coupon can't be 'True'"),
+        (BOND | {"curve": True}, "the curve can't be True"),
         (BOND | {"coupon": float("nan")}, "the coupon can't be 'nan'"),
         (BOND | {"coupon": "-1%"}, "coupon of a bond can't be negative"),
         (BOND | {"coupon": 4, "spread": "25bp"}, "a fixed coupon has no spread"),

@@ -12,12 +12,13 @@ import pandas as pd
 
 from riskmon.app import Monitor
 from riskmon.app.monitor.access import read_all
-from riskmon.state.positions.records import Delivery
+from riskmon.state.positions.records import CurveTerms, Delivery, Terms
 from riskmon.state.store.firm import FirmReader
 from riskmon.stream import parcels, parts, wire
 from riskmon.stream.kafka.log import Log
 from riskmon.stream.kafka.topics import ensure_topics
 from riskmon.stream.publisher import publish_entries
+from tests.app.test_derivative_terms import MARCH, TABLE, TERMS
 from tests.books import price_table
 from tests.dated_inputs import TRUE
 from tests.stream.desk import listed
@@ -99,3 +100,25 @@ def test_a_list_of_200_000_lines_and_a_result_of_2_mb_go_through(pipeline):
         values = [b"before", b"0123456789" * 200_000, b"after"]
         log.send(wire.Outgoing(topics.results.name, 0, b"D", value) for value in values)
     assert [one.value for one in pipeline.read("results")] == values
+
+
+def test_terms_and_curves_reach_the_store_whole(pipeline):
+    db = pipeline.folder / "served.duckdb"
+    serve = pipeline.start("serve", "--db", str(db), "--port", "0")
+    pipeline.start("worker")
+    TABLE.to_csv(pipeline.folder / "terms.csv", index=False)
+    status, output = pipeline.finish(pipeline.start("publish", "--instruments", "terms.csv"))
+    assert status == 0, output
+    pipeline.until(lambda: "Serving" in serve.output())
+    bill = {"instrument": "BILL", "kind": "zero", "maturity": "2016-03-18", "curve": "USD"}
+    curves = [{"curve": "USD", "quotes": "par"}, {"curve": "EUR", "quotes": "swap"}]
+    answer = post(serve, "positions", [bill, *curves])
+    assert answer["sent"] == 2
+    assert "$.quotes" in answer["rejects"][0]["message"]
+
+    def stored():
+        ledger = FirmReader(partial(read_all, db)).ledger
+        return ledger.curves, {symbol: own[0][1] for symbol, own in ledger.instruments.items()}
+
+    terms = TERMS | {"BILL": Terms("bond", coupon=0.0, maturity=MARCH, curve="USD")}
+    pipeline.until(lambda: stored() == ({"USD": CurveTerms("USD", "par")}, terms))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ....state.errors import InputError
@@ -32,7 +32,7 @@ TELLING_TERMS = tuple(
 _MARKS = ("strike", "right", "expiry", "coupon", "maturity")
 TYPE_TITLES = titles.keys_of("""
     type instrumenttype securitytype sectype assettype product producttype optiontype subtype
-    coupontype bondtype style
+    coupontype bondtype style cp pc
 """)
 _BESIDE_A_STRIKE = {
     **{"c": "call", "p": "put"},
@@ -51,17 +51,17 @@ class Description(NamedTuple):
 NO_DESCRIPTION = Description({}, (), {})
 
 
-def _type_columns(sheet: Sheet) -> list[int]:
-    """Those with a title such as `type`, and a word for anything but a stock or cash."""
-    return [
-        at
-        for at, title in enumerate(sheet.titles)
-        if titles.key(title) in TYPE_TITLES
-        if any(
-            implied_by(word).get("kind") in TERMS_OF or word.lower() in _BESIDE_A_STRIKE
-            for word in {line.cells[at] for line in sheet.lines}
-        )
-    ]
+def _type_columns(sheet: Sheet, columns: Mapping[str, int]) -> Iterator[int]:
+    """Those with a title such as `type`, and any other of only kinds that has a put or a call."""
+    taken = [at for role, at in columns.items() if role not in ("class", "pay_receive")]
+    for at, title in enumerate(sheet.titles):
+        words = set() if at in taken else {line.cells[at] for line in sheet.lines} - {""}
+        if titles.key(title) in TYPE_TITLES:
+            named = (implied_by(word).get("kind") for word in words)
+            if _BESIDE_A_STRIKE.keys() & map(str.lower, words) or TERMS_OF.keys() & named:
+                yield at
+        elif all(map(implied_by, words)) and any("right" in implied_by(word) for word in words):
+            yield at
 
 
 def is_stated(term: str, cell: str) -> bool:
@@ -90,7 +90,7 @@ class Describer:
     def descriptions(self) -> list[Description]:
         sheet = self.sheet
         terms = [key for key in CONTRACT_TERMS if key in self.columns]
-        typed = [at for at in _type_columns(sheet) if at != self.columns.get("kind")]
+        typed = list(_type_columns(sheet, self.columns))
         if not terms and not typed:
             return [NO_DESCRIPTION] * len(sheet.lines)
         values: list[dict[str, Any]] = [{} for _ in sheet.lines]
@@ -177,10 +177,9 @@ class Describer:
             try:
                 check_own_symbol(symbol, strike, terms.get("kind", "option"))
             except InputError as error:
-                cure = f"If they are its own closes, give {self.layout.flag} strike=,right=."
-                raise InputError(
-                    f"{self.sheet.where(line)}: {error} {cure * bool(strike)}"
-                ) from None
+                cure = f" If they are its own closes, give {self.layout.flag} strike=,right=."
+                where = self.sheet.where(line)
+                raise InputError(f"{where}: {error}{cure * bool(strike)}") from None
         at = self.columns.get(signs[0])
         sign = repr(signs[0]) if at is None else f"{line.cells[at]!r} in {self.sheet.titles[at]!r}"
         self._warn(

@@ -48,8 +48,10 @@ class Sizer:
     def settle(self, line: Line, cells: dict[str, Any], kind: Kind | None) -> str | None:
         """Give the sizes their sign. For those four kinds, return the role with the quantity."""
         for role in self._faces:
-            if cells.get(role) == 0 and len(cells.keys() & SIZES) > 1:
-                del cells[role]  # the column does not apply
+            is_value = role == "notional" and self._layout is not TRADES  # as of a future
+            applies = cells.get(role) and (kind in BY_FACE or is_value)
+            if not applies and len(cells.keys() & SIZES) > 1:
+                cells.pop(role, None)
         if self._sides or kind == "swap":
             self._apply_side(line, cells, kind)
         if kind in REQUIRED_TERMS:
