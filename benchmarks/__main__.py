@@ -12,6 +12,7 @@ BENCHMARKS = [
     "universe",
     "portfolio",
     "trades",
+    "instruments",
     "startup",
     "compiling",
     "stream",

@@ -21,6 +21,7 @@ IS_POSSIBLE = hasattr(os, "sched_getaffinity") and bool(shutil.which("taskset"))
 class Cost(NamedTuple):
     seconds: float
     megabytes: list[float]  # of all its processes together, at even times
+    processor_seconds: float
 
 
 class Install:
@@ -39,7 +40,7 @@ class Install:
         inherited = {key: value for key, value in os.environ.items() if not key.startswith(mine)}
         allowed = sorted(os.sched_getaffinity(0))[first_core:][:cores]
         command = [sys.executable, "-P", "-m", "riskmon.app", *map(str, arguments)]
-        began, sizes = time.perf_counter(), []
+        began, used, sizes = time.perf_counter(), _used_by_children(), []
         with subprocess.Popen(
             ["taskset", "-c", ",".join(map(str, allowed)), *command],
             cwd=self.folder,
@@ -51,7 +52,12 @@ class Install:
                 time.sleep(0.05)
         if process.returncode:
             raise SystemExit(f"{self.folder.name}: riskmon {arguments[0]} failed")
-        return Cost(time.perf_counter() - began, sizes)
+        return Cost(time.perf_counter() - began, sizes, _used_by_children() - used)
+
+
+def _used_by_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def megabytes(pid: int | str) -> float:

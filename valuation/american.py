@@ -13,7 +13,8 @@ from numba import njit
 from .factors import Floats
 
 _COARSE = 3
-_STEPS, _GAINS = np.array([33, 99, 297]), (0.1, 0.3)  # the steps that will do up to each gain
+_STEPS = np.array([15, 33, 69, 141, 297])
+_GAIN_IN_A_STEP = 0.003  # at most, as a share of the underlying
 _FARTHEST = 2.0  # deviations from the forward, up to which a tree is centred on the strike
 _LANES = 64  # rows that go down a tree together
 
@@ -28,7 +29,7 @@ def steps_needed(
     with np.errstate(divide="ignore"):
         interest = sign * (discount - 1) * np.minimum(strike / spot, 2)
     gain = interest.clip(min=0) + (sign * (1 - carry)).clip(min=0)
-    steps: np.ndarray = _STEPS[np.searchsorted(_GAINS, gain)]
+    steps: np.ndarray = _STEPS[_STEPS[:-1].searchsorted(gain / _GAIN_IN_A_STEP)]
     return steps
 
 

@@ -90,8 +90,7 @@ class _OptionPricer(DeliveryPricer):
         self._vols = np.array([places[factor] for factor in named], np.intp)
         self._last_surface: tuple[Floats, Volatilities] | None = None
         self._is_american = first.is_american
-        if first.is_american:
-            self._cells //= 8
+        self._cells //= 4 if first.is_american else 1
 
     def volatilities(self, market: Market, own: slice) -> Floats:
         levels = market.by_factor
@@ -110,17 +109,21 @@ class _OptionPricer(DeliveryPricer):
     def value_at(self, market: Market, own: slice, vols: Floats) -> Floats:
         years, signs = self._years(market, own), self._signs[own]
         deviations = np.maximum(vols, 1e-9) * np.sqrt(years)
-        if not self._is_american:
-            return black(signs, *self._delivered(market, own, years), deviations)
+        if self._is_american:
+            return self._american(market, own, deviations)
+        return black(signs, *self._delivered(market, own, years), deviations)
+
+    def _american(self, market: Market, own: slice, deviations: Floats) -> Floats:
         from ..american import early_exercise, steps_needed  # it loads a compiler
 
+        years, signs = self._years(market, own), self._signs[own]
         # Every scenario has the tree of the real close, or a change of tree would pass for P&L.
         real, places = market.shifted_from or market, np.arange(len(self._signs))[own]
         spots, strikes = self._spots(real, own), self._strikes[own]
         spot, strike = self._delivered(real, own, self._years(real, own))
         with np.errstate(invalid="ignore"):
             needed = steps_needed(signs, spots, strikes, spot / spots, strike / strikes)
-        values = np.empty(deviations.shape)
+        values: Floats = np.empty_like(deviations)
         for steps in np.unique(needed).tolist():
             at = np.flatnonzero((needed == steps).any(axis=1))
             dates = years[at, np.newaxis] * np.linspace(0, 1, steps + 1)[:, np.newaxis]
@@ -149,4 +152,5 @@ class _OptionPricer(DeliveryPricer):
         return value
 
     def _payoff(self, gains: Floats) -> Floats:
-        return np.maximum(self._signs * gains, 0)
+        payoffs: Floats = np.maximum(self._signs * gains, 0)
+        return payoffs
