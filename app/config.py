@@ -13,17 +13,20 @@ from typing import Any, get_args, get_origin
 import msgspec
 from msgspec import inspect, structs
 
-from ..state.calendars import is_for_coupons
+from ..state import calendars
 from ..state.errors import InputError, suggest
-from ..state.positions.records import Parent, PositionList
+from ..state.positions.records import CurveTerms, Entry, Parent, PositionList
 from ..state.settings import (
     DEFAULT_PORTFOLIO_MODELS,
     OVERSIGHT_KEYS,
     BookSettings,
+    CurveSettings,
     FileSettings,
     PortfolioTable,
     Section,
     Settings,
+    check_curve_name,
+    every_node,
 )
 from ..state.settings.secrets import SECRETS, sources
 from .inputs.positions.sources import (
@@ -97,7 +100,7 @@ def load_settings(
         return lambda key: f"{path}: {table}{key}"
 
     astray_keys = [key for table in _TABLES.values() for key in _fields(table)]
-    known = [*_BOOK, *astray_keys, *_POSITIONS, *_TABLES, "symbols", "portfolios"]
+    known = [*_BOOK, *astray_keys, *_POSITIONS, *_TABLES, "symbols", "portfolios", "curves"]
     _refuse_unknown(file, known, place(""))
     tables = {}
     for name, section in _TABLES.items():
@@ -118,6 +121,7 @@ def load_settings(
         return found
 
     symbols, portfolios = named("symbols", _SYMBOL), named("portfolios", _PORTFOLIO)
+    curves = named("curves", _fields(CurveSettings))
     common = _checked(file, _BOOK | _POSITIONS, place(""))
     if "limits" in common:
         raise InputError(f"{path}: limits belongs under a [portfolios.NAME]. Move it there.")
@@ -135,6 +139,7 @@ def load_settings(
         },
         **tables,
     )
+    settings = _with_curves(settings, curves)
     positions, instruments = map((common | given).get, _FILES)
     return _with_entries(settings, Sources(positions, instruments, symbols, portfolios), tell)
 
@@ -150,8 +155,9 @@ def check_models(settings: Settings) -> None:
 
     build_roster(settings.book)
     for symbol, book in settings.symbols.items():
-        with located(f"symbols.{symbol}"):
-            build_roster(book)
+        if not book.is_quote:
+            with located(f"symbols.{symbol}"):
+                build_roster(book)
     for book in (settings.portfolio_book, *(table.book for table in settings.tables.values())):
         for name, scenario in book.scenarios.items():
             if any(settings.for_symbol(symbol).unit == "money" for symbol in scenario.shocks):
@@ -183,11 +189,34 @@ def _portfolio_books(settings: Settings) -> Iterator[tuple[str, BookSettings, in
         yield "portfolio_models", settings.portfolio_book, 2
 
 
+def _with_curves(settings: Settings, tables: Iterable[SettingsTable]) -> Settings:
+    entries, due = [], {}
+    for name, values, where in tables:
+        check_curve_name(name, where)
+        if "quotes" not in values:
+            raise InputError(
+                f'{where} lacks quotes. Write quotes = "zero" for continuously compounded zero '
+                'rates, or "par" for bond yields, as the US Treasury\'s are.'
+            )
+        entries.append(Entry(CurveTerms(name, values["quotes"]), where))
+        if calendar := values.get("calendar"):
+            if not calendars.is_for_coupons(calendar):
+                with located(f"{where}.calendar"):
+                    calendars.check(calendar)
+            due[every_node(name)] = calendar
+    names = (entry.record.key[1] for entry in entries)
+    return structs.replace(settings.with_curves(names), entries=tuple(entries), calendars=due)
+
+
 def _with_entries(settings: Settings, sources: Sources, tell: Tell) -> Settings:
     entries = read_sources(sources, settings, tell)
     stated = {symbol: terms.calendar for symbol, terms in latest_terms(entries).items()}
-    calendars = {symbol: one for symbol, one in stated.items() if one and not is_for_coupons(one)}
-    settings = structs.replace(settings, entries=tuple(entries), calendars=calendars)
+    markets = {
+        name: one for name, one in stated.items() if one and not calendars.is_for_coupons(one)
+    }
+    settings = structs.replace(
+        settings, entries=(*settings.entries, *entries), calendars=settings.calendars | markets
+    )
     portfolios = settings.listed_portfolios | settings.tables.keys()
     portfolios |= {one.record.parent or "" for one in entries if isinstance(one.record, Parent)}
     for name, _, where in sources.symbols:

@@ -6,7 +6,7 @@ from collections import Counter
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from ..valuation.conventions import CALENDARS
+from ..valuation.conventions import CALENDARS, calendar_of, quantlib
 from .errors import InputError, suggest
 
 WEEKDAYS = "weekdays"
@@ -42,7 +42,7 @@ def check(calendar: str) -> None:
 
 def is_for_coupons(calendar: str) -> bool:
     """Whether it names only the business days of a bond or swap, as TARGET does, and no market."""
-    return calendar.partition("+")[0] in CALENDARS and calendar not in (WEEKDAYS, "NYSE")
+    return CALENDARS.keys() >= {*calendar.split("+")} and calendar not in (WEEKDAYS, "NYSE")
 
 
 def is_closed(calendar: str | None, date: dt.date) -> bool:
@@ -54,6 +54,9 @@ def is_closed(calendar: str | None, date: dt.date) -> bool:
         return False
     if calendar == WEEKDAYS:
         return date.weekday() >= 5
+    if is_for_coupons(calendar):
+        day = quantlib().Date(date.day, date.month, date.year) if 1901 < date.year < 2199 else None
+        return bool(calendar_of(calendar).isHoliday(day)) if day else date.weekday() >= 5
     sessions = _sessions(calendar, dt.date.today().year)
     if date > sessions.last:
         _warn(calendar, f"ends on {sessions.last}", "A newer exchange-calendars may go further.")

@@ -15,6 +15,7 @@ Side = Literal["long", "short"]
 Unit = Literal["fraction", "money"]
 Status = Literal[
     "ok",  # the close has rows
+    "quote",  # a rate or a volatility, which has no rows
     "warming_up",  # too few returns for a first forecast
     "constant",  # the price has not moved, so there is no risk to estimate
     "worthless",  # a confirmed close of zero, which has no log return
@@ -187,7 +188,7 @@ class Result(Struct, frozen=True, kw_only=True, gc=False):
     level: float
     side: Side
     unit: Unit = "fraction"
-    official: str
+    official: str  # empty in a book of quotes
     rows: Rows = ()
     fits: tuple[Fit, ...] = ()
     events: tuple[Event, ...] = ()

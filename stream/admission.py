@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from ..state.positions import records
 from ..state.settings import Settings
+from ..valuation.nodes import node_of
 from .wire import Price, UnusableError
 
 
@@ -17,8 +18,8 @@ def pattern(wildcards: Iterable[str]) -> re.Pattern[str]:
 
 
 def needed_symbols(settings: Settings) -> set[str]:
-    """The members of the portfolios in the settings, with their exchange rates and proxies."""
-    needed: set[str] = set()
+    """The members of the portfolios in the settings, with all that values them, and the curves."""
+    needed = set(settings.curves)
     given = [entry.record for entry in settings.entries]
     for record in given:
         if isinstance(record, records.PositionList):
@@ -34,7 +35,7 @@ def needed_symbols(settings: Settings) -> set[str]:
 
 def _symbols_of(symbol: str, terms: records.Terms) -> Iterator[str]:
     rate = terms.fx and terms.fx.removeprefix("1/")
-    named = (symbol, terms.ticker, rate, terms.proxy, terms.underlying)
+    named = (symbol, terms.ticker, rate, terms.proxy, terms.underlying, terms.vol, terms.fixing)
     return (name for name in named if name and name != records.NONE)
 
 
@@ -43,13 +44,17 @@ class SymbolFilter:
 
     def __init__(self, settings: Settings) -> None:
         kafka = settings.kafka
-        self.needed = needed_symbols(settings)
+        self._needed = needed_symbols(settings)
         self._included = pattern(kafka.include_symbols or ["*"])
         self._excluded = pattern(kafka.exclude_symbols)
         self.passes = lru_cache(1 << 16)(self._passes)
 
+    def is_needed(self, symbol: str) -> bool:
+        node = node_of(symbol)
+        return symbol in self._needed or (node is not None and node.family in self._needed)
+
     def _passes(self, symbol: str) -> bool:
-        return symbol in self.needed or bool(
+        return self.is_needed(symbol) or bool(
             self._included.fullmatch(symbol) and not self._excluded.fullmatch(symbol)
         )
 
@@ -64,7 +69,7 @@ class BookLimit:
     def __init__(self, settings: Settings, partitions: int, symbols: SymbolFilter) -> None:
         self._limit = settings.kafka.max_books
         self._share = -(-self._limit // partitions)
-        self._symbols, self._named = symbols, symbols.needed | settings.symbols.keys()
+        self._symbols, self._named = symbols, settings.symbols.keys()
         self._books: defaultdict[int, set[str]] = defaultdict(set)
 
     def reset(self, saved: Iterable[tuple[int, str]]) -> None:
@@ -82,7 +87,8 @@ class BookLimit:
         One that the settings name always has room, as has one that a rename needs.
         """
         books = self._books[partition]
-        if len(books) >= self._share and not (is_needed or symbol in self._named):
+        is_named = symbol in self._named or self._symbols.is_needed(symbol)
+        if len(books) >= self._share and not (is_needed or is_named):
             raise UnusableError(
                 "too_many_books",
                 f"Partition {partition} already has its {self._share:,} of the {self._limit:,} "

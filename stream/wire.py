@@ -97,12 +97,13 @@ class Price(Struct, frozen=True, omit_defaults=True, gc=False):
     split: float | None = None
     dividend: float | None = None
     traded: float | None = None
+    rate: bool = False  # its sender knows it for a rate, whatever the workers' settings say
 
     @classmethod
-    def of(cls, symbol: str, close: Close) -> "Price":
+    def of(cls, symbol: str, close: Close, rate: bool = False) -> "Price":
         known = (close.date, close.price, close.factor, close.confirmed)
         action = (close.split, close.dividend, close.traded)
-        return cls(symbol, *known, VERSION, close.high, close.low, close.add_range, *action)
+        return cls(symbol, *known, VERSION, close.high, close.low, close.add_range, *action, rate)
 
     def as_close(self) -> Close:
         known = (self.date, self.close, self.factor, self.confirmed)
@@ -231,7 +232,8 @@ def read_plan(message: Incoming) -> Plan:
     plan = read_output(message, Plan)
     numbers = (plan.sequence, plan.waiting, *plan.needs.values())
     try:
-        is_sound = plan.timeline.first.models and plan.timeline.eras()
+        first = plan.timeline.first
+        is_sound = (first.models or first.is_quote) and plan.timeline.eras()
     except InputError:
         is_sound = []
     if symbol_problem(plan.symbol) or not is_sound or not all(0 <= n < 2**62 for n in numbers):

@@ -3,7 +3,8 @@
 import datetime as dt
 import logging
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,6 +17,7 @@ from ...state.settings import Settings
 from ...state.store.queries import Batch, Columns
 from ..backtesting.periods import read_day
 from ..config import check_models, load_settings
+from ..inputs.curves import read_closes
 from ..inputs.prices import Reading, read_frame, read_prices
 from ..inputs.remarks import Remark
 from ..output.views import rejects_in_words
@@ -23,6 +25,7 @@ from ..output.views import rejects_in_words
 File: TypeAlias = str | PathLike[str]
 Prices: TypeAlias = pd.DataFrame | pd.Series | File | Sequence[File]
 Table: TypeAlias = pd.DataFrame | File
+Curves: TypeAlias = Mapping[str, Table]
 Names: TypeAlias = str | Sequence[str]
 
 _DTYPES = {str: "str", float: "float64", int: "Int64", bool: "boolean", dt.date: "datetime64[s]"}
@@ -35,17 +38,27 @@ def settings_of(keywords: dict[str, Any], config: File | None) -> Settings:
     return settings
 
 
-def prices_of(prices: Prices, settings: Settings, symbol: str | None) -> Reading:
-    paths: list[Any] = list(prices) if isinstance(prices, list | tuple) else [prices]
-    if isinstance(prices, pd.DataFrame | pd.Series):
-        reading = read_frame(prices, symbol, settings)
-    elif paths and all(isinstance(path, str | PathLike) for path in paths):
-        reading = read_prices([Path(path) for path in paths], settings, symbol)
-    else:
-        raise InputError("Give prices as a pandas DataFrame or Series with dates, or as paths.")
+def closes_of(
+    prices: Prices | None, curves: Curves | None, settings: Settings, symbol: str | None
+) -> tuple[Reading, Settings]:
+    """Also returns the settings with these curves."""
+    if not isinstance(curves, Mapping | None):
+        raise InputError('Give curves by name, as in curves={"USD": "treasury.csv"}.')
+    named = [(str(name), table) for name, table in (curves or {}).items()]
+    read = None if prices is None else partial(_read_prices, prices, symbol)
+    reading, settings = read_closes(read, named, settings, tell).declared()
     for text in reading.warnings:
         warnings.warn(text, stacklevel=3)
-    return reading
+    return reading, settings
+
+
+def _read_prices(prices: Prices, symbol: str | None, settings: Settings) -> Reading:
+    paths: list[Any] = list(prices) if isinstance(prices, list | tuple) else [prices]
+    if isinstance(prices, pd.DataFrame | pd.Series):
+        return read_frame(prices, symbol, settings)
+    if paths and all(isinstance(path, str | PathLike) for path in paths):
+        return read_prices([Path(path) for path in paths], settings, symbol)
+    raise InputError("Give prices as a pandas DataFrame or Series with dates, or as paths.")
 
 
 def tell(remark: Remark) -> None:

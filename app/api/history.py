@@ -10,6 +10,7 @@ import pandas as pd
 from ...state.errors import InputError
 from ...state.store.queries.rows import ROWS
 from ..backtesting.periods import Day, read_day, read_periods
+from ..backtesting.quotes import screen_quotes
 from ..backtesting.summary import SCORE_COLUMNS, summarise
 from ..backtesting.trials import Period, run_trials
 from ..config import load_file_settings
@@ -19,15 +20,16 @@ from ..inputs.positions.trades import read_entries
 from ..inputs.positions.unstored import ledger_of
 from ..output.figures import suspect_moves
 from ..output.views import status_in_words
-from .edges import File, Prices, Table, frame, prices_of, settings_of, tell, warn_of_rejects
+from .edges import Curves, File, Prices, Table, closes_of, frame, settings_of, tell, warn_of_rejects
 
 Sign: TypeAlias = Literal["positive", "negative"]
 
 
 def backtest(
-    prices: Prices,
+    prices: Prices | None = None,
     *,
     symbol: str | None = None,
+    curves: Curves | None = None,
     history_from: Day = None,
     start: Day = None,
     end: Day = None,
@@ -44,7 +46,8 @@ def backtest(
     day tested; closes before it still feed the models, back to `history_from`. Any setting is a
     keyword: `backtest(closes, models=["garch-t"], level=0.975)`. Rejected prices, and books that
     end without a forecast, raise a warning. `positions`, a path or a DataFrame, adds portfolios,
-    and `trades` and `pnl` give their trades and actual P&L likewise.
+    and `trades` and `pnl` give their trades and actual P&L likewise. `curves` has a table with a
+    column for each tenor by the name of its curve, as in `{"USD": "treasury.csv"}`.
 
     The summary judges the whole run as the period "all", and then each of `periods`, such as
     `{"crisis": ("2008-08-12", "2009-03-09"), "after": ("2009-03-10", None)}`.
@@ -61,7 +64,7 @@ def backtest(
     merged = settings_of(settings, config)
     entries = read_entries(trades, pnl, merged, tell)
     period = Period(read_day(history_from), read_day(start), read_day(end))
-    reading = prices_of(prices, merged, symbol)
+    reading, merged = closes_of(prices, curves, merged, symbol)
     ledger = ledger_of(reading.prices, merged, entries, tell)
     trials = list(
         run_trials(
@@ -74,7 +77,9 @@ def backtest(
             rejects=reading.rejects,
         )
     )
-    warn_of_rejects([*reading.rejects, *(one for trial in trials for one in trial.rejects)])
+    _, refused = screen_quotes(period.closes_of(reading.prices), merged, ledger)
+    refused += (one for trial in trials for one in trial.rejects)
+    warn_of_rejects([*reading.rejects, *refused])
     for trial in trials:
         if trial.status != "ok":
             warnings.warn(f"{trial.symbol}: {status_in_words(trial.status)}", stacklevel=2)

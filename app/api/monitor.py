@@ -14,15 +14,16 @@ from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import STATUS
 from ...state.store.queries.changes import RESTATED
+from ...state.store.queries.curves import CURVES
 from ...state.store.queries.portfolios import COMPONENTS
 from ...state.store.queries.rows import ROWS
 from ..backtesting.periods import Day, read_day, read_moment
 from ..config import load_settings
 from ..inputs.positions.quotations import quotations
 from ..inputs.positions.trades import read_entries
-from ..inputs.prices import Reading
 from ..monitor.access import own_store, require
-from ..monitor.changes import Ingestion, make, price_table
+from ..monitor.changes import Ingestion, make
+from ..monitor.curves import with_stored_quotes
 from ..monitor.limits import incomplete_warnings
 from ..monitor.outcome import Outcome
 from ..monitor.portfolios import stored_portfolio
@@ -30,14 +31,15 @@ from ..monitor.record import change_books, rename_book, withdraw
 from ..output.figures import suspect_moves
 from ..output.views import rejects_in_words
 from .edges import (
+    Curves,
     File,
     Names,
     Prices,
     Table,
+    closes_of,
     date_of,
     frame,
     names_of,
-    prices_of,
     settings_of,
     tell,
     warn_of_rejects,
@@ -91,6 +93,7 @@ class Monitor(MorningRoutine):
         prices: Prices | None = None,
         *,
         symbol: str | None = None,
+        curves: Curves | None = None,
         positions: Table | None = None,
         trades: Table | None = None,
         pnl: Table | None = None,
@@ -102,18 +105,16 @@ class Monitor(MorningRoutine):
         Rejected prices are stored with their cause, and raise a warning. The result's
         `attrs["restated"]` says which published rows changed. `positions` and `instruments` take
         the place of the monitor's own, which the store remembers after the first call. With
-        `end_of_day`, portfolios await no more closes up to that date.
+        `end_of_day`, portfolios await no more closes up to that date. `curves` has a table with a
+        column for each tenor by the name of its curve, as in `{"USD": "treasury.csv"}`.
         """
         tables = {"positions": positions, "instruments": instruments}
         if given := {key: table for key, table in tables.items() if table is not None}:
             self._settings = settings_of(self._keywords | given, self._config)
-        reading = (
-            Reading(price_table([]), [], [])
-            if prices is None
-            else prices_of(prices, self._settings, symbol)
-        )
+        settings = with_stored_quotes(self._store or self._db, self._settings)
+        reading, settings = closes_of(prices, curves, settings, symbol)
         ingestion = Ingestion(
-            settings=self._settings,
+            settings=settings,
             prices=reading.prices,
             source="python",
             end_of_day=read_day(end_of_day),
@@ -145,6 +146,10 @@ class Monitor(MorningRoutine):
     def status(self, symbols: Names = ()) -> pd.DataFrame:
         """The latest official row of each book."""
         return self._query(STATUS, Selection(names_of(symbols)))
+
+    def curves(self) -> pd.DataFrame:
+        """A line for each curve, surface and lone quote: its last date, nodes and held closes."""
+        return self._query(CURVES, Selection())
 
     def rows(
         self,

@@ -31,6 +31,7 @@ from ...state.store.queries import Batch
 from ...valuation.nodes import node_of, with_nodes
 from .history import book_history
 from .periods import Periods
+from .quotes import are_quotes
 from .series import series_for
 from .summary import summarise
 
@@ -45,6 +46,12 @@ class Period(NamedTuple):
     history_from: dt.date | None = None
     start: dt.date | None = None
     end: dt.date | None = None
+
+    def closes_of(self, prices: "pd.DataFrame") -> "pd.DataFrame":
+        if not (self.history_from or self.end):
+            return prices
+        dates = prices["date"].dt.date
+        return prices[dates.between(self.history_from or dt.date.min, self.end or dt.date.max)]
 
 
 class Trial(NamedTuple):
@@ -96,16 +103,22 @@ def run_trials(
     parallel: bool = False,
     progress: OnProgress = lambda done, total: None,
 ) -> Iterator[Trial]:
-    """A trial for each symbol, in order, judged over each of `periods`.
+    """A trial for each symbol but those of quotes, in order, judged over each of `periods`.
 
     `ledger` has the portfolios, and `rejects` the closes that the reader could not use.
     `write` turns a book's rows into bytes, in the process that made them.
     The outcome is the same with or without `parallel`.
     """
     kept = _within(prices, period)
+    kept = kept[~are_quotes(kept, settings)]
     first_day = period.start or dt.date.min
     ledger = ledger or Ledger()
-    symbols = sorted({*prices["symbol"].unique(), *ledger.portfolios})
+    assets = (one for one in prices["symbol"].unique() if not settings.for_symbol(one).is_quote)
+    if not (symbols := sorted({*assets, *ledger.portfolios})):
+        raise InputError(
+            "There are only rates and volatilities, which have no VaR of their own. Add prices, or "
+            "--positions that they value."
+        )
     listings = Listings(ledger, ())
     nodes = [symbol for symbol in prices["symbol"].unique() if node_of(symbol)]
     feeds = {name: with_nodes(listings.symbols(name), nodes) for name in ledger.portfolios}
@@ -149,7 +162,7 @@ def _within(prices: "pd.DataFrame", period: Period) -> "pd.DataFrame":
         raise InputError(
             f"No close lies within the dates asked for. Choose from {dates.min()} to {dates.max()}."
         )
-    return prices[dates.between(period.history_from or dt.date.min, end)]
+    return period.closes_of(prices)
 
 
 def _in_turn(tasks: Iterable[_Task], advance: Callable[[float], None]) -> Iterator[Trial]:

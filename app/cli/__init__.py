@@ -68,6 +68,9 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Before a command imports NumPy. The matrices are small: threads cost more than they save,
+        # and vary the order of sums.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         try:
             try:
                 return super().invoke(ctx)
@@ -115,8 +118,6 @@ def main() -> None:
 
     Exit status is 0 when done, 1 on failure, and 2 for bad input or usage.
     """
-    # The matrices are small: threads cost more than they save, and vary the order of sums.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and rows make many objects and few cycles. At exit, nothing needs collecting.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

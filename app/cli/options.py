@@ -194,6 +194,22 @@ def file_options(command: Command, required: bool = True) -> Command:
     return files(symbol(command))
 
 
+def curve_option(command: Command) -> Command:
+    """The files of curves, as `curves`: pairs of a name and a path."""
+
+    def paired(_: object, __: object, texts: tuple[str, ...]) -> list[tuple[str, Path]]:
+        pairs = [text.partition("=")[::2] for text in texts]
+        for text, pair in zip(texts, pairs, strict=True):
+            if not all(pair):
+                raise click.BadParameter(f"{text!r} is not NAME=FILE, such as USD=treasury.csv.")
+        return [(name, Path(file).expanduser()) for name, file in pairs]
+
+    text = "A curve's quotes in percent, with a column for each tenor; repeatable."
+    return click.option(
+        "--curve", "curves", multiple=True, metavar="NAME=FILE", help=text, callback=paired
+    )(command)
+
+
 def add_ranges_option(command: Command) -> Command:
     text = "Give highs and lows to stored closes that have none, as corrections."
     return _with_settings(command, _switch("--add-ranges", "add_ranges", "true", text))
@@ -252,7 +268,7 @@ def _switch(flag: str, key: str, value: str, text: str) -> Decorator:
 
 def _values_option() -> Decorator:
     """Make --values, which belongs to both the flags of files and those of books."""
-    kinds = "prices, differences, returns, percent-returns, log-returns or pnl"
+    kinds = "prices, differences, returns, percent-returns, log-returns, pnl or rates"
     option = _setting("--values", "KIND", f"What is given: {kinds}.  [default: prices]")
     return lambda command: _once(command, "values", option)
 

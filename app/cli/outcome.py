@@ -8,6 +8,7 @@ import click
 from ...state.errors import RiskmonError
 from ...state.store.queries.books import STATUS
 from ..monitor.access import read_all
+from ..monitor.curves import curves_of
 from ..monitor.outcome import Outcome
 from ..output.restated import changes_in_words, restated_in_words
 from ..output.views import exit_on_rejects, show_status
@@ -30,8 +31,9 @@ def show_outcome(db: Path, outcome: Outcome, form: str, symbols: Collection[str]
     if outcome.is_settled:
         shown = {*symbols, *(book.symbol for book in outcome.restated)}
         books = [one for one in read_all(db, STATUS) if not symbols or one.symbol in shown]
-        if books or form != "table":  # a withdrawal may have left nothing of the book
-            show_status(form, books)
+        curves = curves_of(db, symbols or None)
+        if books or curves or form != "table":  # a withdrawal may have left nothing of the book
+            show_status(form, books, curves)
         show_limit_troubles(db, form, [*shown] if symbols else ())
     if outcome.webhook_problem:
         raise RiskmonError(outcome.webhook_problem)

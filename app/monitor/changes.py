@@ -45,6 +45,7 @@ class Ingestion(Change, frozen=True, tag="Delivery"):
 
 class Rebuild(Change, frozen=True):
     symbols: tuple[str, ...]  # or none, for every book
+    keep_quotes: bool = True  # or else a book of quotes takes the settings' values
 
 
 class Amending(Change, frozen=True):
@@ -163,7 +164,14 @@ def _to_books(
         settings = structs.replace(settings, symbols=settings.symbols | store.settings())
     match change:
         case Rebuild():
-            return amending.rebuild(store, change.symbols, settings, progress, keep_settings=keep)
+            return amending.rebuild(
+                store,
+                change.symbols,
+                settings,
+                progress,
+                keep_settings=keep,
+                keep_quotes=change.keep_quotes,
+            )
         case Amending():
             return amending.change(store, change.amendment, settings, progress)
         case Withdrawing():

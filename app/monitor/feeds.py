@@ -2,13 +2,14 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from itertools import chain
 from pathlib import Path
 
 from ...state.errors import InputError
 from ...state.positions.records import Delivery
 from ...state.records import Close, Reject
-from ...state.settings import KafkaSettings
+from ...state.settings import KafkaSettings, Settings
 from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import FEEDS
@@ -31,13 +32,18 @@ def send_closes(
     kafka: KafkaSettings,
     rejects: Iterable[Reject] = (),
     end_of_day: dt.date | None = None,
+    settings: Settings | None = None,
 ) -> str:
-    """Publish closes to the prices topic, and return the name of that topic."""
+    """Publish closes to the prices topic, and return the name of that topic.
+
+    Those that the `settings` take for rates say so, as the workers' own may lack their curve.
+    """
     from ...stream.notices import EndOfDay
     from ...stream.publisher import publish
     from ...stream.wire import Input, Price
 
-    prices = (Price.of(name, one) for name, one in closes)
+    is_rate = cache(lambda name: bool(settings and settings.for_symbol(name).values == "rates"))
+    prices = (Price.of(name, one, is_rate(name)) for name, one in closes)
     messages: Iterable[Input] = chain(prices, [EndOfDay(end_of_day)] if end_of_day else [])
     return publish(messages, rejects, kafka).prices.name
 

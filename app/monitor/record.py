@@ -14,6 +14,7 @@ from ...state.errors import InputError
 from ...state.ingest import OnProgress
 from ...state.positions.lists import check_listed
 from ...state.positions.records import (
+    CurveTerms,
     Delivery,
     Entry,
     InstrumentTerms,
@@ -22,16 +23,18 @@ from ...state.positions.records import (
     portfolios_in,
 )
 from ...state.records import symbol_problem
-from ...state.settings import Settings
+from ...state.settings import BookSettings, Settings
 from ...state.settings.timeline import Amendment
 from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import FEEDS, STATUS
-from ...state.store.queries.closes import HISTORY
+from ...state.store.queries.closes import HISTORY, PRICES
+from ...state.store.queries.curves import QUOTE_BOOKS
 from ...state.store.queries.portfolios import PORTFOLIOS
 from .access import firm_reader, read_all
 from .amendments import amendment_of
 from .changes import Amending, Renaming, Withdrawing, make
+from .curves import books_named
 from .feeds import fed_by_kafka, send_entries
 from .outcome import Outcome, Watch
 
@@ -49,6 +52,8 @@ def change_books(
 ) -> Outcome:
     """`stated` are the keys of the settings that were given as flags or keywords."""
     feeds = {book.symbol: book.feed for book in read_all(db, FEEDS)}
+    for quote in read_all(db, QUOTE_BOOKS, Selection(books_named(db, symbols))) if symbols else ():
+        raise InputError(f"{quote.symbol} runs no model, so it has no settings to change.")
     ledger = firm_reader(db).ledger
     amendment = amendment_of(settings, stated, date, symbols, ledger)
     entries = amendment.delivery.entries if amendment.delivery else ()
@@ -91,7 +96,7 @@ def _parted(
         return None, None
     parts: dict[bool, list[Entry]] = {True: [], False: []}
     for entry in delivery.entries:
-        is_terms = isinstance(entry.record, InstrumentTerms)
+        is_terms = isinstance(entry.record, InstrumentTerms | CurveTerms)
         parts[on_kafka if is_terms else entry.record.key[1] in streamed].append(entry)
     sent, kept = (
         structs.replace(delivery, entries=tuple(own)) if own else None for own in parts.values()
@@ -100,15 +105,22 @@ def _parted(
 
 
 def withdraw(db: Path | Store, settings: Settings, symbol: str, date: dt.date) -> Outcome:
-    """Take back an asset's close, or a portfolio's list."""
-    is_portfolio = bool(read_all(db, PORTFOLIOS, Selection((symbol,))))
+    """Take back an asset's close, a curve's or surface's closes of a day, or a portfolio's list."""
+    symbols = books_named(db, [symbol])
+    is_portfolio = bool(read_all(db, PORTFOLIOS, Selection(symbols)))
     if is_portfolio:
         check_listed(firm_reader(db).ledger.account(symbol), date, "withdraw")
-    elif date not in {close.date for close in read_all(db, HISTORY, Selection((symbol,)))}:
+    elif symbols != (symbol,):
+        symbols = tuple(
+            one.symbol for one in read_all(db, PRICES, Selection(symbols, start=date, end=date))
+        )
+    elif date not in {close.date for close in read_all(db, HISTORY, Selection(symbols))}:
+        symbols = ()
+    if not symbols:
         raise InputError(f"{symbol} has no close on {date}. Check the date with `riskmon export`.")
-    watch = Watch(db, settings.kafka, [symbol])
-    if not fed_by_kafka(db, Selection((symbol,)), settings.kafka):
-        closes = ((symbol, date),)
+    watch = Watch(db, settings.kafka, symbols)
+    if not fed_by_kafka(db, Selection(symbols), settings.kafka):
+        closes = tuple((one, date) for one in symbols)
         change = Withdrawing(settings=settings, webhook=settings.alerts.webhook, closes=closes)
         return watch.outcome(make(db, change))
     if is_portfolio:
@@ -117,7 +129,7 @@ def withdraw(db: Path | Store, settings: Settings, symbol: str, date: dt.date) -
         return watch.outcome(was_sent=True)
     from ...stream.notices import Withdraw
 
-    return watch.outcome(was_sent=_send(settings, Withdraw(symbol, date)))
+    return watch.outcome(was_sent=_send(settings, *(Withdraw(one, date) for one in symbols)))
 
 
 def rename_book(db: Path | Store, settings: Settings, old: str, new: str) -> Outcome:
@@ -126,9 +138,13 @@ def rename_book(db: Path | Store, settings: Settings, old: str, new: str) -> Out
     require_asset(db, old, "can't be renamed. Start another with `riskmon change --positions`")
     feeds = {book.symbol: book.feed for book in read_all(db, FEEDS)}
     if new in feeds:
-        (taken,) = read_all(db, STATUS, Selection((new,)))
+        taken = Selection((new,))
+        is_young = len(read_all(db, PRICES, taken)) <= BookSettings().min_history
+        is_young = next(
+            (one.status == "warming_up" for one in read_all(db, STATUS, taken)), is_young
+        )
         is_portfolio = bool(read_all(db, PORTFOLIOS, Selection((new,))))
-        if taken.status != "warming_up" or is_portfolio or feeds[new] != feeds[old] or new == old:
+        if not is_young or is_portfolio or feeds[new] != feeds[old] or new == old:
             raise InputError(
                 f"{new} is a book with a record of its own. Choose another name, or keep both "
                 f"and run `riskmon retire {old}`."

@@ -11,7 +11,8 @@ from statistics import median_high
 
 from ...state import calendars
 from ...state.store.queries import Selection
-from ...state.store.queries.morning import ARRIVALS, Arrival
+from ...state.store.queries.curves import CURVES, name_of
+from ...state.store.queries.morning import ARRIVALS, CURVE_USES, Arrival
 from ...state.store.queries.portfolios import COMPONENTS
 from . import Reader
 
@@ -27,10 +28,16 @@ class Completion:
         self._read, self._stated, self._declared = read, stated, end_of_day or dt.date.min
         self.books = {book.symbol: book for book in read(ARRIVALS, Selection())}
         self.portfolios = [book for book in self.books.values() if book.is_portfolio]
+        self.curves = read(CURVES, Selection())
+        self._quoted = {
+            one.pattern: Arrival(one.pattern, False, "quote", one.date, one.trades_weekends, 0)
+            for one in self.curves
+        }
 
     def calendar(self, symbol: str) -> str | None:
         """Without a stated calendar, a book trades on weekdays or else on every day."""
-        every_day = symbol in self.books and self.books[symbol].trades_weekends
+        book = self.books.get(symbol) or self._quoted.get(symbol)
+        every_day = book and book.trades_weekends
         return self._stated.get(symbol, None if every_day else calendars.WEEKDAYS)
 
     def last_complete(self) -> dt.date | None:
@@ -60,6 +67,10 @@ class Completion:
             if member and member.status != "worthless":
                 members[part.symbol].append(member)
                 passed[part.member] = max(passed[part.member], part.date)
+        for use in self._read(CURVE_USES, Selection(tuple(found))):
+            for name in (one.pattern for one in self.curves if one.symbol == use.name):
+                members[use.symbol].append(self._quoted[name])
+                passed[name] = max(passed[name], found[use.symbol])
 
         def has_no_close(member: Arrival, day: dt.date, portfolio: Arrival) -> bool:
             if member.last_date >= day:  # unless it waits at a later date, a row is on its way
@@ -76,7 +87,9 @@ class Completion:
 
     def _is_unpriced(self, portfolio: Arrival) -> bool:
         awaited = (portfolio.awaited or "").split(";")
-        return portfolio.status == "waiting" and self.books.keys().isdisjoint(awaited)
+        is_quoted = {*map(name_of, awaited)} & {one.symbol for one in self.curves}
+        is_priced = is_quoted or not self.books.keys().isdisjoint(awaited)
+        return portfolio.status == "waiting" and not is_priced
 
     def _of_instruments(self, books: Sequence[Arrival]) -> dt.date:
         """An instrument is awaited for a date until half of those that trade are beyond that date.

@@ -100,6 +100,7 @@ def read_morning(read: Reader, calendars: Mapping[str, str], asked: dt.date | No
         *lateness.of_the_day(completion, date, through),
         *waiting,
         *lateness.of_members(completion, lines, instruments, date),
+        *lateness.of_curves(completion, date),
         *lateness.of_oversight(lines, limits, stresses),
         *_rejects(read, asked or today),
     ]

@@ -9,6 +9,7 @@ from ...state.store.queries.firm import FirmLine
 from ...state.store.queries.morning import InstrumentDay
 from ...state.store.queries.oversight import ShownLimit, StoredStress
 from ..output.caveats import has_caveat
+from ..output.curves import curve_troubles
 from ..output.figures import members_by_flag
 from ..output.views import plural
 from .completion import Completion
@@ -37,6 +38,7 @@ def some(names: Iterable[str]) -> str:
 def of_the_day(completion: Completion, date: dt.date, through: dt.date) -> Iterator[str]:
     """Say so if a market has traded after the report's `date`, up to `through`."""
     used = {completion.calendar(s) for s, book in completion.books.items() if not book.is_portfolio}
+    used |= {completion.calendar(curve.pattern) for curve in completion.curves}
     # One instrument that trades at weekends must not make every Monday's report late.
     if any(calendars.missed_closes(one, date, through + _DAY) for one in used - {None} or used):
         age = plural((through - date).days, "day")
@@ -111,6 +113,14 @@ def of_members(
         name for name, book in completion.books.items() if book.pending_closes and name not in old
     ]:
         yield f"Corrections have yet to be applied to {some(pending)}."
+
+
+def of_curves(completion: Completion, date: dt.date) -> Iterator[str]:
+    """A curve or surface is late only if all its nodes are, as a tenor may have ended."""
+    for curve in completion.curves:
+        if calendars.missed_closes(completion.calendar(curve.pattern), curve.date, date + _DAY):
+            yield f"No quotes of {short(curve.symbol)} after {curve.date}."
+    yield from curve_troubles(completion.curves)
 
 
 def of_oversight(

@@ -7,8 +7,10 @@ import click
 
 from ...state.records import SUSPECT_WEIGHS, Reject
 from ...state.store.queries.books import STATUS, BookStatus
+from ...state.store.queries.curves import CurveStatus
 from .amounts import with_unit
 from .caveats import MARK_LEGEND, has_caveat, marks
+from .curves import curve_in_words, curve_troubles, print_curves
 from .figures import first_names, shown_charge, suspect_moves
 from .flags import meanings
 from .formats import as_dicts, emit
@@ -98,14 +100,25 @@ _REJECTS_SHOWN = 10
 _NEAR = 1  # violations from yellow at which a green book gets a warning
 
 
-def show_status(form: str, books: Sequence[BookStatus]) -> None:
-    if form == "table" and not books:
-        click.echo("The store has no books yet. Add prices with `riskmon ingest`.")
-        return
+def show_status(form: str, books: Sequence[BookStatus], curves: Sequence[CurveStatus] = ()) -> None:
+    """Beside CSV or JSON, the curves go to stderr."""
     if form != "table":
         emit(form, STATUS.columns, [books], _STATUS_FIELDS)
-        show_notes(f"Warning: {text}" for book in books for text in _suspect_moves(book))
+        show_notes(map(curve_in_words, curves))
+        suspects = (text for book in books for text in _suspect_moves(book))
+        show_notes(f"Warning: {text}" for text in (*suspects, *curve_troubles(curves)))
         return
+    if not (books or curves):
+        click.echo("The store has no books yet. Add prices with `riskmon ingest`.")
+    if books:
+        _print_books(books)
+    if curves:
+        click.echo("\n" * bool(books), nl=False)
+        print_curves(curves)
+        paragraph(curve_troubles(curves))
+
+
+def _print_books(books: Sequence[BookStatus]) -> None:
     records = as_dicts(STATUS.columns, books)
     for record, book, mark in zip(records, books, marks(books), strict=True):
         record.update(capital_charge=shown_charge(book), mark=mark)

@@ -14,11 +14,13 @@ from ..book.forecaster import Step
 from ..book.plan import Plan
 from ..book.snapshot import Snapshot
 from ..book.tape import SavedTape, ShareDone, Tape
-from ..records import Close, Reject
+from ..events import Alert
+from ..records import Close, Reject, Result
 from ..settings import BookSettings
 from ..settings.timeline import Change
+from . import quotes
 from .actions import with_factor
-from .engine import AssetEngine
+from .engine import AssetEngine, QuoteEngine
 from .inputs import AssetInput, Backlog, History, Rename, Succession, Withdrawal
 from .moves import HELD_BEYOND, fault
 from .ranges import compact, with_range, without_range
@@ -81,7 +83,31 @@ class AssetBook(Book[AssetInput]):
 
     def use_calendar(self, calendar: str | None) -> None:
         """Flag closes by this calendar. The book keeps it until it is given another."""
-        self._calendar = cast(AssetEngine, self._tape.engine).calendar = calendar or self._calendar
+        self._calendar = calendar or self._calendar
+        if isinstance(self._tape.engine, AssetEngine):
+            self._tape.engine.calendar = self._calendar
+
+    @property
+    def is_quote(self) -> bool:
+        return self.timeline.first.is_quote
+
+    def become_quotes(self, settings: BookSettings) -> None:
+        """Stop running models. A book that has a past waits for it, to take back all its rows."""
+        if self.is_quote or self.renamed_to:
+            return
+        self.timeline = structs.replace(self.timeline, first=settings, changes=())
+        if self.sequence or self._backlog:
+            self._wait(dt.date.min)
+        else:
+            self._begin(self.timeline.eras()[0])
+
+    def alert(
+        self, results: list[Result], arrival: dt.date | None, days: int
+    ) -> tuple[list[Result], list[Alert]]:
+        """A book of quotes has nothing to tell, but to withdraw what it said as one of prices."""
+        if self.is_quote and not (self.told and self.told.said):
+            return results, []
+        return super().alert(results, arrival, days)
 
     @property
     def is_waiting(self) -> bool:
@@ -125,6 +151,8 @@ class AssetBook(Book[AssetInput]):
                         output.rejects.append(self._reject(date, source, *self._renamed()))
                     case Withdrawal(date):
                         self._withdraw(date, source, output)
+                    case Change() if self.is_quote:
+                        pass
                     case Change() if since := self._change(item, source, output):
                         if self._backlog or self._has_passed(since):
                             self._wait(since)
@@ -163,16 +191,18 @@ class AssetBook(Book[AssetInput]):
         self, closes: Iterable[Close], source: str, today: dt.date | None, rejects: list[Reject]
     ) -> list[Close]:
         """The closes that can be used, with their factors. The others are added to `rejects`."""
-        usable, values = [], self.timeline.first.values
+        usable, symbol, values = [], self.symbol, self.timeline.first.values
         for close in closes:
-            if found := self._renamed() if self.renamed_to else fault(close, values, today):
+            if found := self._renamed() if self.renamed_to else fault(close, values, today, symbol):
                 rejects.append(self._refusal(close, source, *found))
             else:
                 is_idle = values != "prices" if close.has_range else close.add_range
                 usable.append(with_factor(without_range(close) if is_idle else close))
         return usable
 
-    def _engine_for(self, settings: BookSettings) -> AssetEngine:
+    def _engine_for(self, settings: BookSettings) -> AssetEngine | QuoteEngine:
+        if settings.is_quote:
+            return QuoteEngine(self.symbol, settings)
         engine = AssetEngine(self.symbol, settings, self._first_day)
         engine.calendar = self._calendar
         return engine
@@ -293,12 +323,14 @@ class AssetBook(Book[AssetInput]):
         """Become the renamed book. The closes that came under the new name join its history."""
         if self.timeline.former_names == succession.timeline.former_names:
             return  # a second copy
-        former, entries = succession.backlog, self._tape.entries
+        former, entries, own = succession.backlog, self._tape.entries, self.timeline.first
         is_whole = self._tape.settled == dt.date.min
         first = next(iter(entries), dt.date.max) if is_whole else dt.date.min
         backlog = self._wait(min(first, former.since))
         backlog.closes, backlog.formerly = former.closes | backlog.closes, former.formerly
         self.timeline, self.renamed_to = succession.timeline, None
+        if own.is_quote:
+            self.become_quotes(own)
         self.told = (self.told or Told()).succeeding(succession.told, former.formerly or "")
         self._begin(self.timeline.eras()[0])
 
@@ -307,7 +339,8 @@ class AssetBook(Book[AssetInput]):
     ) -> None:
         output.results.append(self._result(close.date, step, close, settings))
         if step.status == "held":
-            output.rejects.append(self._refusal(close, source, "held", _HELD))
+            text = quotes.HELD if settings.is_quote else _HELD
+            output.rejects.append(self._refusal(close, source, "held", text))
 
     def _fail(self, error: Exception, closes: Iterable[Close], source: str, output: Output) -> None:
         log.error("%s: closes could not be applied", self.symbol, exc_info=error)

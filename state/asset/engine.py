@@ -1,4 +1,4 @@
-"""An asset's step: one close in, one day's rows out."""
+"""An asset's step: one close in, one day's rows out. A quote's gives no rows."""
 
 import datetime as dt
 import math
@@ -7,12 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import structs
 
+from ...models.part import Target
+from ...models.roster import Roster
+from ..book.alerts import standing_alert
 from ..book.engine import Engine
 from ..book.forecaster import Step
+from ..events import Alert
 from ..records import Close, Move
 from ..settings import BookSettings
 from .batch import Pending, can_batch, forecast_batch
 from .moves import Baseline
+from .quotes import QuoteBaseline
 from .ranges import measured
 
 _FEWEST_TOGETHER = 5
@@ -79,3 +84,27 @@ class AssetEngine(Engine[Close]):
             return self.forecast(date, move, self._is_constant)
         step = self.forecast(date, Move(move.value, flags), self._is_constant)
         return structs.replace(step, move=move)
+
+
+class QuoteEngine(Engine[Close]):
+    """It runs no model, and only tells a rate or a volatility from a bad tick."""
+
+    inputs: QuoteBaseline
+    most_at_once = 10_000
+
+    def __init__(self, symbol: str, settings: BookSettings) -> None:
+        super().__init__(symbol, settings, dt.date.min)
+        self.inputs = QuoteBaseline()
+
+    def _new_roster(self, size: int) -> None:
+        self.roster = Roster((), {}, Target(self.settings.level, -1), self.settings.min_history, ())
+
+    def step(self, entry: Close) -> Step:
+        move = self.inputs.follow(entry, self.settings.values)
+        if move.flags and move.held:
+            return Step("held", move)
+        self.counters.count += 1
+        return Step("quote", move)
+
+    def standing(self, date: dt.date) -> Alert:
+        return standing_alert(self.symbol, date, "", "green", 0, 0.0, self.settings.unit)

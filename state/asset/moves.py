@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from ...valuation.nodes import node_of
 from ..calendars import is_closed
 from ..records import SUSPECT_WEIGHS, Close, Move
-from ..settings import Values
+from ..settings import QUOTES, Values, declaration
 from .actions import action_fault, has_action, with_factor
+from .quotes import QuoteBaseline
 from .strays import strays
 
 HELD_BEYOND = 20  # times, either way
@@ -32,7 +34,9 @@ def today_in_utc() -> dt.date:
     return dt.datetime.now(dt.UTC).date()
 
 
-def fault(close: Close, values: Values, today: dt.date | None) -> tuple[str, str] | None:
+def fault(
+    close: Close, values: Values, today: dt.date | None, symbol: str = ""
+) -> tuple[str, str] | None:
     """The cause and the cure, if this close can't be used whatever surrounds it."""
     price = close.price
     if close.date.year < _FIRST_YEAR:
@@ -44,6 +48,12 @@ def fault(close: Close, values: Values, today: dt.date | None) -> tuple[str, str
         return "future_date", f"{close.date} is in the future. Send the close under its right date."
     if not abs(price) < _LARGEST or (values == "prices" and 0 < price < 1 / _LARGEST):
         return "bad_price", f"{price} can't be a close. Send the right figure for this date."
+    if values == "volatilities" and price <= 0:
+        cause = "negative_price" if price else "bad_price"
+        return cause, "A volatility is above zero. Send it in percent, as 20 for 20%, or send none."
+    if values == "prices" and price <= 0 and (cure := curve_cure(symbol)) and not close.confirmed:
+        cause = "negative_price" if price else "bad_price"
+        return cause, f"A price is above zero. {cure}"
     if values == "prices" and price == 0 and not close.confirmed:
         return "bad_price", (
             "A close of zero is no price. Send the right one, or none. If the asset has really "
@@ -52,7 +62,8 @@ def fault(close: Close, values: Values, today: dt.date | None) -> tuple[str, str
     if values == "prices" and price < 0:
         return "negative_price", (
             "A negative price has no return. If it is real, measure this symbol in price "
-            'differences: set values = "differences" in its [symbols.NAME] table.'
+            'differences: set values = "differences" in its [symbols.NAME] table. If it is a '
+            'rate that values instruments, set values = "rates".'
         )
     if values in _EVERYTHING and price <= _EVERYTHING[values]:
         return "bad_price", f"A return of {price:g} loses more than everything. Check --values."
@@ -61,6 +72,11 @@ def fault(close: Close, values: Values, today: dt.date | None) -> tuple[str, str
     for factor in (close.factor, (values == "prices" and close.readjusted) or None):
         if factor is not None and not 1 / _LARGEST < factor < _LARGEST:
             return "bad_factor", "A factor must be above zero: 2 for a 2-for-1 split."
+    if values in QUOTES and (has_action(close) or close.factor not in (None, 1)):
+        return (
+            "bad_factor",
+            "A rate or volatility has no factor, split or dividend. Correct the quote.",
+        )
     if values not in ("prices", "differences"):
         if has_action(close):
             return "bad_factor", "A return or P&L has no split or dividend. Leave it out."
@@ -69,6 +85,16 @@ def fault(close: Close, values: Values, today: dt.date | None) -> tuple[str, str
     if problem := action_fault(close):
         return "bad_factor", problem
     return None
+
+
+def curve_cure(symbol: str) -> str | None:
+    """What to do if a symbol that was taken for a price is named like the node of a curve."""
+    if not (node := node_of(symbol)) or node.moneyness:
+        return None
+    return (
+        f"If {symbol} is a rate, put {declaration(node.family)} in the settings, and give its "
+        "closes again."
+    )
 
 
 class Suspect(NamedTuple):
@@ -184,7 +210,7 @@ class Baseline(Struct, array_like=True):
 
 def moves_of(closes: Iterable[Close], values: Values) -> dict[dt.date, Move]:
     """The move of each close that a book would not refuse. They come in date order."""
-    baseline, today = Baseline(), today_in_utc()
+    baseline, today = QuoteBaseline() if values in QUOTES else Baseline(), today_in_utc()
     usable = [with_factor(close) for close in closes if not fault(close, values, today)]
     left_out = {close.date for close in strays(usable)}
     return {one.date: baseline.follow(one, values) for one in usable if one.date not in left_out}

@@ -56,6 +56,7 @@ def ingest(
     """
     symbols = sorted(map(str, prices["symbol"].unique()))
     ledger, facts = read_ledger(store), facts_of(store, symbols)
+    settings = settings.with_curves(ledger.curves)
     checks.check_assets(ledger, symbols)
     checks.refuse_kafka_books(store, [*symbols, *portfolios_in([*settings.entries, *entries])])
     checks.check_settings(store, symbols, settings)
@@ -78,11 +79,12 @@ def ingest(
     unseen = _unseen(store, prices)
     run = Run(store, settings, source, len(unseen), progress)
     run.begin(admission, marks)
-    run.summary.repeats, run.summary.warnings = len(prices) - len(unseen), warnings
+    run.summary.repeats = len(prices) - len(unseen)
+    run.summary.warnings += warnings
     run.summary.portfolios += sorted(portfolios_in([*stated, *given]) & admission.ledger.portfolios)
     run.uncommitted.rejects += rejects
     run.past.note_delivery(prices)
-    run.feed_assets(_deliveries(run, unseen), unseen["symbol"].nunique())
+    run.feed_assets(_deliveries(run, unseen), unseen["symbol"].value_counts().to_dict())
     return run.finish()
 
 

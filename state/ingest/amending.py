@@ -38,7 +38,8 @@ def change(store: Store, amendment: Amendment, settings: Settings, progress: OnP
     date, counts = amendment.date, _close_counts(store)
     deliveries = [amendment.delivery] if amendment.delivery else []
     admission, marks = admit_all(read_ledger(store), deliveries, facts_of(store))
-    timelines = store.timelines(sorted(counts))
+    stored = store.timelines(sorted(counts)).items()
+    timelines = {symbol: one for symbol, one in stored if not one.first.is_quote}
     by_default = timelines.keys() - amendment.books.keys()
     fields = dict.fromkeys(by_default, amendment.assets) | amendment.books
     changes = {
@@ -55,7 +56,9 @@ def change(store: Store, amendment: Amendment, settings: Settings, progress: OnP
     if shared := Counter(_key(after[symbol]) for symbol in by_default & after.keys()):
         usual = msgspec.json.decode(shared.most_common(1)[0][0], type=Timeline)
         run.uncommitted.plans.append(Plan(symbol=NEWCOMERS, sequence=0, timeline=usual))
-    run.feed_assets(_jobs(store, assets, counts, amend, changes), len(assets))
+    run.feed_assets(
+        _jobs(store, assets, counts, amend, changes), {one: counts[one] for one in assets}
+    )
     return run.finish()
 
 
@@ -79,6 +82,7 @@ def withdraw(
 def rename(store: Store, old: str, new: str, settings: Settings) -> Summary:
     """Carry a book on under a new name. Closes that came under that name join its history."""
     checks.refuse_kafka_books(store, [old, new])
+    settings = settings.with_curves(read_ledger(store).curves)
     run = Run(store, settings, "rename", 0, lambda done, total: None)
     snapshots = store.snapshots([old, new])
     former, book = (run.open_asset(name, snapshots.get(name)) for name in (old, new))
@@ -100,12 +104,15 @@ def rebuild(
     progress: OnProgress = lambda done, total: None,
     *,
     keep_settings: bool = False,
+    keep_quotes: bool = True,
 ) -> Summary:
     """Compute the books again from their stored prices.
 
     They keep their settings and changes, or else have these settings from their first close on.
+    With `keep_quotes`, a book of quotes stays one.
     """
     counts, ledger = _close_counts(store), read_ledger(store)
+    settings = settings.with_curves(ledger.curves)
     portfolios = {name for (name,) in store.query("SELECT symbol FROM portfolios")}
     for symbol in symbols:
         if symbol not in counts and symbol not in portfolios:
@@ -116,8 +123,10 @@ def rebuild(
     timelines = store.timelines(assets)
     for symbol in assets:
         known = timelines.get(symbol)
-        if not (keep_settings and known):
+        if not (keep_settings and known) or settings.is_on_curve(symbol):
             first = settings.for_symbol(symbol)
+            if known and (keep_quotes or not known.first.is_quote):
+                first = settings.for_book(symbol, known.first)
             if known and known.eras()[-1].settings.models == RELEASE_1_MODELS:
                 first = first.as_in_release_1()
             timelines[symbol] = Timeline(first.resolved(), (), known.former_names if known else ())
@@ -135,12 +144,13 @@ def rebuild(
     admission, marks = admit_all(ledger, deliveries, facts)
     checks.check_undated_lists(store, ledger, admission, facts, None)
 
-    run = Run(store, settings, str(store.path), sum(counts[symbol] for symbol in assets), progress)
+    sizes = {symbol: counts[symbol] for symbol in assets}
+    run = Run(store, settings, str(store.path), sum(sizes.values()), progress)
     run.begin(admission, marks | dict.fromkeys(rebuilt, OPENING), "rebuild", assets)
     if not keep_settings and len(assets) == len(counts):
         usual = Timeline(settings.book.resolved())
         run.uncommitted.plans.append(Plan(symbol=NEWCOMERS, sequence=0, timeline=usual))
-    run.feed_assets(_jobs(store, assets, counts, recompute, timelines), len(assets))
+    run.feed_assets(_jobs(store, assets, counts, recompute, timelines), sizes)
     return run.finish()
 
 

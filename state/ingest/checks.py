@@ -41,7 +41,14 @@ def check_assets(ledger: Ledger, assets: Iterable[str]) -> None:
 def check_settings(store: Store, symbols: Sequence[str], settings: Settings) -> None:
     """The settings must be some that each asset has had, so a change breaks no daily command."""
     for symbol, timeline in store.timelines(symbols).items():
-        if not timeline.has_had(given := settings.for_symbol(symbol)):
+        given, was = settings.for_book(symbol, timeline.first), timeline.first.values
+        if given.is_quote and given.values != was and not settings.is_on_curve(symbol):
+            raise InputError(
+                f"{store.path}: {symbol} was stored as {was}, and is now given as {given.values}. "
+                f"If that is right, run `riskmon rebuild {symbol} --values {given.values} --db "
+                f"{store.path}`, and give its closes again."
+            )
+        if not given.is_quote and not timeline.has_had(given):
             changes = given.changes_from(timeline.eras()[-1].settings)
             raise InputError(
                 f"{store.path}: {symbol} was built with other settings: {'; '.join(changes)}. Use "

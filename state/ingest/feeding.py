@@ -64,7 +64,8 @@ class Feeder:
         """The job for another process, with only the settings that bear on its book."""
         symbol, calendars = job.symbol, self.settings.calendars
         own = Settings(
-            self.settings.for_symbol(symbol),
+            self.settings.symbols.get(symbol, self.settings.book),
+            curves=self.settings.curves,
             calendars={symbol: calendars[symbol]} if symbol in calendars else {},
             alerts=self.settings.alerts,
         )

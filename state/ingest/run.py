@@ -14,12 +14,14 @@ from ..events import Alert
 from ..pool import Pool, cores
 from ..positions.admission import Admission
 from ..records import Event, Reject, Result
-from ..settings import BookSettings, Settings
+from ..settings import RATES, BookSettings, Settings
+from ..settings.timeline import Timeline
 from ..store import Store
 from ..store.packing import Packed
 from ..store.queries import Selection
 from ..store.queries.changes import RESTATED, Restatement
 from .feeding import Fed, Feeder, Job
+from .jobs import recompute
 from .past import Past
 from .portfolios import update_portfolios
 from .positions import write_admission
@@ -90,28 +92,47 @@ class Run(Feeder):
 
         Each leaves that note when it is committed, so a store shows it if the command is killed.
         """
-        self._is_noted = bool(assets)
-        if not (admission.versions or admission.rejects or marks or assets):
-            return
-        with self.store.transaction() as writer:
-            write_admission(writer, admission, marks, "ingest")
-            if assets:
-                writer.finished(assets)
-                writer.execute(
-                    "INSERT INTO unfinished SELECT unnest(?), ?", [list(assets), command]
-                )
+        if admission.versions or admission.rejects or marks or assets:
+            with self.store.transaction() as writer:
+                write_admission(writer, admission, marks, "ingest")
+                if assets:
+                    writer.finished(assets)
+                    sql = "INSERT INTO unfinished SELECT unnest(?), ?"
+                    writer.execute(sql, [list(assets), command])
         self.summary.rejects += admission.rejects
+        self.settings = self.settings.with_curves(admission.ledger.curves)
+        if self.settings.curves:
+            self._convert_nodes()
+        self._is_noted = bool(assets)
+
+    def _convert_nodes(self) -> None:
+        """Make rates of the books that were started before their curve was declared."""
+        sql = "SELECT symbol FROM snapshots JOIN books USING (symbol) WHERE official <> ''"
+        nodes = sorted(one for (one,) in self.store.query(sql) if self.settings.is_on_curve(one))
+        if not nodes:
+            return
+        timelines = self.store.timelines(nodes)
+        for symbol, snapshot in self.store.snapshots(nodes).items():
+            timeline = Timeline(RATES, (), timelines[symbol].former_names)
+            self._keep(Job(symbol, snapshot, 0, recompute, timeline).run(self))
+        self.commit()
+        self.summary.warnings.append(
+            f"{nodes[0]}{f' and {len(nodes) - 1:,} more' * (len(nodes) > 1)} came before the curve "
+            "was declared, and ran models. As nodes of a curve they have no rows. Closes that "
+            "were left out for being zero or below are still missing, so give the quotes again."
+        )
 
     def share(self, weight: int) -> ShareDone:
         return lambda share: self.progress(int(self.done + share * weight), self.total)
 
-    def feed_assets(self, jobs: Iterable[Job], count: int) -> None:
-        """Run `count` jobs, each on a book of its own, and commit them in order.
+    def feed_assets(self, jobs: Iterable[Job], closes: Mapping[str, int]) -> None:
+        """Run a job on each book, and commit them in order. `closes` has their sizes.
 
         A large run has a process for each core, and stores the same as a small one.
         """
         jobs = iter(jobs)
-        processes = min(cores(), count - 1, self.total // _CLOSES_PER_PROCESS)
+        modelled = [n for one, n in closes.items() if not self.settings.for_symbol(one).is_quote]
+        processes = min(cores(), len(modelled) - 1, sum(modelled) // _CLOSES_PER_PROCESS)
         if processes < 2:
             for job in jobs:
                 self._keep(job.run(self, self.share(job.weight)))

@@ -1,12 +1,16 @@
 """Typed settings. `BookSettings` holds all that can change a figure, and nothing else."""
 
 import datetime as dt
+import re
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, json, structs
 
-from ..positions.records import Entry, FirstSettings, PositionList
-from ..records import Side, Unit
+from ...valuation.nodes import node_of
+from ..errors import InputError
+from ..positions.records import NONE, Entry, FirstSettings, PositionList
+from ..records import Side, Unit, symbol_problem
 from .scenarios import Scenario
 
 RELEASE_1_MODELS = (
@@ -23,7 +27,17 @@ DEFAULT_PORTFOLIO_MODELS = ("ewma-evt", "garch-evt", "gjr-evt", "gjr-fhs", "gjr-
 Positive = Annotated[int, Meta(ge=1)]
 Window = Annotated[int, Meta(ge=100)] | Literal["expanding"]
 # What a close holds, and what is measured. `differences` takes prices that may be zero or below.
-Values = Literal["prices", "differences", "returns", "percent-returns", "log-returns", "pnl"]
+# The last two are quotes in percent, which value instruments and have no risk of their own.
+Values = Literal[
+    "prices",
+    "differences",
+    "returns",
+    "percent-returns",
+    "log-returns",
+    "pnl",
+    "rates",
+    "volatilities",
+]
 # The most that each measure may be, and the share of a limit at which to warn.
 Limits = dict[Literal["var", "etl", "charge", "stress", "warning"], Annotated[float, Meta(gt=0)]]
 OVERSIGHT_KEYS = ("limits", "scenarios")
@@ -68,7 +82,11 @@ class BookSettings(Section, frozen=True):
     def official_model(self) -> str:
         """The model whose zone drives the alerts: as chosen, else the best that runs."""
         preferred = (name for name in ("calibrated", "adaptive", "median") if name in self.models)
-        return self.official or next(preferred, self.models[0])
+        return self.official or next(preferred, self.models[0] if self.models else "")
+
+    @property
+    def is_quote(self) -> bool:
+        return self.values in QUOTES
 
     @property
     def unit(self) -> Unit:
@@ -102,8 +120,20 @@ class BookSettings(Section, frozen=True):
         ]
 
 
+RATES = BookSettings(models=(), official="", values="rates")
+VOLATILITIES = BookSettings(models=(), official="", values="volatilities")
+QUOTES: dict[str | None, BookSettings] = {one.values: one for one in (RATES, VOLATILITIES)}
+"""A book of quotes runs no model, so no other setting bears on it."""
+
 BOOK_KEYS = (*BookSettings.__struct_fields__, "refit_every", "positions", "portfolio_models")
 """The flags and keywords that bear on a book."""
+
+
+class CurveSettings(Section, frozen=True):
+    """One `[curves.NAME]`."""
+
+    quotes: Literal["zero", "par"]
+    calendar: str | None = None  # the days on which its quotes are due
 
 
 class KafkaSettings(Section, frozen=True):
@@ -198,7 +228,8 @@ class Settings(Section, frozen=True):
 
     book: BookSettings = BookSettings()
     symbols: dict[str, BookSettings] = {}  # of assets
-    calendars: dict[str, str] = {}  # by symbol
+    calendars: dict[str, str] = {}  # by symbol, or by `every_node` of a curve
+    curves: frozenset[str] = frozenset()  # whose nodes are rates
     alerts: AlertSettings = AlertSettings()
     files: FileSettings = FileSettings()
     kafka: KafkaSettings = KafkaSettings()
@@ -223,7 +254,30 @@ class Settings(Section, frozen=True):
         return {one.portfolio for one in lists}
 
     def for_symbol(self, symbol: str) -> BookSettings:
-        return self.symbols.get(symbol, self.book)
+        """What a new book runs under."""
+        stated, node = self.symbols.get(symbol, self.book), node_of(symbol)
+        if self.is_on_curve(symbol):
+            return RATES
+        if node and node.moneyness and stated.values == "prices":
+            return VOLATILITIES
+        return QUOTES.get(stated.values, stated)
+
+    def for_book(self, symbol: str, built: BookSettings) -> BookSettings:
+        """What a book that exists is to run under.
+
+        One of quotes stays so, and a name alone makes no surface of one that runs models.
+        """
+        given, stated = self.for_symbol(symbol), self.symbols.get(symbol, self.book)
+        if stated.is_quote or self.is_on_curve(symbol):
+            return given
+        return built if built.is_quote else stated
+
+    def is_on_curve(self, symbol: str) -> bool:
+        node = node_of(symbol)
+        return node is not None and node.moneyness is None and node.family in self.curves
+
+    def with_curves(self, names: Iterable[str]) -> "Settings":
+        return structs.replace(self, curves=self.curves.union(names))
 
     def for_portfolio(self, name: str) -> BookSettings:
         return self.tables[name].book if name in self.tables else self.portfolio_book
@@ -235,6 +289,24 @@ class Settings(Section, frozen=True):
             Entry(FirstSettings(name, table.book.as_plain()), table.where)
             for name, table in tables.items()
         ]
+
+
+def every_node(name: str) -> str:
+    """Stands for a curve or surface among symbols, as an asset may have the same name."""
+    return f"{name}.*"
+
+
+def check_curve_name(name: str, where: str) -> None:
+    problem = symbol_problem(f"{name}.10Y" if name == name.strip() and name else name)
+    if problem or name.lower() == NONE:
+        cause = problem or "as an instrument's curve it means no discounting"
+        raise InputError(f"{where}: {name!r} can't name a curve: {cause}. Choose another name.")
+
+
+def declaration(curve: str) -> str:
+    """How a curve is declared, for a message."""
+    key = curve if re.fullmatch("[A-Za-z0-9_-]+", curve) else f'"{curve}"'
+    return f'[curves.{key}] with quotes = "zero" or "par"'
 
 
 def _shown(value: object) -> str:

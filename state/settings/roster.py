@@ -64,7 +64,8 @@ def build_roster(settings: BookSettings, size: int = 0) -> Roster:
 def check_timeline(timeline: Timeline, size: int = 0) -> None:
     """Raises InputError unless a book can run in every era."""
     for era in timeline.eras():
-        build_roster(era.settings, size)
+        if size or not era.settings.is_quote:
+            build_roster(era.settings, size)
 
 
 def _check_further_levels(settings: BookSettings) -> None:

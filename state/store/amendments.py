@@ -37,6 +37,8 @@ def find_last_day(execute: Execute, symbol: str, at_least: dt.date | None) -> No
     sql = "SELECT date, model FROM latest_rows WHERE symbol = ? AND official"
     row_date, model = execute(sql, [symbol]).fetchone() or (None, None)
     status = "warming_up" if row_date is None else "ok" if row_date == last else "constant"
+    if execute("FROM quote_books WHERE symbol = ?", [symbol]).fetchall():
+        status = "quote"
     execute(
         """UPDATE books SET last_date = ?, last_weekend = ?, official = coalesce(?, official),
                             status = if(status = 'retired', status, ?) WHERE symbol = ?""",

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import msgspec
 
+from ...valuation.nodes import NODE_PATTERN
 from ..columns import STORED, Column
 from ..formats import steps_due
 from .prices import Execute
@@ -82,7 +83,7 @@ def migrate(execute: Execute, version: int) -> None:
     """Call it inside a transaction."""
     for step in steps_due(version, MIGRATIONS, "The store"):
         step(execute)
-    execute(_script("views.sql"))
+    execute(_script("views.sql").replace("/* the pattern of a node */", NODE_PATTERN))
     execute("UPDATE meta SET schema_version = ?", [len(MIGRATIONS) + 1])
 
 

@@ -37,9 +37,10 @@ def pending_changes(execute: Execute, symbol: str) -> list[Close]:
     stored = stored_closes(execute, symbol)
     delivered = {close.date: Close(close.date, close.price) for close in stored}
     delivered |= {close.date: close for close in pending}
-    units = execute("SELECT DISTINCT unit FROM latest_rows WHERE symbol = ?", [symbol]).fetchall()
+    sql = """SELECT 1 FROM latest_rows WHERE symbol = $1 AND unit = 'money'
+             UNION ALL SELECT 1 FROM quote_books WHERE symbol = $1"""
     ordered = [delivered[date] for date in sorted(delivered)]
-    return reconcile(stored, ordered, scalable=units != [("money",)])
+    return reconcile(stored, ordered, scalable=not execute(sql, [symbol]).fetchall())
 
 
 def whole_history(execute: Execute, symbol: str) -> History:

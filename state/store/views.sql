@@ -2,6 +2,14 @@
 
 CREATE OR REPLACE VIEW official_rows AS FROM rows WHERE official;
 
+-- The rates and volatilities, which run no model. A node's `name` is that of its curve or surface.
+CREATE OR REPLACE VIEW quote_books AS
+SELECT books.*, if(node.name = '', symbol, node.name) AS name,
+       CASE WHEN node.name = '' THEN 'quote' WHEN node.moneyness = '' THEN 'curve' ELSE 'surface' END AS kind
+FROM books, (SELECT regexp_extract(symbol, '/* the pattern of a node */',
+                                   ['name', 'count', 'unit', 'moneyness']) AS node)
+WHERE official = '';
+
 -- For each portfolio, the suspect moves that weigh on the members that it holds, as flags.
 CREATE OR REPLACE VIEW suspect_members AS
 SELECT
@@ -63,9 +71,12 @@ LEFT JOIN misspelt USING (symbol, date, measure)
 LEFT JOIN out_of_date AS old ON old.symbol = limits.symbol AND old.since <= limits.date;
 
 -- Every line has a date. A portfolio that has none of its own yet takes the earliest that any other
--- book has reached, and has no line until there is one.
+-- book has reached, and has no line until there is one. A book of quotes has none.
 CREATE OR REPLACE VIEW status AS
-WITH reached AS (SELECT min(last_date) AS date FROM books WHERE status <> 'waiting')
+WITH reached AS (
+    SELECT coalesce(min(last_date) FILTER (official <> ''), max(last_date)) AS date
+    FROM books WHERE status <> 'waiting'
+)
 SELECT
     books.symbol,
     if(books.status = 'waiting', coalesce(portfolios.awaited_date, reached.date),
@@ -93,4 +104,4 @@ LEFT JOIN incomplete_days ON incomplete_days.symbol = books.symbol AND incomplet
 LEFT JOIN (SELECT symbol, count(*) AS days FROM incomplete_days JOIN books USING (symbol)
            WHERE date > last_date - 365 GROUP BY symbol) AS lately ON lately.symbol = books.symbol
 LEFT JOIN out_of_date ON out_of_date.symbol = books.symbol
-WHERE coalesce(portfolios.awaited_date, reached.date) NOT NULL;
+WHERE coalesce(portfolios.awaited_date, reached.date) NOT NULL AND books.official <> '';

@@ -78,10 +78,13 @@ _DIFFERS = " OR ".join(
     for column in STORED
     if column.name not in _KEY.split(", ")
 )
-_SAME_CLOSE = " AND ".join(
-    f"old.{name} IS NOT DISTINCT FROM new.{name}"
-    for name in f"symbol, date, close, return, factor, readjusted, {_ACTION}".split(", ")
-)
+_SAME_CLOSE = (
+    " AND ".join(
+        f"old.{name} IS NOT DISTINCT FROM new.{name}"
+        for name in f"symbol, date, close, return, factor, readjusted, {_ACTION}".split(", ")
+    )
+    + " AND (old.flags = 'held') = (new.flags = 'held')"
+)  # a quote has no return to show that
 _INCOMING_DAY = "(symbol, date) IN (SELECT symbol, date FROM incoming)"
 
 
@@ -171,11 +174,11 @@ class Writer:
                 waves[visits[symbol, date], late].append(place)
             else:
                 fresh.append(place)
-            retired = symbol in books and books[symbol].status == "retired"
-            if not (late or withdrawn) and (date > last if retired else date >= last):
+            if not (late or withdrawn) and date >= last:
                 if not (book := books.get(symbol)):
                     book = books[symbol] = _BookLine(symbol, date, "", "", feed)
-                book.last_date, book.status = date, result.status
+                if date > last or book.status != "retired":
+                    book.last_date, book.status = date, result.status
                 book.official, book.feed = result.official, feed
                 if date.weekday() >= 5:
                     book.last_weekend = date
@@ -184,7 +187,9 @@ class Writer:
 
         if fresh:
             self._append(packed.take(fresh))
-        for (_, late), wave in sorted(waves.items()):
+        for number, ((_, late), wave) in enumerate(sorted(waves.items())):
+            if number and not late and self.execute("FROM pending_prices LIMIT 1").fetchall():
+                self._drop_applied()  # or a late close would outlast its own correction
             (self._keep_late if late else self._restate)(packed.take(wave))
         if waves or self.execute("FROM pending_prices LIMIT 1").fetchall():
             self._drop_settled({symbol for symbol, _ in visits})
@@ -315,6 +320,13 @@ class Writer:
 
     def _drop_settled(self, symbols: set[str]) -> None:
         """Late closes that change nothing: repeats, a rescaled history, or those since applied."""
+        self._drop_applied()
+        waiting = self.execute("SELECT DISTINCT symbol FROM pending_prices").fetchall()
+        for symbol in symbols.intersection(symbol for (symbol,) in waiting):
+            if not pending_changes(self.execute, symbol):
+                self._delete("pending_prices", [symbol])
+
+    def _drop_applied(self) -> None:
         self.execute(f"""
             DELETE FROM pending_prices AS late USING prices AS known
             WHERE (late.symbol, late.date, late.close) = (known.symbol, known.date, known.close)
@@ -324,10 +336,6 @@ class Writer:
               AND (coalesce(known.high, known.low) IS NULL AND late.add_range IS NOT TRUE
                    OR coalesce(late.high, known.high) IS NOT DISTINCT FROM known.high
                       AND coalesce(late.low, known.low) IS NOT DISTINCT FROM known.low)""")
-        waiting = self.execute("SELECT DISTINCT symbol FROM pending_prices").fetchall()
-        for symbol in symbols.intersection(symbol for (symbol,) in waiting):
-            if not pending_changes(self.execute, symbol):
-                self._delete("pending_prices", [symbol])
 
     def _merge(self, table: str, key: str, records: Sequence[msgspec.Struct]) -> None:
         self.execute(

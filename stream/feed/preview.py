@@ -59,8 +59,8 @@ def _judge(
         return Preview(*place, error.symbol, error.date, None, error.cause, error.text)
     if not isinstance(price, wire.Price):
         return Preview(*place, None, None, None, "notice" if price else "filtered")
-    values = settings.for_symbol(price.symbol).values
-    cause, text = fault(price.as_close(), values, today_in_utc()) or ("ok", None)
+    values = "rates" if price.rate else settings.for_symbol(price.symbol).values
+    cause, text = fault(price.as_close(), values, today_in_utc(), price.symbol) or ("ok", None)
     return Preview(
         *place, price.symbol, price.date, price.close, cause, text, price.high, price.low
     )

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterator, Mapping
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from ...state.calendars import MOST_MISSED
 from ...state.settings import Settings
 from ...state.store import Store
 from ...state.store.queries.books import LAST_CLOSES, MODEL_COUNTS, STATUS, BookStatus
+from ...state.store.queries.curves import CURVES, CurveStatus
 from ...state.store.queries.firm import FIRM
 from ...state.store.queries.rejects import REJECTS_BY_CAUSE
 from ...state.store.queries.rows import CHALLENGERS, Challenger
@@ -60,6 +62,7 @@ _BY_BOOK = {
 }
 _PER_BOOK = len(_BY_MODEL) + len(CHANCES) + 5  # not counting the series that are seldom there
 _REGULATORY, _WITHOUT_FORECAST = 8, 3
+_Figures = dict[str, float | None]  # by the name of the metric
 
 
 class _Measured(NamedTuple):
@@ -83,7 +86,11 @@ def render(store: Store, settings: Settings | None = None, now: dt.datetime | No
     firm = FIRM.read_all(store)
     books = _books(store, {line.symbol for line in firm}, settings.calendars, now.date())
     shown, challengers, omitted = _within(books, settings.alerts.metric_series)
-    lines = [*_by_model(store, shown, challengers), *_by_book(shown)]
+    curves = {
+        labelled(symbol=one.pattern): _of_curve(one, settings.calendars, now.date())
+        for one in CURVES.read_all(store)
+    }
+    lines = [*_by_model(store, shown, challengers), *_by_book(shown, curves)]
     lines += portfolio_metrics(store, firm, now, settings.alerts.alert_days)
     lines += [*recent_alerts(store, now), *undelivered_alerts(store, now)]
     rejects = ((labelled(cause=one.cause), one.total) for one in REJECTS_BY_CAUSE.read_all(store))
@@ -107,7 +114,7 @@ def _books(
             measured = _Measured(
                 status=book,
                 labels=labelled(symbol=book.symbol),
-                last_close=(last.last_date - dt.date(1970, 1, 1)).total_seconds(),
+                last_close=_timestamp(last.last_date),
                 missed=last.missed_closes(calendars, today),
                 is_portfolio=book.symbol in portfolios,
                 in_money=1 if book.unit == "money" else None,
@@ -118,6 +125,21 @@ def _books(
             )
             books.append(measured)
     return books
+
+
+def _of_curve(curve: CurveStatus, calendars: Mapping[str, str], today: dt.date) -> _Figures:
+    """A curve or surface has only the series that show whether its quotes arrive."""
+    return {
+        "last_close_timestamp_seconds": _timestamp(curve.date),
+        "missed_closes": curve.missed_closes(calendars, today),
+        "pending_closes": curve.pending_closes,
+        "held": 1 if curve.held else None,
+        "nodes": curve.nodes,
+    }
+
+
+def _timestamp(date: dt.date) -> float:
+    return (date - dt.date(1970, 1, 1)).total_seconds()
 
 
 def _within(books: list[_Measured], limit: int) -> tuple[list[_Measured], set[str], int]:
@@ -165,9 +187,17 @@ def _by_model(store: Store, books: list[_Measured], challengers: set[str]) -> It
         yield from family(name, text, zip(labels, values, strict=True))
 
 
-def _by_book(books: list[_Measured]) -> Iterator[str]:
+def _by_book(books: list[_Measured], curves: Mapping[str, _Figures]) -> Iterator[str]:
+    def of_curves(name: str) -> list[tuple[str, float | None]]:
+        return [(labels, figures.get(name)) for labels, figures in curves.items()]
+
     for name, (attribute, text) in _BY_BOOK.items():
-        yield from family(name, text, map(attrgetter("labels", attribute), books))
+        own = map(attrgetter("labels", attribute), books)
+        yield from family(name, text, chain(own, of_curves(name)))
+    if curves:
+        yield from family(
+            "nodes", "A curve's or surface's nodes at its last close", of_curves("nodes")
+        )
     kinds = [
         (labelled(zone=zone, days=str(days), rate=rate), chance_column(zone, days, rate))
         for zone, days, rate in CHANCES

@@ -18,7 +18,7 @@ from ...state.books import open_book
 from ...state.errors import InputError, RiskmonError
 from ...state.events import Alert
 from ...state.records import Close
-from ...state.settings import BookSettings, Settings
+from ...state.settings import RATES, BookSettings, Settings
 from ...state.settings.roster import check_timeline
 from ...state.settings.timeline import Change, Timeline
 from .. import notices, parcels, release_2, wire
@@ -183,8 +183,9 @@ class Books:
         """Raises if the message is for no book, and can't start one."""
         partition, symbol, notes = message.partition, content.symbol, self.notes[message.partition]
         item = content.as_close() if isinstance(content, wire.Price) else content
+        is_rate = isinstance(content, wire.Price) and content.rate
         delivery = Delivery(
-            item, wire.day_of(origin.sent), origin, message.offset, notes.is_replaying
+            item, wire.day_of(origin.sent), origin, message.offset, notes.is_replaying, is_rate
         )
         if symbol not in self._known[partition]:
             self._start(partition, symbol, delivery)
@@ -230,11 +231,13 @@ class Books:
     def _start(self, partition: int, symbol: str, first: Delivery) -> None:
         """Make a book for its first message, or raise."""
         content, settings, price = first.content, self._settings, None
+        if first.is_rate:
+            settings = Settings(RATES)
         if isinstance(content, Close):
             price = wire.Price(symbol, content.date, content.price)
             if symbol in self._portfolios:
                 raise wire.priced_portfolio(price)
-            if found := fault(content, settings.for_symbol(symbol).values, first.sent):
+            if found := fault(content, settings.for_symbol(symbol).values, first.sent, symbol):
                 raise wire.UnusableError(*found, price, payload=repr(content.price))
         elif isinstance(content, notices.Withdraw | notices.Rename):
             text = f"There is no book {symbol}. Check the name."
@@ -310,10 +313,17 @@ class Books:
             return
         if symbol in self._portfolios:
             changes = ["it was no portfolio"]
-        elif any(timeline.has_had(settings.for_symbol(one)) for one in names):
+        elif settings.is_on_curve(symbol) or any(
+            timeline.has_had(settings.for_book(one, timeline.first)) for one in names
+        ):
             return
+        elif (given := settings.for_book(symbol, timeline.first)).is_quote:
+            raise RiskmonError(
+                f"{symbol} was built as {timeline.first.values}, and is now given as "
+                f"{given.values}. If that is right, stop all workers and run `riskmon reset`."
+            )
         else:
-            changes = settings.for_symbol(symbol).changes_from(timeline.eras()[-1].settings)
+            changes = given.changes_from(timeline.eras()[-1].settings)
         raise RiskmonError(
             f"{symbol} was built with other settings: {'; '.join(changes)}. Start the worker with "
             "the earlier settings, and run `riskmon change` with the new. To restate the past "

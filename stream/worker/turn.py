@@ -15,9 +15,10 @@ from ...state.book.base import Output
 from ...state.errors import InputError
 from ...state.events import Alert
 from ...state.records import Close, Reject
-from ...state.settings import Settings
+from ...state.settings import RATES, Settings
 from ...state.settings.roster import check_timeline
 from ...state.settings.timeline import Change
+from ...valuation.nodes import node_of
 from .. import notices, parcels, wire
 from ..kafka.topics import Topics, home_partition
 from .effects import Effects
@@ -34,6 +35,7 @@ class Delivery(NamedTuple):
     origin: wire.Origin
     offset: int  # on the book's own partition
     is_replay: bool
+    is_rate: bool = False  # as the message says
 
 
 @dataclass
@@ -55,6 +57,8 @@ class Turn:
         plan, is_plan_due = book.plan(), was_blank and bool(book.timeline.changes)
         for run in _runs(deliveries, book):
             was_waiting = book.is_waiting
+            if (run[0].is_rate and node_of(book.symbol)) or self._settings.is_on_curve(book.symbol):
+                book.become_quotes(RATES)  # it may have been started before its curve was declared
             try:
                 self._dispatch(book, run)
             except wire.UnusableError as error:
@@ -200,6 +204,7 @@ def _runs(deliveries: list[Delivery], book: AssetBook) -> Iterator[list[Delivery
             and close.date > newest
             and not are_far(newest, close.date)
             and (delivery.sent, delivery.is_replay) == (run[-1].sent, run[-1].is_replay)
+            and delivery.is_rate == run[-1].is_rate
         ):
             yield run
             run = []

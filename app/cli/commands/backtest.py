@@ -1,6 +1,7 @@
 import datetime as dt
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import click
@@ -9,13 +10,14 @@ from ....state.errors import InputError
 from ....state.settings import Settings
 from ...config import check_models
 from ..ahead import start_processes_for
-from ..options import FILE, book_options, date_option, desk_options, file_options
+from ..options import FILE, book_options, curve_option, date_option, desk_options, file_options
 from ..remarks import show_remark, show_warnings
 from .judging import judging_options
 
 
 @click.command()
-@file_options
+@partial(file_options, required=False)
+@curve_option
 @click.option("--rows", "out", type=FILE, metavar="OUT.csv", help="Also write every row here.")
 @click.option("--report", "page", type=FILE, metavar="FILE.html", help="Also write a report here.")
 @date_option("--history-from", "history_from", "Ignore earlier closes.")
@@ -27,6 +29,7 @@ from .judging import judging_options
 def backtest(
     files: tuple[Path, ...],
     symbol: str | None,
+    curves: list[tuple[str, Path]],
     out: Path | None,
     page: Path | None,
     history_from: dt.date | None,
@@ -48,30 +51,36 @@ def backtest(
       riskmon backtest SPX.csv --period crisis=2008-08-12:2009-03-09 --details
       riskmon backtest SPX.csv --report report.html
     """
+    if not (files or curves):
+        raise click.UsageError("Give the FILE of prices, or --curve.")
     start_processes_for(files)
     from ....state.store.queries import Batch
     from ....state.store.queries.rows import ROWS
     from ...backtesting.periods import parse_periods
+    from ...backtesting.quotes import screen_quotes
     from ...backtesting.trials import Period, run_trials
     from ...first_run import compiling_ahead
+    from ...inputs.curves import read_closes
     from ...inputs.positions.trades import read_entries
     from ...inputs.positions.unstored import ledger_of
     from ...inputs.prices import read_prices
+    from ...output.curves import curve_in_words
     from ...output.figures import suspect_moves
     from ...output.files import write_whole
     from ...output.formats import csv_header
     from ...output.progress import progress_bar
     from ...output.ranking import show_summary
     from ...output.row_csv import csv_rows
-    from ...output.views import exit_on_rejects
+    from ...output.views import exit_on_rejects, show_notes
     from ...report.books import Report, ReportedBook
     from ...report.destination import check_destination
     from ...report.page import render
 
-    if out and out.resolve() in {file.resolve() for file in files}:
+    inputs = [*files, *(file for _, file in curves)]
+    if out and out.resolve() in {file.resolve() for file in inputs}:
         raise InputError(f"{out}: --rows would overwrite a price file. Give another path.")
     if page:
-        check_destination(page, "--report", [*files, out] if out else files)
+        check_destination(page, "--report", [*inputs, out] if out else inputs)
     judged = parse_periods(periods)
     entries = read_entries(trades, pnl, settings, show_remark)
     report = Report()
@@ -79,14 +88,17 @@ def backtest(
     in_money: set[str] = set()
     suspects: list[str] = []
     with compiling_ahead(), progress_bar("Backtesting") as progress:
-        reading = read_prices(files, settings, symbol)
+        prices = partial(read_prices, files, symbol=symbol) if files else None
+        reading, settings = read_closes(prices, curves, settings, show_remark).declared()
         check_models(settings)
         ledger = ledger_of(reading.prices, settings, entries, show_remark)
-        rejects = list(reading.rejects)
+        period = Period(history_from, start, end)
+        lines, refused = screen_quotes(period.closes_of(reading.prices), settings, ledger)
+        rejects = [*reading.rejects, *refused]
         trials = run_trials(
             reading.prices,
             settings,
-            Period(history_from, start, end),
+            period,
             keep_rows=bool(page),
             periods=judged,
             ledger=ledger,
@@ -120,5 +132,6 @@ def backtest(
             report.rejects = rejects
             write_whole(page, [render(report, judged)], "--report")
     show_summary(form, scores, details=details, in_money=in_money)
+    show_notes(map(curve_in_words, lines))
     show_warnings([*reading.warnings, *suspects])
     exit_on_rejects(rejects)

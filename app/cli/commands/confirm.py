@@ -61,7 +61,8 @@ def confirm(
     """Accept a held close or a total loss, or give a split.
 
     Without --split, --dividend or --factor the move is taken as real. Closes held after this one
-    follow by themselves. A book that is fed through Kafka needs --broker.
+    follow by themselves. The name of a curve or surface stands for its nodes that are held. A book
+    that is fed through Kafka needs --broker.
 
     \b
     Examples:
@@ -72,40 +73,57 @@ def confirm(
     from ....state.store.queries.closes import PRICES
     from ...monitor.access import read_all
     from ...monitor.changes import Ingestion, make, price_table
+    from ...monitor.curves import books_named
     from ...monitor.feeds import fed_by_kafka, send_closes
     from ...monitor.outcome import Watch
     from ...output.progress import progress_bar
     from ..outcome import show_outcome
 
-    date, book = day.date(), Selection((symbol,))
-    stored = [one.as_close() for one in read_all(db, PRICES, Selection((symbol,), end=date))]
+    date, symbols = day.date(), books_named(db, [symbol])
     options = {"split": split, "dividend": dividend, "factor": factor}
-    given = [name for name, value in options.items() if value is not None]
-    if worthless and given:
-        raise InputError(f"A close of zero has no {given[0]}. Leave out --{given[0]}.")
-    if not (worthless or (stored and stored[-1].date == date)):
-        raise InputError(f"{symbol} has no close on {date}. `riskmon rejects` lists the held ones.")
-    price = 0.0 if worthless else stored[-1].price
-    close = Close(date, price, factor, confirmed=not given, split=split, dividend=dividend)
-    if close.has_action_fields:
-        close = _counted_once(close, stored[-1], stored[-2] if len(stored) > 1 else None)
-        if problem := action_fault(close):
-            raise InputError(f"{symbol} on {date}: {problem}")
-    watch = Watch(db, settings.kafka, [symbol])
-    if fed_by_kafka(db, book, settings.kafka):
-        send_closes([(symbol, close)], settings.kafka)
+    given = {name: value for name, value in options.items() if value is not None}
+    if symbols == (symbol,):
+        stored = [one.as_close() for one in read_all(db, PRICES, Selection(symbols, end=date))]
+        closes = [(symbol, _confirmed(symbol, date, stored, given, worthless))]
+    elif given or worthless:
+        raise InputError(f"{symbol} has only quotes. Leave out --{next(iter(given), 'worthless')}.")
+    else:
+        quotes = read_all(db, PRICES, Selection(symbols, start=date, end=date))
+        held = (one for one in quotes if one.flags == "held")
+        if not (closes := [(one.symbol, Close(date, one.close, confirmed=True)) for one in held]):
+            raise InputError(f"No node of {symbol} is held on {date}. See `riskmon rejects`.")
+    watch = Watch(db, settings.kafka, symbols)
+    if fed_by_kafka(db, Selection(symbols), settings.kafka):
+        send_closes(closes, settings.kafka)
         outcome = watch.outcome(was_sent=True)
     else:
         change = Ingestion(
             settings=structs.replace(settings, entries=()),
             own_settings=True,
             webhook=settings.alerts.webhook,
-            prices=price_table([(symbol, close)]),
+            prices=price_table(closes),
             source="confirm",
         )
         with progress_bar("Restating") as progress:
             outcome = watch.outcome(make(db, change, progress))
-    show_outcome(db, outcome, form, [symbol])
+    show_outcome(db, outcome, form, symbols)
+
+
+def _confirmed(
+    symbol: str, date: dt.date, stored: list[Close], given: dict[str, float], worthless: bool
+) -> Close:
+    """`stored` has the closes up to that date, and `given` any split, dividend and factor."""
+    for name in given if worthless else ():
+        raise InputError(f"A close of zero has no {name}. Leave out --{name}.")
+    if not (worthless or (stored and stored[-1].date == date)):
+        raise InputError(f"{symbol} has no close on {date}. `riskmon rejects` lists the held ones.")
+    price = 0.0 if worthless else stored[-1].price
+    close = structs.replace(Close(date, price, confirmed=not given), **given)
+    if close.has_action_fields:
+        close = _counted_once(close, stored[-1], stored[-2] if len(stored) > 1 else None)
+        if problem := action_fault(close):
+            raise InputError(f"{symbol} on {date}: {problem}")
+    return close
 
 
 def _counted_once(close: Close, stored: Close, before: Close | None) -> Close:

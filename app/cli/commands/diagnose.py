@@ -101,6 +101,10 @@ def diagnose(
             book = settings.for_symbol(name)
             if book.unit == "money":
                 raise InputError(f"{name} is measured in money. Give diagnose prices or returns.")
+            if book.is_quote:
+                raise InputError(
+                    f"{name} is a quote, with no returns. Give diagnose prices or returns."
+                )
             followed = moves_of(closes, book.values)
             moves = {day: move.value for day, move in followed.items() if not move.held}
             if unused := len(closes) - len(moves):

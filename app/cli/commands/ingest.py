@@ -1,4 +1,5 @@
 import datetime as dt
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from ..options import (
     add_ranges_option,
     alert_options,
     book_options,
+    curve_option,
     date_option,
     db_option,
     desk_options,
@@ -25,6 +27,7 @@ from ..remarks import show_limit_troubles, show_remark, show_warnings
 
 @click.command()
 @partial(file_options, required=False)
+@curve_option
 @add_ranges_option
 @desk_options
 @db_option
@@ -37,6 +40,7 @@ from ..remarks import show_limit_troubles, show_remark, show_warnings
 def ingest(
     files: tuple[Path, ...],
     symbol: str | None,
+    curves: list[tuple[str, Path]],
     trades: Path | None,
     pnl: Path | None,
     db: Path,
@@ -44,36 +48,41 @@ def ingest(
     form: str,
     settings: Settings,
 ) -> None:
-    """Apply closes, positions, trades and P&L to a store.
+    """Apply closes, curves, positions, trades and P&L to a store.
 
     Safe to repeat, and to run from cron. Prints the status of the books in the files.
 
     \b
     Example:
       riskmon ingest prices.csv --db risk.duckdb
+      riskmon ingest --curve USD=treasury.csv --db risk.duckdb
     """
     if not db.exists():  # or few of the closes may be new
         start_processes_for(files)
     from ....state.store.queries.books import STATUS
     from ...first_run import compiling_ahead
+    from ...inputs.curves import read_closes
     from ...inputs.positions.quotations import quotations
     from ...inputs.positions.trades import read_entries
-    from ...inputs.prices import Reading, read_prices
-    from ...monitor.access import read_all
-    from ...monitor.changes import Ingestion, make, price_table
+    from ...inputs.prices import read_prices
+    from ...monitor.access import kept_open, read_all
+    from ...monitor.changes import Ingestion, make
+    from ...monitor.curves import curves_of, with_stored_quotes
     from ...output.progress import progress_bar
     from ...output.restated import restated_in_words
     from ...output.views import exit_on_rejects, plural, show_status
 
-    named = [*files, *filter(None, (trades, pnl))]
+    named = [*files, *(file for _, file in curves), *filter(None, (trades, pnl))]
     if not (named or end_of_day or settings.entries):
         raise click.UsageError(
-            "Give the FILE of prices, or --positions, --instruments, --trades or --pnl."
+            "Give the FILE of prices, or --curve, --positions, --instruments, --trades or --pnl."
         )
-    with compiling_ahead(), progress_bar("Applying closes") as progress:
-        reading = (
-            read_prices(files, settings, symbol) if files else Reading(price_table([]), [], [])
-        )
+    runs_models = files or trades or settings.listed_portfolios
+    compiling = compiling_ahead() if runs_models else nullcontext()
+    with compiling, progress_bar("Applying closes") as progress:
+        prices = partial(read_prices, files, symbol=symbol) if files else None
+        settings = with_stored_quotes(db, settings) if files or curves else settings
+        reading, settings = read_closes(prices, curves, settings, show_remark).declared()
         check_models(settings)
         source = f"{next(iter(named), 'positions')}{' and others' * (len(named) > 1)}"
         ingestion = Ingestion(
@@ -89,7 +98,9 @@ def ingest(
             webhook=settings.alerts.webhook,
         )
         done = make(db, ingestion, progress)
-        books = read_all(db, STATUS)
+        delivered = {*reading.prices["symbol"].unique(), *done.portfolios}
+        with kept_open(db) as store:
+            books, lines = read_all(store, STATUS), curves_of(store, delivered)
 
     show_warnings([*reading.warnings, *done.warnings])
     rescaled = f" ({done.rescaled:,} at another scale)" if done.rescaled else ""
@@ -100,9 +111,8 @@ def ingest(
     )
     if done.restated:
         click.echo(restated_in_words(done.restated) + "\n" * (form == "table"), err=form != "table")
-    delivered = {*reading.prices["symbol"].unique(), *done.portfolios}
     if delivered or form != "table":
-        show_status(form, [book for book in books if book.symbol in delivered])
+        show_status(form, [book for book in books if book.symbol in delivered], lines)
     show_limit_troubles(db, form)
     if done.webhook_problem:
         raise RiskmonError(done.webhook_problem)

@@ -1,12 +1,13 @@
 import datetime as dt
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from ....state.settings import Settings
-from ..options import config_option, file_options, format_option
-from ..remarks import show_warnings
+from ..options import config_option, curve_option, file_options, format_option
+from ..remarks import show_remark, show_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,14 +28,20 @@ _LARGE_ACTION = 0.04  # beyond an ordinary dividend
 
 
 @click.command()
-@file_options
+@partial(file_options, required=False)
+@curve_option
 @click.option("--ranges", "with_ranges", is_flag=True, help="Also print the high and the low.")
 @format_option("csv")
 @config_option
 def prices(
-    files: tuple[Path, ...], symbol: str | None, with_ranges: bool, form: str, settings: Settings
+    files: tuple[Path, ...],
+    symbol: str | None,
+    curves: list[tuple[str, Path]],
+    with_ranges: bool,
+    form: str,
+    settings: Settings,
 ) -> None:
-    """Show how price files are read.
+    """Show how files of prices and curves are read.
 
     Prints symbol,date,close with any splits and dividends, and on stderr what was decided and
     which rows were rejected. A FILE may be a folder, or - for standard input.
@@ -43,12 +50,16 @@ def prices(
     Example:
       riskmon prices SPX.csv
     """
+    from ...inputs.curves import read_closes
     from ...inputs.prices import read_prices
     from ...output.formats import emit
     from ...output.table import Field
     from ...output.views import PRICE_FIELDS, RANGE_FIELDS, exit_on_rejects, show_notes
 
-    reading = read_prices(files, settings, symbol)
+    if not (files or curves):
+        raise click.UsageError("Give the FILE of prices, or --curve.")
+    read = partial(read_prices, files, symbol=symbol) if files else None
+    reading = read_closes(read, curves, settings, show_remark).reading
     show_notes(reading.notes)
     show_warnings(reading.warnings)
     table = reading.prices.assign(date=reading.prices["date"].dt.date)

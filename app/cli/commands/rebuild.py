@@ -5,7 +5,14 @@ import click
 from ....state.errors import InputError
 from ....state.settings import Settings
 from ...config import check_models
-from ..options import book_options, book_settings_given, db_option, format_option, kafka_options
+from ..options import (
+    book_options,
+    book_settings_given,
+    db_option,
+    flags_given,
+    format_option,
+    kafka_options,
+)
 
 
 @click.command()
@@ -34,6 +41,7 @@ def rebuild(symbols: tuple[str, ...], db: Path, form: str, settings: Settings) -
     from ....state.store.queries.portfolios import PORTFOLIOS
     from ...monitor.access import read_all, require
     from ...monitor.changes import Rebuild, make
+    from ...monitor.curves import books_named
     from ...monitor.feeds import fed_by_kafka, send_histories
     from ...monitor.outcome import Watch
     from ...output.progress import progress_bar
@@ -41,6 +49,7 @@ def rebuild(symbols: tuple[str, ...], db: Path, form: str, settings: Settings) -
     from ..outcome import show_outcome
 
     require(db)
+    symbols = books_named(db, symbols)
     books = Selection(tuple(sorted(set(symbols))))
     stored = [book.symbol for book in read_all(db, FEEDS, books)]
     streamed = fed_by_kafka(db, books, settings.kafka)
@@ -66,6 +75,7 @@ def rebuild(symbols: tuple[str, ...], db: Path, form: str, settings: Settings) -
                 own_settings=not book_settings_given(settings, apart_from="positions"),
                 webhook=settings.alerts.webhook,
                 symbols=tuple(sorted(set(stored) - set(streamed))),
+                keep_quotes=not (symbols and "values" in flags_given()),
             )
             done = make(db, change, progress)
         click.echo(f"{db}: {plural(done.books, 'book')} rebuilt.", err=form != "table")

@@ -87,8 +87,8 @@ def withdraw(symbol: str, day: str, db: Path, form: str, settings: Settings) -> 
     """Take back a close or a list of positions, such as one with a wrong date.
 
     The book and its portfolios are restated from that day. An opening list has the DATE `opening`.
-    Either comes back if it is sent again, so take it out of your files too. A book that is fed
-    through Kafka needs --broker.
+    Either comes back if it is sent again, so take it out of your files too. The name of a curve or
+    surface stands for all its nodes. A book that is fed through Kafka needs --broker.
 
     \b
     Example:
@@ -96,13 +96,15 @@ def withdraw(symbol: str, day: str, db: Path, form: str, settings: Settings) -> 
       riskmon withdraw DESK 2008-09-13 --db risk.duckdb
     """
     from ...monitor.access import require
+    from ...monitor.curves import books_named
     from ...monitor.record import withdraw as take_back
     from ..outcome import show_outcome
 
     require(db)
     is_opening = day.lower() == "opening"
     date = dt.date.min if is_opening else click.DateTime(["%Y-%m-%d"])(day).date()
-    show_outcome(db, take_back(db, settings, symbol, date), form, [symbol])
+    symbols = books_named(db, [symbol])
+    show_outcome(db, take_back(db, settings, symbol, date), form, symbols)
 
 
 @click.command()

@@ -12,8 +12,15 @@ import click
 from msgspec import structs
 
 from ....state.errors import InputError
-from ....state.positions.records import OPENING, Delivery, Entry, InstrumentTerms, PositionList
-from ....state.settings import Settings
+from ....state.positions.records import (
+    OPENING,
+    CurveTerms,
+    Delivery,
+    Entry,
+    InstrumentTerms,
+    PositionList,
+)
+from ....state.settings import Settings, declaration
 from ...config import check_models, load_settings
 from ..logs import log_options
 from ..options import (
@@ -21,6 +28,7 @@ from ..options import (
     add_ranges_option,
     alert_options,
     book_options,
+    curve_option,
     date_option,
     desk_options,
     file_options,
@@ -34,6 +42,7 @@ _REJECTS_SHOWN = 5
 
 @click.command()
 @partial(file_options, required=False)
+@curve_option
 @add_ranges_option
 @click.option("--positions", "held", type=FILE, help="Portfolios, as for `ingest`.")
 @click.option("--instruments", "terms", type=FILE, help="Terms by symbol, as for `ingest`.")
@@ -43,6 +52,7 @@ _REJECTS_SHOWN = 5
 def publish(
     files: tuple[Path, ...],
     symbol: str | None,
+    curves: list[tuple[str, Path]],
     held: Path | None,
     terms: Path | None,
     trades: Path | None,
@@ -50,7 +60,7 @@ def publish(
     end_of_day: dt.date | None,
     settings: Settings,
 ) -> None:
-    """Send prices, positions, instruments, trades and P&L to Kafka.
+    """Send prices, curves, positions, instruments, trades and P&L to Kafka.
 
     Repeating it is safe. Rows that can't be read go to the rejects topic; the rest are sent.
 
@@ -62,22 +72,25 @@ def publish(
     from ....state.ingest import closes_by_symbol
     from ....state.positions.admission import check_alone
     from ....stream.kafka.clients import servers
+    from ...inputs.curves import read_closes
     from ...inputs.positions.quotations import quotations
     from ...inputs.positions.trades import read_entries
     from ...inputs.prices import read_prices
     from ...monitor.feeds import send_closes, send_entries
 
-    if not (files or end_of_day or held or terms or trades or pnl):
+    if not (files or curves or settings.curves or end_of_day or held or terms or trades or pnl):
         raise click.UsageError(
-            "Give the FILE of prices to send, --positions, --instruments, --trades, --pnl or "
-            "--end-of-day."
+            "Give the FILE of prices to send, --curve, --positions, --instruments, --trades, "
+            "--pnl or --end-of-day."
         )
     servers(settings.kafka)
-    reading = read_prices(files, settings, symbol=symbol) if files else None
-    stated = _stated(held, terms, settings)
+    prices = partial(read_prices, files, symbol=symbol) if files else None
+    reading, settings, undeclared = read_closes(prices, curves, settings, show_remark)
+    declared = [one for one in settings.entries if isinstance(one.record, CurveTerms)]
+    stated = [*declared, *_stated(held, terms, settings)]
     lines = read_entries(trades, pnl, settings, show_remark)
     quoted, newest = [], OPENING
-    if reading and len(reading.prices):
+    if len(reading.prices):
         quoted = quotations(reading.prices, ", ".join(file.name for file in files))
         newest = reading.prices["date"].max().date()
     if entries := (*quoted, *stated, *lines):
@@ -90,7 +103,9 @@ def publish(
     if terms:
         names = {one.record.symbol for one in stated if isinstance(one.record, InstrumentTerms)}
         click.echo(f"Sent the terms of {_count(len(names), 'instrument')}.")
-    if not reading:
+    if not (files or curves):
+        if declared:
+            click.echo(f"Sent the terms of {_count(len(declared), 'curve')}.")
         if end_of_day:
             topic = send_closes((), settings.kafka, end_of_day=end_of_day)
             click.echo(f"Sent the end of {end_of_day} to {topic}.")
@@ -98,11 +113,16 @@ def publish(
     for note in reading.notes:
         click.echo(note, err=True)
     show_warnings(reading.warnings)
+    show_warnings(
+        f"Nothing here says how the curve {name} is quoted. It values nothing until `publish`, "
+        f"`serve` or the workers have had {declaration(name)}."
+        for name in undeclared
+    )
     # By day, as a live feed would send them, so that all partitions fill together.
     table = reading.prices
     histories = (zip(repeat(symbol), closes) for symbol, closes in closes_by_symbol(table))
     by_day = heapq.merge(*histories, key=lambda pair: pair[1].date)
-    topic = send_closes(by_day, settings.kafka, reading.rejects, end_of_day)
+    topic = send_closes(by_day, settings.kafka, reading.rejects, end_of_day, settings)
     symbols = table["symbol"].nunique()
     click.echo(f"Sent {_count(len(table), 'close')} of {_count(symbols, 'symbol')} to {topic}.")
     if reading.rejects:
@@ -158,7 +178,8 @@ def _stated(held: Path | None, terms: Path | None, settings: Settings) -> list[E
         return []
     flags = structs.asdict(settings.files) | {"positions": held, "instruments": terms}
     given = load_settings(flags, click.get_current_context().params["config"], tell=show_remark)
-    return [one for one in given.entries if held or isinstance(one.record, InstrumentTerms)]
+    entries = (one for one in given.entries if not isinstance(one.record, CurveTerms))
+    return [one for one in entries if held or isinstance(one.record, InstrumentTerms)]
 
 
 def _count(number: int, noun: str) -> str:

@@ -34,7 +34,7 @@ def backup(target: Path, db: Path) -> None:
 def retire(symbols: tuple[str, ...], db: Path) -> None:
     """Take books off the metrics and alerts.
 
-    Their history stays, and a new close brings them back.
+    Their history stays, and a new close brings them back. A curve's name stands for its nodes.
 
     \b
     Example:
@@ -42,9 +42,10 @@ def retire(symbols: tuple[str, ...], db: Path) -> None:
     """
     from ...monitor.access import require
     from ...monitor.changes import Retirement, make
+    from ...monitor.curves import books_named
 
     require(db)
-    make(db, Retirement(symbols=symbols))
+    make(db, Retirement(symbols=books_named(db, symbols)))
     click.echo(f"Retired: {', '.join(symbols)}.")
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....state.asset.moves import fault
+from ....state.asset.moves import curve_cure, fault
 from ....state.errors import InputError
 from ....state.records import Close
-from ....state.settings import Settings
+from ....state.settings import Settings, Values
 from ..table.grid import Floats, Ints, Mask
 from ..table.limits import too_many
 
@@ -29,6 +29,12 @@ class Closes(NamedTuple):
         return Closes(rows[which], codes[which], days[which], values[which], percent[which])
 
 
+def kind_of(symbol: str, settings: Settings) -> Values:
+    """A volatility is read as a price is. An older store may have its name as a book of prices."""
+    values = settings.for_symbol(symbol).values
+    return "prices" if values == "volatilities" else values
+
+
 def settle(
     closes: Closes,
     names: Sequence[str],
@@ -46,28 +52,33 @@ def settle(
     if not len(closes.rows):
         return closes, 0
     closes = _sorted(closes)
-    kinds = [settings.for_symbol(name).values for name in names]
+    books = [settings.for_symbol(name).values for name in names]
+    kinds = [kind_of(name, settings) for name in names]
     if closes.percent.any():
         fraction = np.isin(kinds, ("returns", "log-returns"))[closes.codes] & closes.percent
         closes = closes._replace(values=np.where(fraction, closes.values / 100, closes.values))
     edges = np.searchsorted(closes.codes, np.arange(len(names) + 1))
-    for name, kind, start, end in zip(names, kinds, edges, edges[1:], strict=False):
+    for name, kind, start, end in zip(names, books, edges, edges[1:], strict=False):
         if end > start and (
             seems := _misfit(closes.values[start:end], closes.percent[start:end], kind)
         ):
-            raise InputError(f"{source}: the values of {name} look like {seems}.")
+            cure = f" {cure}" if kind == "prices" and (cure := curve_cure(name)) else ""
+            raise InputError(f"{source}: the values of {name} look like {seems}.{cure}")
 
     low = np.flatnonzero(closes.values <= 0)
     low = low[np.equal(kinds, "prices")[closes.codes[low]]]
     if confirmed is not None:
         low = low[(closes.values[low] < 0) | ~confirmed[closes.rows[low]]]
-    negative = low[closes.values[low] < 0]
-    for i in negative:
-        if problem := fault(Close(dt.date.max, closes.values[i]), "prices", None):
+    # A zero stands for a blank, but not where it may be a rate whose curve is not declared.
+    may_be_rate = np.array([bool(curve_cure(names[code])) for code in closes.codes[low]], bool)
+    refused = low[(closes.values[low] < 0) | may_be_rate]
+    for i in refused:
+        close, code = Close(dt.date.max, closes.values[i]), closes.codes[i]
+        if problem := fault(close, books[code], None, names[code]):
             reject(closes.rows[i], closes.codes[i], closes.days[i], *problem)
     if low.size:
         closes = closes.take(np.delete(np.arange(len(closes.rows)), low))
-    return _one_a_day(closes, source, reject, is_timed), len(low) - len(negative)
+    return _one_a_day(closes, source, reject, is_timed), len(low) - len(refused)
 
 
 def _sorted(closes: Closes) -> Closes:
@@ -90,7 +101,7 @@ def _sorted(closes: Closes) -> Closes:
 def _misfit(values: Floats, percent: Mask, kind: str) -> str | None:
     """If the values are plainly not of this `kind`, say what they are and which flag to give."""
     if kind in ("prices", "pnl") and np.count_nonzero(percent) * 2 > len(values):
-        return "percentages. Give --values returns, or --values differences for a rate"
+        return "percentages. Give --values returns, or --values rates or differences for a rate"
     if kind == "prices":
         below = values < 0
         if np.count_nonzero(below) < 3:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....state.errors import InputError
+from ..table.grid import Mask
 from ..table.titles import says_percent
 from .closes import Closes
 
@@ -35,14 +36,14 @@ def missing_codes_in_money(closes: Closes, source: str) -> list[str]:
     ]
 
 
-def not_daily(closes: Closes, names: Sequence[str], source: str) -> list[str]:
+def not_daily(closes: Closes, names: Sequence[str], are_quotes: Mask, source: str) -> list[str]:
     """A warning if most closes of a symbol are a week or more apart. They are sorted."""
     gaps = np.diff(closes.days)
     wide = np.flatnonzero(gaps >= _DAYS_APART)
     wide = wide[closes.codes[wide] == closes.codes[wide + 1]]
     counts = np.bincount(closes.codes[wide], minlength=len(names))
     sizes = np.diff(np.searchsorted(closes.codes, np.arange(len(names) + 1)))
-    sparse = np.flatnonzero((counts >= _FEW_GAPS) & (counts * 2 > sizes))
+    sparse = np.flatnonzero((counts >= _FEW_GAPS) & (counts * 2 > sizes) & ~are_quotes)
     if not sparse.size:
         return []
     apart = np.median(gaps[wide[closes.codes[wide] == sparse[0]]])

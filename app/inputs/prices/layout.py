@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ....state.errors import InputError
-from ....state.settings import Settings
+from ....state.settings import QUOTES, Settings
+from ....valuation.nodes import node_of
 from ..table import titles
 from ..table.dates import spelling
 from ..table.numbers import is_blank, is_number
@@ -19,6 +20,7 @@ from .vendors import action_columns
 _NAME_ROWS = ("ticker", "symbol", "symbols", "security", "ric", "code", "seriesid", "instrument")
 _TICKER = re.compile(r"[A-Z0-9^=./ _-]{2,}")
 _RETURN = re.compile(r"(?i)\w\W*_?(ret|returns?|pnl)$|^(ret|returns?|pnl)[\W_]\w")  # as in AAPL_ret
+_LEVELS = ("prices", "differences", *QUOTES)
 _PICK = "Name it with --close-column."
 
 
@@ -48,16 +50,20 @@ def detect_layout(
     return _Columns(header, settings, name, fallback, source).layout()
 
 
+def date_column(header: Header, settings: Settings, source: str) -> int:
+    return _Columns(header, settings, None, "", source).date
+
+
 class _Columns:
     def __init__(
         self, header: Header, settings: Settings, name: str | None, fallback: str, source: str
     ) -> None:
         self.header, self.stated, self.source = header, settings.files, source
         self.name, self.fallback = name, fallback
-        self.values = settings.for_symbol(name or fallback).values
+        self.values = settings.symbols.get(name or fallback, settings.book).values
         moves = titles.PNL if self.values == "pnl" else titles.RETURNS
         self.wanted = titles.CLOSES
-        if self.values not in ("prices", "differences"):
+        if self.values not in _LEVELS:
             logs_first = sorted(moves, key=lambda k: ("log" in k) != ("log" in self.values))
             self.wanted = (*logs_first, *titles.CLOSES)
         self.titles = self._title_row()
@@ -238,7 +244,7 @@ class _Columns:
     def _may_be_moves(self, column: int) -> bool:
         """Whether a column can hold the returns or P&L that --values promises."""
         is_other = re.search("volum|turnover|shares|quantity|marketcap", self.keys[column])
-        is_price = self.values in ("prices", "differences") or self.keys[column] in titles.RANGE
+        is_price = self.values in _LEVELS or self.keys[column] in titles.RANGE
         return not (is_price or is_other)
 
     def _is_one_of_many(self, column: int, free: Sequence[int]) -> bool:
@@ -284,14 +290,16 @@ class _Columns:
         free = [i for i in range(self.header.width) if i != self.date and i not in self.dated]
         free = [i for i in free if self._holds_numbers(i) and i != symbol]
         free = [i for i in free if i > self.date or self.keys[i] not in ("", "unnamed0", "index")]
-        parts = {i: both for i in free if (both := titles.split_title(self.titles[i]))}
+        split = ((i, self.titles[i]) for i in free if not node_of(self.titles[i]))
+        parts = {i: both for i, title in split if (both := titles.split_title(title))}
         if parts and symbol is None:
             best = sorted(parts, key=lambda i: key(parts[i][1]) in titles.ADJUSTED)
             plain = {self.titles[i]: i for i in free if not titles.is_field(self.titles[i])}
             if any(i not in parts for i in plain.values()):
                 raise self._refusal("only some titles say that they are closes", _PICK)
             return {i: name for name, i in {parts[i][0]: i for i in best}.items()}
-        fields = [self.titles[i] for i in free if titles.is_field(self.titles[i])]
+        others = [self.titles[i] for i in free if not node_of(self.titles[i])]
+        fields = list(filter(titles.is_field, others))
         fields = (
             []
             if all(map(self._may_be_moves, free)) and all(map(_RETURN.search, fields))
@@ -307,7 +315,8 @@ class _Columns:
             raise self._refusal("there is no close column", _PICK)
         if unnamed := [i for i in free if not self.titles[i]]:
             raise self._refusal(f"column {unnamed[0] + 1} has no title", "Give it its symbol.")
-        if are_bars(self.header, free) and not all(map(_TICKER.fullmatch, self.titles[1:])):
+        are_symbols = len(others) < len(free) or all(map(_TICKER.fullmatch, self.titles[1:]))
+        if not are_symbols and are_bars(self.header, free):
             raise self._refusal(
                 "the columns look like one symbol's open, high, low and close", _PICK
             )

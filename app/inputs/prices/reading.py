@@ -38,6 +38,9 @@ def with_ranges_kept(prices: pd.DataFrame) -> pd.DataFrame:
 
 def combine(readings: Sequence[Reading]) -> Reading:
     """Join several readings. Where they differ on a day, the later one is a correction."""
+    if not readings:
+        types = {"symbol": "str", "date": "datetime64[s]", "close": float}
+        return Reading(pd.DataFrame(columns=list(types)).astype(types), [], [])
     if len(readings) == 1:
         return readings[0]
     joined = pd.concat([one.prices for one in readings], ignore_index=True)

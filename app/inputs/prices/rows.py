@@ -18,11 +18,12 @@ from ..table.numbers import decide_mark, is_blank, read_numbers, shown_mark
 from ..table.zones import Stamps
 from .actions import ActionReader
 from .adjusted import find_adjusted
-from .closes import Closes, settle
+from .closes import Closes, kind_of, settle
 from .doubts import is_missing_code, missing_codes_in_money, not_daily, titled_in_percent
 from .extras import read_extras
-from .header import find_header
-from .layout import Series, detect_layout
+from .header import Header, find_header
+from .layout import Layout, Series, detect_layout
+from .quotes import check_captions, check_units
 from .ranges import find_bars, in_words, range_columns
 from .reading import Reading
 from .second_table import above_line, second_table
@@ -33,14 +34,22 @@ _WRONG_DATE = re.compile(r"\W*(\d+[-/.年]\d|\d{5}|\d+\W?\w{3,9}\W\d|\w{3,9}\W+\
 
 
 def read_grid(grid: Grid, settings: Settings, symbol: str | None, fallback: str) -> Reading:
-    return _Table(grid, settings, symbol, fallback).read()
+    header = find_header(grid, settings.files.date_column)
+    layout = detect_layout(header, settings, symbol, fallback, grid.source)
+    return read_table(grid, settings, header, layout, symbol)
+
+
+def read_table(
+    grid: Grid, settings: Settings, header: Header, layout: Layout, symbol: str | None = None
+) -> Reading:
+    return _Table(grid, settings, header, layout, symbol).read()
 
 
 class _Table:
-    def __init__(self, grid: Grid, settings: Settings, name: str | None, fallback: str) -> None:
-        self.grid, self.settings = grid, settings
-        self.header = header = find_header(grid, settings.files.date_column)
-        self.layout = layout = detect_layout(header, settings, name, fallback, grid.source)
+    def __init__(
+        self, grid: Grid, settings: Settings, header: Header, layout: Layout, name: str | None
+    ) -> None:
+        self.grid, self.settings, self.header, self.layout = grid, settings, header, layout
         texts = {one.date for one in layout.series}
         texts |= set() if layout.symbol is None else {layout.symbol}
         texts |= {layout.extras[k] for k in ("confirmed", "currency") if k in layout.extras}
@@ -84,7 +93,9 @@ class _Table:
             "it has a damaged character" if "\ufffd" in name else symbol_problem(name)
             for name in self.names
         ]
-        self.kinds = [settings.for_symbol(name).values for name in self.names]
+        self.kinds = [kind_of(name, settings) for name in self.names]
+        self.are_quotes = np.array([settings.for_symbol(one).is_quote for one in self.names], bool)
+        self.percent_cells = (self.are_quotes.any() and grid.percents()) or set()
         self.skipped: set[int] = set()
 
     def read(self) -> Reading:
@@ -117,6 +128,8 @@ class _Table:
                 f"{self.grid.source}: there are no closes ({self.layout.words}). If that is the "
                 "wrong column, give --close-column."
             )
+        if self.settings.curves:
+            check_units(closes, self.names, self.settings, self.grid.source)
         action_columns = actions.columns(closes, self.codes, self.kinds)
         self.decisions += actions.decisions
         self.warnings += actions.warnings
@@ -133,7 +146,7 @@ class _Table:
         )
         self.rejects.sort(key=lambda reject: int(reject.source.rpartition(" ")[2]))
         self.warnings += titles.lookalikes(self.names, self.grid.source)
-        self.warnings += not_daily(closes, self.names, self.grid.source)
+        self.warnings += not_daily(closes, self.names, self.are_quotes, self.grid.source)
         self.warnings += missing_codes_in_money(closes, self.grid.source)
         notes = self._notes(len(prices), zeros)
         return Reading(prices, self.rejects, notes, list(dict.fromkeys(self.warnings))[:_WARNINGS])
@@ -253,6 +266,8 @@ class _Table:
         codes = (
             self.codes if self.layout.symbol is not None else np.full(len(days), self.codes[number])
         )
+        if self.are_quotes.any() and (shown := self._shown_as_percent(series.close, codes)).any():
+            values, percent = np.where(shown, np.round(values * 100, 10), values), percent | shown
         problems = self.problems
         usable = ~np.isnan(values)
         faulty = bad | (usable & (days == NO_DATE))
@@ -273,12 +288,13 @@ class _Table:
                     f"{date[:40]!r} is not a date. Write it like the others, or as 2008-09-15.",
                 )
             elif bad[row]:
+                noun = "number" if self.are_quotes[codes[row]] else "price"
                 self._reject(
                     row,
                     codes[row],
                     days[row],
                     "bad_price",
-                    f"{cell[:40]!r} is not a price with a decimal {self.mark}. Correct it, or "
+                    f"{cell[:40]!r} is not a {noun} with a decimal {self.mark}. Correct it, or "
                     "leave it blank.",
                 )
             else:
@@ -301,6 +317,13 @@ class _Table:
         closes = Closes(np.arange(len(days), dtype=np.int32), codes, days, values, percent)
         return self._as_meant(closes if kept.all() else closes.take(kept), series, title)
 
+    def _shown_as_percent(self, column: int, codes: Ints) -> Mask:
+        """The quotes that a workbook holds as fractions, and shows with a percent sign."""
+        rows = [row for row, at in self.percent_cells if at == column]
+        shown: Mask = np.isin(self.body.lines, rows) & (self.body.columns[column].codes < 0)
+        shown &= self.are_quotes[codes]
+        return shown
+
     def _as_meant(self, closes: Closes, series: Series, title: str) -> Closes:
         """Allow for the ways in which vendors write a blank, a midpoint and a local midnight."""
         source, stamps = self.grid.source, self.stamps[series.date]
@@ -316,6 +339,8 @@ class _Table:
         captions = [
             row[0] for row in self.grid.head[: self.header.start] if row and not any(row[1:])
         ]
+        if self.are_quotes[closes.codes[0]]:
+            check_captions([*self.header.titles(series.close), *captions], source)
         self.warnings += titled_in_percent(closes, kind, [title, *captions], source)
         if (stamps.seconds > 0).any():
             local = stamps.local_days(

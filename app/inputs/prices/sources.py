@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ....state.errors import InputError
-from ....state.settings import Settings
+from ....state.settings import FileSettings, Settings
 from ..table.frames import frame_grid
 from ..table.grid import Grid
 from ..table.opening import ENDING, open_grids, stem_of
@@ -23,24 +23,14 @@ def read_prices(
     paths: Iterable[Path | str], settings: Settings, symbol: str | None = None
 ) -> Reading:
     """Read every file. One without symbols takes `symbol`, or else its own name."""
-    readings, passed, stated = [], [], settings.files
-
-    def has_dates(grid: Grid) -> bool:
-        try:
-            return len(find_header(grid, stated.date_column).data) > 1
-        except InputError:
-            return False
-
+    readings, passed = [], []
     for given in map(Path, paths):
         files = [given]
         if str(given) != "-" and given.is_dir():
             files, others = _listing(given)
             passed += others
         for path in files:
-            grid = chosen_sheet(
-                open_grids(path, stated), str(path), stated.sheet, has_dates, "dates"
-            )
-            stem = stem_of(path)
+            grid, stem = dated_grid(path, settings.files), stem_of(path)
             readings.append(read_grid(grid, settings, symbol, UNNAMED if stem == "-" else stem))
     if not readings:
         raise InputError("There is no file to read. Give at least one.")
@@ -59,6 +49,18 @@ def read_frame(
         fallback = UNNAMED if frame.name is None else str(frame.name)
         frame = frame.to_frame("close")
     return read_grid(frame_grid(frame, source), settings, symbol, fallback)
+
+
+def dated_grid(path: Path, stated: FileSettings) -> Grid:
+    """A file's table, or that of a workbook's sheets which has dates."""
+
+    def has_dates(grid: Grid) -> bool:
+        try:
+            return len(find_header(grid, stated.date_column).data) > 1
+        except InputError:
+            return False
+
+    return chosen_sheet(open_grids(path, stated), str(path), stated.sheet, has_dates, "dates")
 
 
 def _listing(folder: Path) -> tuple[list[Path], list[Path]]:

@@ -18,8 +18,8 @@ class Arrival(NamedTuple):
     last_date: dt.date
     trades_weekends: bool
     pending_closes: int
-    awaited: str | None  # the members that a portfolio waits for, joined by semicolons
-    awaited_date: dt.date | None
+    awaited: str | None = None  # the members that a portfolio waits for, joined by semicolons
+    awaited_date: dt.date | None = None
 
 
 ARRIVALS = Query(
@@ -28,6 +28,23 @@ ARRIVALS = Query(
     """(SELECT books.*, symbol IN (SELECT symbol FROM portfolios) AS is_portfolio,
                trades_weekends, pending_closes, awaited, awaited_date
         FROM books JOIN status USING (symbol) WHERE books.status <> 'retired')""",
+)
+
+
+class CurveUse(NamedTuple):
+    """A curve, surface or lone quote that values a portfolio."""
+
+    symbol: str
+    name: str
+
+
+CURVE_USES = Query(
+    "curve_uses",
+    CurveUse,
+    """(SELECT DISTINCT fed.symbol, name
+        FROM (SELECT symbol, unnest(feeds) AS feed FROM portfolios) AS fed
+        JOIN (SELECT name, unnest([symbol, name]) AS feed FROM quote_books) USING (feed))""",
+    checks_names=False,
 )
 
 

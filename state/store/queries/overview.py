@@ -9,6 +9,7 @@ from typing import Any
 from ....models import basel
 from .. import Store
 from .books import FINGERPRINT, LAST_CLOSES, STATUS
+from .curves import CURVES
 from .events import RECENT_DAYS, RECENT_EVENTS, RecentEvent
 from .firm import FIRM
 from .rejects import REJECTS_BY_TIME
@@ -74,6 +75,10 @@ def overview(store: Store, calendars: Mapping[str, str], today: dt.date) -> dict
     return {
         "columns": [*_STATUS, *_BESIDE_STATUS],
         "books": books,
+        "curves": [
+            one._asdict() | {"stale": one.missed_closes(calendars, today) > 0}
+            for one in CURVES.read_all(store)
+        ],
         "recent_days": RECENT_DAYS,
         "events": _in_own_units(store, events, units),
         "event_count": events[0].total if events else 0,

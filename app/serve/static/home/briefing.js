@@ -4,6 +4,7 @@ import { bookLink, button, day, h, note, panel, zone, zoneChange } from "../dom.
 import { amount, chance, cost, count, items, nextZone, plural } from "../format.js";
 import { folded } from "../table.js";
 import { TROUBLE_KINDS } from "../trouble.js";
+import { curveTroubles } from "./curves.js";
 
 const FEW = 4;
 const NEAR = 2; // violations from the next zone
@@ -67,7 +68,7 @@ function coming(books) {
   return panel("What is about to change", lines("warnings", [...near, ...easing], "No book is close to another zone."));
 }
 
-function trouble(books, rejects, search) {
+function trouble(books, { curves, rejects }, search) {
   const entries = TROUBLE_KINDS.flatMap((kind) => {
     const text = (book) => book.troubles.find((one) => one.kind === kind)?.text;
     const found = books.filter(text).sort(portfoliosFirst);
@@ -80,6 +81,11 @@ function trouble(books, rejects, search) {
     const named = found.slice(0, NAMED).map((book) => h("span", { class: "named" }, bookLink(book.symbol, kind), `: ${text(book)}`));
     return found.length ? [line(h("b", { class: "kind" }, kind), counts, named)] : [];
   });
+  const troubled = curves.filter(curveTroubles);
+  if (troubled.length) {
+    const named = troubled.slice(0, NAMED).map((curve) => h("span", { class: "named" }, `${curve.symbol}: ${curveTroubles(curve)}`));
+    entries.push(line(h("b", { class: "kind" }, "quotes"), count(troubled.length), named));
+  }
   if (rejects) {
     const link = h("a", { href: "api/v1/rejects?order=desc", "data-key": "rejects" }, plural(rejects, "input"));
     entries.unshift(line(h("b", { class: "kind" }, "rejected"), link, "Since yesterday. “riskmon rejects” says why."));
@@ -89,5 +95,5 @@ function trouble(books, rejects, search) {
 
 export function briefing(overview, books, search) {
   const live = books.filter((book) => book.status !== "retired");
-  return [changed(overview), coming(live), trouble(live, overview.rejects, search)];
+  return [changed(overview), coming(live), trouble(live, overview, search)];
 }

@@ -4,6 +4,7 @@ import { fill, h, note, row, slot } from "../dom.js";
 import { troubles } from "../trouble.js";
 import { awaiting } from "./awaiting.js";
 import { briefing } from "./briefing.js";
+import { curvesPanel } from "./curves.js";
 import { instrumentsPanel, tallies } from "./instruments.js";
 import { latestDate, lead } from "./lead.js";
 import { treePanel } from "./tree.js";
@@ -11,8 +12,8 @@ import { treePanel } from "./tree.js";
 let view;
 
 function build(main) {
-  view = { head: slot(), tree: treePanel(), awaiting: slot(), briefing: slot(), instruments: instrumentsPanel() };
-  fill(main, view.head, row(view.tree.element), view.awaiting, view.briefing, row(view.instruments.element));
+  view = { head: slot(), tree: treePanel(), awaiting: slot(), briefing: slot(), curves: slot(), instruments: instrumentsPanel() };
+  fill(main, view.head, row(view.tree.element), view.awaiting, view.briefing, view.curves, row(view.instruments.element));
 }
 
 function morningLinks() {
@@ -40,7 +41,7 @@ function withTroubles(overview) {
 /** The `overview` of all books is missing until it has loaded. */
 export function showHome(main, firm, overview, place) {
   if (!overview && !firm.portfolios.size) return;
-  if (overview?.books.size === 0) {
+  if (overview?.books.size === 0 && !overview.curves.length) {
     return fill(main, h("h1", null, "No books yet"), note("Add prices with “riskmon ingest FILE”, or post them to /api/v1/prices. They will appear here."));
   }
   if (!view?.head.isConnected) build(main);
@@ -51,5 +52,6 @@ export function showHome(main, firm, overview, place) {
   view.tree.update(firm, overview?.books, place);
   fill(view.awaiting, row(awaiting(firm, instruments, search)));
   fill(view.briefing, overview ? row(briefing(overview, books, search)) : note("Loading the instruments…"));
+  fill(view.curves, row(curvesPanel(overview?.curves ?? [])));
   view.instruments.update(instruments, firm.portfolios.size > 0, place);
 }
