@@ -19,10 +19,9 @@ import pandas as pd
 import QuantLib as ql
 
 from riskmon.valuation.curves import Curve
-from riskmon.valuation.factors import Factor
+from riskmon.valuation.factors import Factor, families
 from riskmon.valuation.instruments import Option
 from riskmon.valuation.market import Market
-from riskmon.valuation.nodes import families
 from riskmon.valuation.positions import Contract, Positions
 from riskmon.valuation.revalue import revalue
 from riskmon.valuation.scenarios import Scenarios

@@ -7,12 +7,13 @@ call and -1 for a put.
 """
 
 import numpy as np
-from scipy.special import ndtr
 
 from .factors import Floats
 
 
 def black(sign: Floats, underlying: Floats, strike: Floats, deviation: Floats) -> Floats:
+    from scipy.special import ndtr  # slow to import
+
     with np.errstate(divide="ignore"):  # a price may fall to zero
         d = np.log(underlying / strike)
     signed = sign * deviation

@@ -10,9 +10,9 @@ import numpy as np
 from msgspec import Struct
 
 from .bootstrap import zero_rates_from_par
-from .factors import Days, Factor, Floats
+from .factors import Days, Factor, Floats, nodes_of
 from .interpolation import bracket, by_pattern, weights
-from .nodes import Node, nodes_of
+from .nodes import Node
 
 _NODES_BEYOND = 3  # a par yield further on than that moves a zero rate by less than 1e-10
 

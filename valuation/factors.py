@@ -1,12 +1,15 @@
 """The risk factors that a value depends on."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
+
+from .nodes import Node, node_of
 
 Floats = NDArray[np.float64]
 Days = NDArray[np.int64]  # as ordinals
@@ -73,3 +76,24 @@ def columns_of(
     if not places.keys() >= set(wanted):
         table = np.concatenate((table, np.full((*table.shape[:-1], 1), blank)), axis=-1)
     return table.take([places.get(factor, -1) for factor in wanted], axis=-1)
+
+
+@lru_cache(maxsize=1024)
+def nodes_of(factors: tuple[Factor, ...]) -> tuple[Node, ...]:
+    return tuple(filter(None, (node_of(factor.symbol) for factor in factors)))
+
+
+def families(symbols: Iterable[str]) -> dict[str, tuple[Factor, ...]]:
+    """The nodes among these symbols, by curve or surface, in order of tenor and moneyness."""
+    nodes = ((node, symbol) for symbol in symbols if "." in symbol and (node := node_of(symbol)))
+    found: dict[str, list[Factor]] = {}
+    for node, symbol in sorted(
+        nodes, key=lambda one: (one[0].years, one[0].moneyness or 0, one[1])
+    ):
+        factor = Factor(symbol, "volatility" if node.moneyness else "rate", family=node.family)
+        found.setdefault(node.family, []).append(factor)
+    # A name is that of a curve or of a surface. If it has both kinds of node, it is a surface.
+    return {
+        name: tuple(one for one in own if one.kind == "volatility") or tuple(own)
+        for name, own in found.items()
+    }

@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from .factors import Factor
-
 NODE_PATTERN = r"^(.+)\.([1-9][0-9]{0,2})([DWMY])(?:\.([1-9][0-9]{0,2}(?:\.[0-9]+)?))?$"
 """SQL reads it too. The first group is the name."""
 _NODE = re.compile(NODE_PATTERN)
@@ -33,27 +31,6 @@ def node_of(symbol: str) -> Node | None:
     family, count, unit, moneyness = found.groups()
     months, days = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Y": (12, 0)}[unit]
     return Node(family, int(count) * months, int(count) * days, float(moneyness or 0) or None)
-
-
-@lru_cache(maxsize=1024)
-def nodes_of(factors: tuple[Factor, ...]) -> tuple[Node, ...]:
-    return tuple(filter(None, (node_of(factor.symbol) for factor in factors)))
-
-
-def families(symbols: Iterable[str]) -> dict[str, tuple[Factor, ...]]:
-    """The nodes among these symbols, by curve or surface, in order of tenor and moneyness."""
-    nodes = ((node, symbol) for symbol in symbols if "." in symbol and (node := node_of(symbol)))
-    found: dict[str, list[Factor]] = {}
-    for node, symbol in sorted(
-        nodes, key=lambda one: (one[0].years, one[0].moneyness or 0, one[1])
-    ):
-        factor = Factor(symbol, "volatility" if node.moneyness else "rate", family=node.family)
-        found.setdefault(node.family, []).append(factor)
-    # A name is that of a curve or of a surface. If it has both kinds of node, it is a surface.
-    return {
-        name: tuple(one for one in own if one.kind == "volatility") or tuple(own)
-        for name, own in found.items()
-    }
 
 
 def with_nodes(names: Iterable[str], symbols: Iterable[str]) -> set[str]:

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...valuation.factors import Factor, Floats
-from ...valuation.nodes import families
+from ...valuation.factors import Factor, Floats, families
 from .series import Series
 
 NEVER = dt.date.max.toordinal()
@@ -75,6 +74,10 @@ class History:
 
     def numbered(self, symbols: Iterable[str]) -> np.ndarray:
         return np.array([self.numbers.get(symbol, 0) for symbol in symbols], np.int64)
+
+    def feed_number(self, name: str) -> int:
+        """Of a curve or a surface, or else of a symbol."""
+        return self.family_numbers.get(name) or self.numbers.get(name, 0)
 
     def number_of(self, factor: Factor) -> int:
         if factor.family or factor.kind == "rate":

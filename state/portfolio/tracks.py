@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...valuation.curves import Curve
-from ...valuation.factors import Days, Factor, Floats
+from ...valuation.factors import Days, Factor, Floats, nodes_of
 from ...valuation.instruments import Bond, Instrument, Option
 from ...valuation.interpolation import by_pattern
 from ...valuation.market import Market
-from ...valuation.nodes import nodes_of
 from ...valuation.surfaces import coordinates, node_weights
 from .history import NEVER, History
 

@@ -8,9 +8,8 @@ from typing import Any
 from ...valuation.cashflows import Leg
 from ...valuation.conventions import USUAL, Usual
 from ...valuation.curves import Curve
-from ...valuation.factors import Factor
+from ...valuation.factors import Factor, families
 from ...valuation.instruments import Bond, Forward, Future, Instrument, Option, Stock, Swap
-from ...valuation.nodes import families
 from ...valuation.schedules import Schedule
 from .currencies import pair_of
 from .records import NONE, OPENING, REQUIRED_TERMS, CurveTerms, Terms

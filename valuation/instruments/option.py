@@ -12,9 +12,8 @@ import numpy as np
 from msgspec import structs
 
 from ..black import black
-from ..factors import Factor, FactorKind, Floats
+from ..factors import Factor, FactorKind, Floats, nodes_of
 from ..market import Market
-from ..nodes import nodes_of
 from ..surfaces import Volatilities
 from .base import Implied, Pricer
 from .delivery import DeliveryPricer, ForDelivery
