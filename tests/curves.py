@@ -8,6 +8,9 @@ import pandas as pd
 from riskmon.state.records import Close
 
 DAYS = pd.bdate_range("2020-01-06", periods=60)
+BOND = """portfolio,symbol,quantity,kind,currency,coupon,maturity
+RATES,NOTE,1000000,bond,USD,2%,2027-02-15
+"""
 ZERO = '[curves.EUR]\nquotes = "zero"\n'
 
 
@@ -18,6 +21,14 @@ def curve():
     table.insert(0, "3M", np.resize([0.03, 0.0, -0.02, -0.01, 0.0, *[0.01] * 7, 0.25], len(DAYS)))
     table.loc[DAYS[30] :, "30Y"] = np.nan
     return table.rename_axis("date")
+
+
+def par_curve(days=130):
+    """With the Treasury's titles. Its shortest tenor is at zero."""
+    walks = np.random.default_rng(2).normal(0, 0.02, (days, 2)).cumsum(axis=0)
+    dates = pd.bdate_range(end=DAYS[-1], periods=days, name="Date")
+    table = pd.DataFrame(walks + np.array([1.0, 2.0]), dates, ["2 Yr", "10 Yr"]).round(2)
+    return table.assign(**{"3 Mo": 0.0})
 
 
 def quotes_of(table, name="EUR"):

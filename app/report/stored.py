@@ -18,6 +18,7 @@ from ...state.store.queries import Selection
 from ...state.store.queries.books import FEEDS, SETTINGS, STATUS
 from ...state.store.queries.caveats import INCOMPLETE_DAYS, OUT_OF_DATE
 from ...state.store.queries.changes import CHANGES, LoggedChange
+from ...state.store.queries.curves import QUOTE_BOOKS
 from ...state.store.queries.oversight import LIMITS, STRESSES, StoredLimit
 from ...state.store.queries.portfolios import PORTFOLIOS
 from ...state.store.queries.rejects import REJECTS
@@ -35,6 +36,8 @@ def stored_report(db: Path, selection: Selection) -> Report:
     if start and end and start > end:
         raise InputError(f"The report would start on {start}, after its end on {end}. Swap them.")
     subjects = {one.symbol: one for one in _subjects(db, selection)}
+    if not subjects and read_all(db, QUOTE_BOOKS):
+        raise InputError(f"{db}: a rate or volatility has no VaR to report. Name a portfolio.")
     if not subjects:
         raise InputError(f"{db}: the store has no books yet. Add prices with `riskmon ingest`.")
     report = Report(start)

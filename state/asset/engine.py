@@ -101,10 +101,8 @@ class QuoteEngine(Engine[Close]):
 
     def step(self, entry: Close) -> Step:
         move = self.inputs.follow(entry, self.settings.values)
-        if move.flags and move.held:
-            return Step("held", move)
         self.counters.count += 1
-        return Step("quote", move)
+        return Step("held" if move.held else "quote", move)
 
     def standing(self, date: dt.date) -> Alert:
         return standing_alert(self.symbol, date, "", "green", 0, 0.0, self.settings.unit)

@@ -16,7 +16,8 @@ from .writer import Writer
 Overdue = dict[str, dict[str, dt.date]]
 """By portfolio and symbol, the first day that went ahead without a close."""
 
-_MEMBERS = "SELECT unnest(feeds) FROM portfolios WHERE feed = 'kafka'"
+_FEEDS = "SELECT unnest(feeds) FROM portfolios WHERE feed = 'kafka'"
+_MEMBERS = f"{_FEEDS} UNION ALL SELECT symbol FROM quote_books WHERE name IN ({_FEEDS})"
 _AMONG = "symbol IN (SELECT unnest(?::VARCHAR[]))"
 
 

@@ -1,16 +1,21 @@
 """Curves, surfaces and fixings in a store, through the commands, Python and HTTP."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 from riskmon.app import InputError, Monitor, backtest
+from riskmon.app.config import load_settings
+from riskmon.app.monitor.access import read_all
+from riskmon.app.morning.completion import Completion
 from riskmon.state import settings as settings_module
 from riskmon.state.store import Store
 from tests.app.browser import chromium, page, region, visit  # noqa: F401
 from tests.app.running import get, post, records, riskmon, serving
-from tests.curves import DAYS, ZERO, curve, quotes_of, stored_quotes
+from tests.curves import BOND, DAYS, ZERO, curve, par_curve, quotes_of, stored_quotes
 
 # ruff: noqa: F811
 QUICK = ["--models", "hs"]
@@ -233,3 +238,31 @@ def test_a_server_takes_nodes_and_shows_a_curve_once(page):
         visit(page, port)
         expect(region(page, "Curves and surfaces").get_by_role("row")).to_have_count(2)
         expect(region(page, "Trouble")).to_contain_text("EUR: the last close of EUR.2Y awaits")
+
+
+def test_a_desk_of_bonds_is_awaited_until_its_curve_comes_or_has_a_holiday(tmp_path):
+    def complete(calendars):
+        with Store("risk.duckdb", read_only=True) as store:
+            return Completion(partial(read_all, store), calendars).last_complete()
+
+    (tmp_path / "desks.csv").write_text(BOND + "STOCKS,X,100,,USD,,\n")
+    friday, holiday = pd.Timestamp("2020-02-14"), pd.Timestamp("2020-02-17")
+    settings = {"models": "hs", "portfolio_models": "hs", "min_history": 100}
+    monitor, par = Monitor("risk.duckdb", positions="desks.csv", **settings), par_curve(150)
+    monitor.ingest(stock()[:holiday].rename("X"), curves={"USD": par[:friday]})
+    assert friday.date() <= complete({}) < holiday.date()
+    (tmp_path / "par.toml").write_text('[curves.USD]\nquotes = "par"\ncalendar = "US_GOVERNMENT"')
+    assert complete(load_settings({}, "par.toml").calendars) == holiday.date()
+
+
+def test_confirming_a_quote_restates_the_desk_that_it_values(tmp_path):
+    (tmp_path / "desk.csv").write_text(BOND)
+    par = par_curve()
+    par.iloc[-2:, :2] += 6
+    par.to_csv("par.csv")
+    flags = ["--curve", "USD=par.csv", "--positions", "desk.csv", "--portfolio-models", "hs"]
+    riskmon("ingest", *flags, env={"RISKMON_MIN_HISTORY": "100"}, status=2)
+    riskmon("confirm", "USD", DAYS[-2].date())
+    jump, last = records(riskmon("export", "--from", DAYS[-2].date()).stdout)
+    assert -400_000 < float(jump["pnl"]) < -250_000  # six points on a duration of over six years
+    assert "incomplete" not in jump["flags"] + last["flags"]

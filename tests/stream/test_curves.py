@@ -12,9 +12,11 @@ from riskmon.state.store.ledger import read_ledger
 from riskmon.state.store.queries.curves import CURVES
 from riskmon.stream import notices
 from riskmon.stream.wire import Price
+from tests.app.running import riskmon
 from tests.books import sample_closes
-from tests.curves import DAYS, curve, quotes_of, stored_quotes
+from tests.curves import BOND, DAYS, curve, par_curve, quotes_of, stored_quotes
 from tests.stream.in_memory import InMemory
+from tests.stream.pipeline import contents
 
 PLAIN = Settings(BookSettings(models=("hs",), window=100, min_history=100))
 DECLARED = Settings(
@@ -87,3 +89,22 @@ def test_a_node_that_ran_models_becomes_a_rate(by_settings, store, monkeypatch):
     stream.settle()
     assert stored_quotes(store) == {("EUR.9Y", day): one for (_, day), one in quotes.items()}
     assert store.query("SELECT symbol, status FROM books") == [("EUR.9Y", "quote")]
+
+
+def test_publish_gives_a_desk_its_curve_through_workers_that_know_nothing_of_it(pipeline):
+    folder = pipeline.folder
+    par_curve().to_csv(folder / "par.csv")
+    (folder / "desk.csv").write_text(BOND)
+    given = ["--curve", f"USD={folder / 'par.csv'}", "--positions", str(folder / "desk.csv")]
+    given += ["--end-of-day", str(DAYS[-1].date())]
+    settings = ["--config", folder / "riskmon.toml", "--portfolio-models", "hs"]
+    riskmon("ingest", *given, "--db", folder / "files.duckdb", *settings)
+    pipeline.start("worker", "--portfolio-models", "hs")
+    pipeline.start_sink()
+    status, output = pipeline.finish(pipeline.start("publish", *given))
+    assert status == 0, output
+    with Store(folder / "files.duckdb") as files:
+        rows, _, closes, _ = contents(files)
+    assert len(rows) > 20
+    pipeline.until(lambda: pipeline.count("rows") == len(rows))
+    assert contents(pipeline.store)[::2] == [rows, closes]
