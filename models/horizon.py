@@ -1,7 +1,8 @@
 """VaR and ETL of the loss summed over several days.
 
 A conditional model is simulated, a model of raw losses is fitted again to overlapping sums, and a
-combination combines its members' figures for the horizon.
+combination combines its members' figures for the horizon. A portfolio that ages has the carry of
+all those days. Its filtered scenarios are of one day, and are scaled by the square root of time.
 """
 
 import math
@@ -12,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .ageing import Ageing
 from .combinations.base import Combination
-from .distributions import empirical_risk
+from .distributions import Risk, empirical_risk
 from .moments import running_sums
 from .part import Day, Forecast, Model, Part, Refit
 from .tails.base import Tail
@@ -46,6 +48,9 @@ class Overlapping(Part):
         root = math.sqrt(self._days)
         sums = running_sums(day.returns[-self._window :], self._days)
         longer = day._replace(returns=sums, rms=day.rms * root, largest=day.largest * root)
+        if day.ageing:
+            carry = _horizon_carry(day.ageing, self.model.target.sign, self._days)
+            longer = longer._replace(ageing=Ageing(carry, carry, 0.0, sums))
         return self.model.update(longer)
 
 
@@ -56,9 +61,9 @@ def look_ahead(
     found: dict[Model, Forecast] = {}
     for model in models:
         if isinstance(model, Tail):
-            own = _simulated(model, day, days)
+            own = _conditional(model, day, days)
         elif isinstance(model, Combination):
-            own = model.combine([found[member] for member in model.members], days)
+            own = model.ahead([found[member] for member in model.members], days)
         elif model in copies:
             own = copies[model].model.forecast
         else:  # a model of a portfolio's members looks one day ahead only
@@ -73,10 +78,26 @@ def look_ahead(
     return found
 
 
-def _simulated(model: Tail, day: Day, days: int) -> Forecast:
+def _conditional(model: Tail, day: Day, days: int) -> Forecast:
+    level, sign = model.target
+    risk = _simulated(model, day, days) if day.options_share < 1 else Risk(0.0, 0.0)
+    if not day.ageing:
+        return Forecast(*risk)
+    var, etl = day.ageing.blended(risk, level, math.sqrt(days))
+    loss = sign * _horizon_carry(day.ageing, sign, days)
+    return Forecast(var + loss, etl + loss)
+
+
+def _horizon_carry(ageing: Ageing, sign: float, days: int) -> float:
+    """What sold options earn pays for their gamma, so it may grow no faster than that loss does."""
+    most_loss = max(sign * ageing.horizon_carry, sign * ageing.carry * math.sqrt(days))
+    return ageing.horizon_carry + ageing.share * (sign * most_loss - ageing.horizon_carry)
+
+
+def _simulated(model: Tail, day: Day, days: int) -> Risk:
     level, sign = model.target
     shocks = (sign * model.quantiles(day, _LEVELS))[_ranks(days)]
-    return Forecast(*empirical_risk(level, sign * model.volatility.simulate(day, shocks)))
+    return empirical_risk(level, sign * model.volatility.simulate(day, shocks))
 
 
 @cache

@@ -4,16 +4,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
+from .ageing import ROUNDING, Ageing
 from .compiled import Floats
 from .distributions import Risk, normal_risk
-
-if TYPE_CHECKING:
-    from .portfolio.factor_filter import FilteredFactors
 
 # A volatility outside these multiples of the window's own returns is a failure of the model.
 LEAST_SHARE_OF_RMS = 0.01
@@ -21,7 +19,7 @@ MOST_TIMES_LARGEST = 1.5
 # At 99%, a VaR lies between 6% of the root mean square return and twice the largest.
 _LEAST_SHARE_OF_NORMAL = 0.025
 _MOST_SHARE_OF_LARGEST = 0.75
-_WITH_OPTIONS = 0.01
+_WITH_CARRY = 0.01  # of that floor, as a carry may cover the loss, and an option may only gain
 
 
 class ChoiceError(ValueError):
@@ -53,9 +51,12 @@ class Day(NamedTuple):
     made: float | None = None  # today's return on yesterday's weights, which were forecast
     # Of an asset: ln(high / low) of the same days as `returns`, and NaN where there is none to use.
     ranges: Floats = np.empty(0)  # empty if it has never had one
-    # Of a portfolio that is not linear. `returns` leave out the carry, which is known in advance.
-    carry: float = 0.0  # its return by the next close if no quote moves
-    filtered: "FilteredFactors | None" = None  # if it holds options
+    ageing: Ageing | None = None  # of a portfolio that is not linear; `returns` lack its carry
+
+    @property
+    def options_share(self) -> float:
+        """At 1, the volatility of `returns` has no bearing on any forecast, and is not fitted."""
+        return self.ageing.share if self.ageing else 0.0
 
     @property
     def outcome(self) -> float | None:
@@ -164,26 +165,29 @@ class Model(Part):
         """VaR and ETL for the next day."""
 
     def update(self, day: Day) -> Refit | None:
-        refit = self.refit(day)
-        forecast = self.predict(day)
-        if day.carry or day.filtered:
-            forecast = self.completed(forecast, day)
-        self.forecast = self._sound(forecast, day)
+        refit, own = None, Forecast(0.0, 0.0)
+        if self.filtered_share(day) < 1:
+            refit, own = self.refit(day), self.predict(day)
+        self.forecast = (
+            self.completed(own, day, day.ageing) if day.ageing else self._sound(own, day)
+        )
         return refit
 
-    def completed(self, forecast: Forecast, day: Day) -> Forecast:
-        """With the filtered factors and the carry. A carry that covers the loss leaves a little."""
-        var, etl, flags = forecast
-        if day.filtered and self.follows_volatility:
-            share, risk = day.filtered.share, day.filtered.risk(self.target)
-            var, etl = var + share * (risk.quantile - var), etl + share * (risk.tail_mean - etl)
-        loss, least = self.target.sign * day.carry, self._least(day)
-        return Forecast(max(var + loss, least), max(etl + loss, least), flags)
+    def filtered_share(self, day: Day) -> float:
+        """The weight of the filtered scenarios, beside that of its own prediction."""
+        return day.options_share if self.follows_volatility else 0.0
 
-    def _least(self, day: Day) -> float:
-        """An option that is bought may gain far more than it can lose, so it has a lower floor."""
-        share = self.least_share * (_WITH_OPTIONS if day.filtered else 1)
-        return share * day.rms * self._normal.quantile
+    def completed(self, own: Forecast, day: Day, ageing: Ageing) -> Forecast:
+        """With the filtered scenarios and the carry."""
+        if self.filtered_share(day) < 1:
+            own = self._sound(own, day, has_floor=self.follows_volatility)
+        risk, loss = Risk(own.var, own.etl), self.target.sign * ageing.carry + ROUNDING
+        var, etl = ageing.blended(risk, self.target.level) if self.filtered_share(day) else risk
+        return self._positive(Forecast(var + loss, etl + loss, own.flags), day)
+
+    def _positive(self, forecast: Forecast, day: Day) -> Forecast:
+        least = _WITH_CARRY * _LEAST_SHARE_OF_NORMAL * day.rms * self._normal.quantile
+        return Forecast(max(forecast.var, least), max(forecast.etl, least), forecast.flags)
 
     def update_run(self, run: Run) -> dict[int, Refit]:
         refits: dict[int, Refit] = {}
@@ -217,15 +221,14 @@ class Model(Part):
     def turn_to(self, at: int) -> None:
         """Make the parts that it reads show that day of their last run."""
 
-    def _sound(self, forecast: Forecast, day: Day) -> Forecast:
+    def _sound(self, forecast: Forecast, day: Day, has_floor: bool = True) -> Forecast:
         var, etl, flags = forecast
         quantile, tail_mean = self._normal
-        most = _MOST_SHARE_OF_LARGEST * day.largest * tail_mean + abs(day.carry)
-        if day.filtered:  # an option's loss may be many times the window's worst, and be right
-            most = math.inf
+        most = _MOST_SHARE_OF_LARGEST * day.largest * tail_mean
+        least = self.least_share * day.rms * quantile if has_floor else -most
         if most < var <= etl < math.inf:
             return Forecast(most, most * (etl / var), joined(flags, ("clipped",)))
-        if self._least(day) * (1 - 1e-12) <= var <= etl < math.inf:
+        if least <= var <= etl < math.inf:
             return forecast
         return Forecast(day.rms * quantile, day.rms * tail_mean, joined(flags, ("fallback",)))
 

@@ -75,7 +75,10 @@ class Roster:
 
     def update(self, day: Day) -> dict[str, Refit]:
         start = time.perf_counter()
-        refits = {name: refit for name, part in self.parts.items() if (refit := part.update(day))}
+        parts = self.parts
+        if day.options_share == 1:
+            parts = {name: one for name, one in parts.items() if not isinstance(one, Volatility)}
+        refits = {name: refit for name, part in parts.items() if (refit := part.update(day))}
         if refits:
             self.refit_seconds += time.perf_counter() - start
         return refits

@@ -1,8 +1,10 @@
 """What all combinations share."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 
+from ..ageing import Ageing
 from ..part import Day, Forecast, Model, Part, Recipe
 
 
@@ -14,10 +16,16 @@ class Combination(Model):
         self.members = members
         self.follows_volatility = any(member.follows_volatility for member in members)
 
-    def completed(self, forecast: Forecast, day: Day) -> Forecast:
+    def filtered_share(self, day: Day) -> float:
+        return 0.0
+
+    def completed(self, own: Forecast, day: Day, ageing: Ageing) -> Forecast:
         """Its members' forecasts are complete already."""
-        least = self._least(day)
-        return Forecast(max(forecast.var, least), max(forecast.etl, least), forecast.flags)
+        return self._positive(own if math.isfinite(own.etl) else self._sound(own, day), day)
+
+    def ahead(self, forecasts: Sequence[Forecast], days: int) -> Forecast:
+        """Its forecast for a horizon, from the members'."""
+        return self.combine(forecasts, days)
 
     @abstractmethod
     def combine(self, forecasts: Sequence[Forecast], days: int) -> Forecast:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..ageing import mixed
+from ..distributions import Risk
 from ..part import (
     NO_FORECASTS,
     Day,
@@ -77,7 +79,13 @@ class Percentile(Combination):
 
 
 class CorrectedMedian(Percentile):
-    """The members' median, and then a step of the model's own."""
+    """The members' median, and then a step of the model's own.
+
+    That step goes by the size of recent moves, which says nothing of a carry and little of an
+    option's loss. So the plain median keeps the share that those have in the VaR.
+    """
+
+    _plain_share = 0.0
 
     def __init__(self, recipe: Recipe, members: Sequence[Model]) -> None:
         super().__init__(recipe, members, share=0.5)
@@ -90,7 +98,19 @@ class CorrectedMedian(Percentile):
         """`correct` for each day."""
 
     def predict(self, day: Day) -> Forecast:
-        return self.correct(day, Percentile.predict(self, day))
+        median = Percentile.predict(self, day)
+        if day.ageing:
+            self._plain_share = max(day.ageing.share, min(abs(day.ageing.carry) / median.var, 1))
+        return self._towards(median, self.correct(day, median))
+
+    def ahead(self, forecasts: Sequence[Forecast], days: int) -> Forecast:
+        median = Percentile.combine(self, forecasts, days)
+        return self._towards(median, self.combine(forecasts, days))
+
+    def _towards(self, median: Forecast, own: Forecast) -> Forecast:
+        if self._plain_share in (0, 1):
+            return median if self._plain_share else own
+        return Forecast(*mixed(Risk(*own[:2]), Risk(*median[:2]), self._plain_share), own.flags)
 
     def predict_run(self, run: Run, refits: dict[int, Refit]) -> Forecasts:
         return self.correct_run(run, super().predict_run(run, refits))

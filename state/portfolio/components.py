@@ -5,9 +5,12 @@ contribution = the member's share of the losses in the tail's scenarios × the o
 Each member has its own carry, and the shares are of the rest of the figure.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ...models.part import Day, Model
+from ...models.ageing import ROUNDING, options_share
+from ...models.part import Day, Model, Target
 from ...models.portfolio.attribution import correlations, tail_weights
 from ...models.portfolio.base import PortfolioModel
 from ...models.portfolio.standalone import standalone_var
@@ -18,27 +21,32 @@ from .stand_in import STAND_IN
 from .window import Window
 
 _RECENT_DAYS = 250
+_MOST_TIMES_TAIL = 3.0
 
 
 def components_of(model: Model, day: Day, row: Row, valued: Valued, window: Window) -> Components:
     """`row` is the model's. A symbol that several desks hold is one member."""
     basket, (level, sign) = valued.basket, model.target
-    per_weight, of_holders = _shares(model, day, window, len(valued.holdings.holders))
     moved = np.array([[row.next_var], [row.next_etl]]) - sign * window.carry
-    per_weight, of_holders = per_weight * moved + sign * window.ageing, moved * of_holders
+    per_weight, of_holders = _split(moved, model, day, window, len(valued.holdings.holders))
+    per_weight += sign * window.ageing
     var, etl = basket.by_member(per_weight * window.weights)
     weights, recent = basket.by_member(window.weights), window.members[-_RECENT_DAYS:]
     if len(weights) < len(window.weights):
         recent = recent[:, basket.first_columns]
     with_portfolio, shown, matrix = correlations(recent, day.returns, var)
-    if isinstance(model, PortfolioModel):
+    if isinstance(model, PortfolioModel) and day.options_share < 1:
         own = model.correlation(day, basket.first_columns[shown].tolist())
         matrix = matrix if own is None else own
     members = list(basket.members)
     alone = standalone_var(recent, sign * weights, level)
-    if basket.ages and sign < 0:
-        most = basket.by_member(valued.positions.most_losses(valued.market)) / valued.base
-        alone = np.minimum(alone, most)
+    if basket.ages:
+        shares = basket.is_option[basket.first_columns].astype(float)
+
+        def add_up(figures: Floats) -> Floats:
+            return basket.by_member(figures * window.weights)
+
+        alone = _aged_alone(alone, shares, add_up, weights > 0, valued, window, model.target)
     figures = [weights, var, etl, alone, with_portfolio]
     columns = [one.tolist() for one in figures]
     if of_holders.any():
@@ -56,40 +64,73 @@ def components_of(model: Model, day: Day, row: Row, valued: Valued, window: Wind
         exposure=row.exposure,
         matrix_members=tuple(members[at] for at in shown),
         matrix=tuple(matrix.round(4).ravel().tolist()),
-        desks=_desks(valued, window, per_weight, of_holders, level, sign),
+        desks=_desks(valued, window, per_weight, of_holders, model.target),
     )
 
 
-def _shares(model: Model, day: Day, window: Window, holders: int) -> tuple[Floats, Floats]:
-    """The shares in VaR and ETL of a weight of 1 in each column, and of holders' stand-ins."""
-    of_holders, (var, etl, flags) = np.zeros(holders), model.forecast
+def _split(
+    moved: Floats, model: Model, day: Day, window: Window, holders: int
+) -> tuple[Floats, Floats]:
+    """The parts in VaR and ETL of a weight of 1 in each column, and of holders' stand-ins."""
+    of_holders, (var, etl, flags) = np.zeros((2, holders)), model.forecast
     # A model of the members can't tell a stand-in from the member that it has joined.
-    is_own = not (window.stand_ins or day.carry or {"fallback", "clipped"} & set(flags))
+    is_own = not (window.stand_ins or day.ageing or {"fallback", "clipped"} & set(flags))
     if isinstance(model, PortfolioModel) and is_own and (own := model.shares(day)):
         weights = np.where(window.weights, window.weights, np.inf)
-        return np.array([own.var / var, own.etl / etl]) / weights, of_holders
-    tails = [(1.0, window.members, day.returns, model.follows_volatility)]
-    if (filtered := day.filtered) and model.follows_volatility:
-        tails[0] = (1 - filtered.share, *tails[0][1:])
-        tails.append((filtered.share, filtered.members, filtered.returns, False))
-    per_weight = np.zeros(len(window.weights))
-    for share, members, returns, is_scaled in tails:
+        return np.array([own.var / var, own.etl / etl]) / weights * moved, of_holders
+    share = day.options_share * model.follows_volatility
+    tails = (1 - share, window, model.follows_volatility), (share, window.filtered, False)
+    per_weight = np.zeros((2, len(window.weights)))
+    for part, tail, is_scaled in tails:
+        if not (part and tail):
+            continue
+        returns, figures = tail.returns, part * moved
+        if day.ageing:
+            returns = np.where(abs(returns) > ROUNDING, returns, 0.0)
         days, weights = tail_weights(returns, model.target, is_scaled)
-        weights *= share / float((weights * returns[days]).sum())
-        per_weight += np.einsum("t,ti->i", weights, members[days])
-        if stand_ins := window.stand_ins:
-            of_factors = np.einsum("t,tf->f", weights, stand_ins.scales[-len(returns) :][days])
-            of_holders += np.einsum("hf,f->h", stand_ins.losses, of_factors)
-    return np.array([per_weight, per_weight]), of_holders
+        total = float((weights * returns[days]).sum())
+        if day.ageing and not is_scaled:
+            # Near expiry a hedged book may hardly lose, and the shares are then huge. What its
+            # tail can't account for, such as a floor, goes by the positions' sizes.
+            most = _MOST_TIMES_TAIL * total / max(abs(weights).sum(), 1)
+            rest, figures = figures - figures.clip(-most, most), figures.clip(-most, most)
+            per_weight += rest * np.sign(window.weights) / abs(window.weights).sum()
+        weights *= 1 / (total or 1)
+        per_weight += np.einsum("t,ti->i", weights, tail.members[days]) * figures
+        if stand_ins := tail.stand_ins:
+            of_factors = np.einsum("t,tf->f", weights, stand_ins.scales[days])
+            of_holders += figures * np.einsum("hf,f->h", stand_ins.losses, of_factors)
+    return per_weight, of_holders
+
+
+def _aged_alone(
+    alone: Floats,
+    shares: Floats,
+    add_up: Callable[[Floats], Floats],
+    is_long: np.ndarray,
+    valued: Valued,
+    window: Window,
+    target: Target,
+) -> Floats:
+    """The VaR alone of some members or desks, with their carry and their options' `shares`.
+
+    `add_up` turns figures for a weight of 1 in each column into theirs.
+    """
+    basket, (level, sign) = valued.basket, target
+    if filtered := window.filtered:
+        own = np.quantile(sign * add_up(filtered.members)[:, shares > 0], level, axis=0)
+        if stand_ins := filtered.stand_ins:  # its scenarios then lack some of the moves
+            is_short = abs(add_up(basket.moved_by(stand_ins.factors) * 1.0)).sum(axis=0) > 0
+            own = np.where(is_short[shares > 0], np.maximum(own, alone[shares > 0]), own)
+        alone[shares > 0] += shares[shares > 0] * (own - alone[shares > 0])
+    most = basket.units.most_losses(valued.market) / valued.unit_exposures
+    most = np.where(is_long & (sign < 0), add_up(np.minimum(most, 1 / ROUNDING)), np.inf)
+    aged: Floats = np.minimum(alone + sign * add_up(window.ageing), most).clip(min=0)
+    return aged
 
 
 def _desks(
-    valued: Valued,
-    window: Window,
-    per_weight: Floats,
-    of_holders: Floats,
-    level: float,
-    sign: float,
+    valued: Valued, window: Window, per_weight: Floats, of_holders: Floats, target: Target
 ) -> tuple[DeskRisk, ...]:
     """A parent's own lines, if it has any, stand under an empty name."""
     names, child_of = valued.holdings.children
@@ -101,7 +142,16 @@ def _desks(
     gross = np.abs(valued.basket.by_member(weights)).sum(axis=1)
     parts = np.einsum("di,ki->dk", weights, per_weight) + stand_ins
     series = window.members[-_RECENT_DAYS:] @ (weights.T / np.where(gross, gross, 1))
-    alone = standalone_var(series, sign * gross, level)
+    alone = standalone_var(series, target.sign * gross, target.level)
+    if valued.basket.ages:
+        members, shares = (window.filtered or window).members, np.zeros(len(names))
+        for at, own in enumerate(weights):
+            if (options := own * valued.basket.is_option).any():
+                shares[at] = options_share(members @ options, target.sign * (members @ own))
+        is_long = weights.min(axis=1) >= 0
+        alone = _aged_alone(
+            alone, shares, lambda one: one @ weights.T, is_long, valued, window, target
+        )
     lines = zip(names, gross.tolist(), parts.tolist(), alone.tolist(), strict=True)
     return tuple(
         DeskRisk(name, size, var, etl, own) for name, size, (var, etl), own in lines if size

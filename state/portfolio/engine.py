@@ -16,6 +16,7 @@ import numpy as np
 from msgspec import Raw, Struct, structs
 
 from ...models import part
+from ...models.ageing import ROUNDING
 from ...models.combinations.base import Combination
 from ...models.moments import rms_and_largest
 from ...models.portfolio.base import PortfolioModel
@@ -34,7 +35,7 @@ from .days import Day
 from .firm import Firm
 from .holdings import Valued
 from .oversight import in_words, limit_events, limits_of, named_stresses
-from .window import Window, filtered_factors, first_real_day, window_of, with_stand_ins
+from .window import Window, ageing_of, first_real_day, window_of, with_filtered, with_stand_ins
 
 
 class Memory(Struct):
@@ -127,11 +128,14 @@ class PortfolioEngine(Forecaster):
         return bool(max(days) > self.settings.min_history)
 
     def _window(self, valued: Valued) -> Window | None:
-        """None if the portfolio is flat, or would not have moved of late."""
+        """None if the portfolio is flat, or nothing that it depends on has moved of late."""
         if valued.is_flat:
             return None
         window = window_of(valued, self.memory, at_least := self.settings.min_history, self._sign)
-        return window if window.returns[-at_least:].any() else None
+        if not (window.returns[-at_least:].any() or window.shifts[-at_least:].any()):
+            return None
+        length = self.roster.window
+        return with_filtered(window, valued, length, self._sign) if valued.basket.ages else window
 
     def _seek_stress_year(
         self, valued: Valued, window: Window | None, most_loss: float
@@ -154,7 +158,9 @@ class PortfolioEngine(Forecaster):
         most = valued.member_exposures
         is_long = self.settings.side == "long" and valued.base and bool((most >= 0).all())
         if is_long and valued.basket.ages:
-            most = valued.positions.most_losses(valued.market)
+            # The whole premium is often lost, and rounding must not make that a violation.
+            most = valued.positions.most_losses(valued.market) * (1 + ROUNDING)
+            return max(float(most.sum()) / valued.base, ROUNDING)
         return float(most.sum()) / valued.base if is_long else math.inf
 
     def _fit(
@@ -170,8 +176,9 @@ class PortfolioEngine(Forecaster):
         number = self.counters.count
         day = part.Day(returns, number, True, True, *sizes, members, window.weights, True, made)
         if valued.basket.ages:
-            filtered = filtered_factors(window, valued, self.roster.window)
-            day = day._replace(carry=window.carry, filtered=filtered)
+            ageing = ageing_of(window, valued, self.settings.horizon, self._sign)
+            rms, largest = (max(size, ROUNDING) for size in sizes)
+            day = day._replace(rms=rms, largest=largest, ageing=ageing)
         return day, self.roster.update(day)
 
     def _lessons(self) -> dict[str, Raw]:

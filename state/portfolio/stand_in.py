@@ -29,6 +29,7 @@ _HALTED = 3  # weekdays without a move
 _LARGEST_MOVE = 12.0  # in median moves, which is 8 deviations of a normal
 _SMALL_REST = 0.05  # of the stand-in; the draws then count as much as the rest
 _STRESS_DEVIATIONS = 3.0
+_JUMP = 1.35  # a volatility's rise at 99% is about 3.5 deviations, and that of the draws 2.6
 _DRAWS, _DRAWS_NU = 1021, 5.0
 
 
@@ -73,15 +74,30 @@ def missing_days(valued: Valued, days: np.ndarray) -> Missing | None:
     return Missing(factors, mask, *names)
 
 
-def daily_losses(valued: Valued, factors: np.ndarray, sign: float) -> Floats:
-    """Holders by factors: the loss for a move of one day's usual size."""
-    return _losses(valued, factors, 1.0, sign)
+def daily_losses(
+    valued: Valued, factors: np.ndarray, sign: float, stirred: Floats | float, bad_day: Floats
+) -> Floats:
+    """Holders by factors: the loss for a move of one day's usual size, times `stirred`.
+
+    An option's is not in proportion to the move, and depends on what else happens. So it is a third
+    of that for three times the move, on top of `bad_day`, which has a shift for every factor.
+    """
+    basket, moves = valued.basket, _up_and_down(valued, factors, stirred)
+    returns = valued.returns(moves)
+    if basket.is_option.any():
+        far = _STRESS_DEVIATIONS * moves.of(basket.factors).shifts
+        far[(far > 0) & [factor.kind == "volatility" for factor in basket.factors]] *= _JUMP
+        shifts = np.vstack((bad_day, bad_day + far))
+        days = basket.days_to_next_close(valued.date)
+        made = valued.returns(Scenarios(basket.factors, shifts, days))
+        returns = np.where(basket.is_option, (made[1:] - made[0]) / _STRESS_DEVIATIONS, returns)
+    return _worse(valued, returns, sign)
 
 
 def stress_losses(valued: Valued, factors: np.ndarray, weekdays: int, sign: float) -> Floats:
     """By factor: the loss for three times its usual move over this many days."""
-    deviations = _STRESS_DEVIATIONS * math.sqrt(max(weekdays, 1))
-    losses: Floats = _losses(valued, factors, deviations, sign).sum(axis=0)
+    moves = _up_and_down(valued, factors, _STRESS_DEVIATIONS * math.sqrt(max(weekdays, 1)))
+    losses: Floats = _worse(valued, valued.returns(moves), sign).sum(axis=0)
     return losses
 
 
@@ -105,6 +121,18 @@ def daily_scales(days: np.ndarray, rest: Floats, loss: float) -> Floats:
     return scales
 
 
+def ranked_scales(days: np.ndarray, rest: Floats, is_missing: np.ndarray) -> Floats:
+    """As `daily_scales`, by factor, for a rest whose P&L is as lopsided as an option's.
+
+    Only the order of a factor's missing days counts: the worst has the largest of the draws.
+    """
+    order = rest.argsort(kind="stable")
+    ranks = (is_missing & (rest != 0)[:, np.newaxis])[order].cumsum(axis=0)
+    places = ((ranks - 0.5) / ranks[-1].clip(min=1) * _DRAWS).astype(np.intp).clip(min=0)
+    ranked = np.sort(_draws())[places[order.argsort()]]
+    return np.where(rest[:, np.newaxis], ranked, _draws()[days % _DRAWS, np.newaxis])
+
+
 def _is_halted(basket: Basket, at: int, moved: int, today: int) -> bool:
     """The holidays of a stated calendar don't count."""
     exchange = basket.exchange_of(basket.factors[at].feed)
@@ -114,12 +142,16 @@ def _is_halted(basket: Basket, at: int, moved: int, today: int) -> bool:
     return sum(not is_closed(exchange, day) for day in days) >= _HALTED
 
 
-def _losses(valued: Valued, factors: np.ndarray, deviations: float, sign: float) -> Floats:
+def _up_and_down(valued: Valued, factors: np.ndarray, deviations: Floats | float) -> Scenarios:
     basket, today = valued.basket, valued.date.toordinal()
     sizes = deviations * np.array([_daily_size(basket, at, today) for at in factors.tolist()])
-    moves = Scenarios.up_and_down(tuple(basket.factors[at] for at in factors.tolist()), sizes)
-    losses = sign * (valued.by_holder() @ valued.returns(moves).T)
-    worse: Floats = np.maximum(losses[:, : len(factors)], losses[:, len(factors) :]).clip(min=0)
+    return Scenarios.up_and_down(tuple(basket.factors[at] for at in factors.tolist()), sizes)
+
+
+def _worse(valued: Valued, returns: Floats, sign: float) -> Floats:
+    """`returns` are those of `_up_and_down`."""
+    up, down = np.split(sign * (valued.by_holder() @ returns.T), 2, axis=1)
+    worse: Floats = np.maximum(up, down).clip(min=0)
     return worse
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...models.ageing import Ageing, options_share
 from ...models.basel import BACKTEST_DAYS
-from ...models.portfolio.factor_filter import FilteredFactors, filtered_shifts, options_share
+from ...models.portfolio.factor_filter import filtered_shifts
 from ...valuation.factors import Floats
 from ...valuation.scenarios import Scenarios
 from . import stand_in
@@ -16,6 +17,9 @@ from .history import is_weekday
 from .holdings import Valued
 
 _STRESS_SEARCH_FROM = dt.date(2007, 1, 1).toordinal()  # at the latest; MAR33.7
+_BAD_DAY = 0.995  # of the losses: the middle of the tail at 99%
+_ENOUGH_DAYS = 500  # of filtered scenarios, which then have five in that tail
+_SLIGHT = 0.05  # of a usual P&L; a smaller stand-in is not worth a shorter window
 
 
 class StandIns(NamedTuple):
@@ -42,6 +46,7 @@ class Window(NamedTuple):
     shifts: Floats  # days by factors, unless it is linear
     stand_ins: StandIns | None
     flags: list[str]
+    filtered: "Window | None" = None  # its last days with filtered factors, if it holds options
 
     @property
     def carry(self) -> float:
@@ -58,7 +63,7 @@ def window_of(valued: Valued, length: int, at_least: int, sign: float) -> Window
 
     `sign` turns a P&L into a loss.
     """
-    basket, weights = valued.basket, valued.exposures / valued.base
+    weights = valued.exposures / valued.base
     (days, shifts, _), members, ageing = _past(valued, length, at_least)
     if (lacking := at_least - len(members)) > 0:
         earlier = np.arange(days[0] - 2 * lacking - 7, days[0])
@@ -69,27 +74,74 @@ def window_of(valued: Valued, length: int, at_least: int, sign: float) -> Window
     window = Window(days[1:], members, weights, returns, ageing, shifts, None, flags)
     if not (missing := stand_in.missing_days(valued, days)):
         return window
-    losses = stand_in.daily_losses(valued, missing.factors, sign) / valued.base
-    rest = np.where(basket.moved_by(missing.factors, mainly=True).any(axis=0), 0.0, weights)
-    usual = stand_in.daily_scales(days[1:], np.einsum("ti,i->t", members, rest), losses.sum())
-    own = StandIns(missing.factors, losses, missing.days * usual[:, np.newaxis])
     flags += (*flag_of("short_history", missing.young), *flag_of("halted", missing.halted))
-    return window._replace(returns=returns + own.returns().sum(axis=1), stand_ins=own)
+    return _filled(window, valued, missing.factors, missing.days, sign)
 
 
-def filtered_factors(window: Window, valued: Valued, length: int) -> FilteredFactors | None:
-    """The last days again, with each factor's moves at today's volatility, if it holds options."""
-    basket, weights = valued.basket, window.weights
-    if not weights[basket.is_option].any():
-        return None
-    of_options = np.einsum("ti,i->t", window.members[-length:], weights * basket.is_option)
-    shifts = filtered_shifts(window.shifts[-length:])
+def with_filtered(window: Window, valued: Valued, length: int, sign: float) -> Window:
+    """Add the last days again, with each factor at today's volatility, if options are held.
+
+    They also serve an instrument so near to its end that no scenario moves it.
+    """
+    basket, weights, known = valued.basket, window.weights, window.stand_ins
+    if not weights[basket.is_option].any() and window.returns.any():
+        return window
+    if known:  # a real past, though shorter, shows how a volatility moves with its underlying
+        own_days = (known.scales[::-1] != 0).argmax(axis=0)
+        matters = known.losses.sum(axis=0) > _SLIGHT * window.returns.std()
+        length = int(own_days[matters & (own_days >= _ENOUGH_DAYS)].min(initial=length))
+    shifts = filtered_shifts(raw := window.shifts[-length:])
     linear = basket.linear_returns(Scenarios(basket.factors, shifts))
     members, _ = valued.aged_returns(shifts, linear)
     returns = np.einsum("ti,i->t", members, weights)
-    if window.stand_ins:
-        returns += window.stand_ins.returns()[-length:].sum(axis=1)
-    return FilteredFactors(options_share(of_options, window.returns[-length:]), members, returns)
+    own = Window(window.days[-length:], members, weights, returns, window.ageing, shifts, None, [])
+    if known and (is_missing := known.scales[-length:] != 0).any():
+        factors = known.factors[is_short := is_missing.any(axis=0)]
+        now, usual = (np.square(one[-BACKTEST_DAYS:, factors]).sum(axis=0) for one in (shifts, raw))
+        stirred = np.sqrt(now / np.where(usual, usual, 1)).clip(min=1)
+        own = _filled(own, valued, factors, is_missing[:, is_short], sign, stirred)
+    return window._replace(filtered=own)
+
+
+def ageing_of(window: Window, valued: Valued, horizon: int | None, sign: float) -> Ageing:
+    basket, own, horizon_carry = valued.basket, window.filtered or window, window.carry
+    if horizon:
+        later = np.busday_offset(valued.date, horizon, "backward") - np.datetime64(valued.date)
+        days = int(later.astype(int)) if np.all(is_weekday(window.days[-7:])) else horizon
+        still = Scenarios(basket.factors, np.zeros((1, len(basket.factors))), days)
+        horizon_carry = float(valued.returns(still)[0] @ window.weights)
+    share = _options_share(own, valued, own.weights, sign) if window.filtered else 0.0
+    return Ageing(window.carry, horizon_carry, share, sign * own.returns)
+
+
+def _options_share(window: Window, valued: Valued, weights: Floats, sign: float) -> float:
+    of_options = np.einsum("ti,i->t", window.members, weights * valued.basket.is_option)
+    return options_share(of_options, sign * window.returns)
+
+
+def _filled(
+    window: Window,
+    valued: Valued,
+    factors: np.ndarray,
+    is_missing: np.ndarray,
+    sign: float,
+    stirred: Floats | float = 1.0,
+) -> Window:
+    """With stand-ins for these factors. `stirred` is their volatility now, over the usual."""
+    basket, days = valued.basket, window.days
+    weights = np.where(basket.moved_by(factors, mainly=True).any(axis=0), 0.0, window.weights)
+    rest, share, bad_day = np.einsum("ti,i->t", window.members, weights), 0.0, np.zeros(0)
+    if basket.is_option.any():
+        order = np.argsort(sign * window.returns, kind="stable")
+        bad_day = window.shifts[order[int(_BAD_DAY * len(order))]]
+    if weights[basket.is_option].any():
+        share = _options_share(window._replace(returns=rest), valued, weights, sign)
+    losses = stand_in.daily_losses(valued, factors, sign, stirred, bad_day) / valued.base
+    scales = stand_in.daily_scales(days, rest, losses.sum())[:, np.newaxis]
+    if share:
+        scales = scales + share * (stand_in.ranked_scales(days, rest, is_missing) - scales)
+    own = StandIns(factors, losses, is_missing * scales)
+    return window._replace(returns=window.returns + own.returns().sum(axis=1), stand_ins=own)
 
 
 def _past(valued: Valued, length: int, at_least: int) -> tuple[PastDays, Floats, Floats]:
