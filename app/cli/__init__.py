@@ -23,6 +23,7 @@ _MODULES = {
     "status": "status",
     "firm": "firm",
     "limits": "firm",
+    "positions": "positions",
     "components": "components",
     "explain": "explain",
     "stress": "stress",
@@ -119,5 +120,5 @@ def main() -> None:
     Exit status is 0 when done, 1 on failure, and 2 for bad input or usage.
     """
     # Imports and rows make many objects and few cycles. At exit, nothing needs collecting.
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
