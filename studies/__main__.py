@@ -5,6 +5,7 @@ from . import (
     calibrated,
     chiriac,
     desks,
+    instruments,
     jimenez_martin,
     linear,
     marques,
@@ -27,13 +28,22 @@ STUDIES: dict[str, Study] = {
     "portfolio-models": portfolio_models,
     "linear": linear,
     "desks": desks,
+    "instruments": instruments,
     "calibrated": calibrated,
     "adaptive": adaptive,
     "robustness": robustness,
 }
 
 # Too slow for every run.
-ON_REQUEST = ("portfolio-models", "linear", "desks", "calibrated", "adaptive", "robustness")
+ON_REQUEST = (
+    "portfolio-models",
+    "linear",
+    "desks",
+    "instruments",
+    "calibrated",
+    "adaptive",
+    "robustness",
+)
 
 if __name__ == "__main__":
     main(STUDIES, [name for name in STUDIES if name not in ON_REQUEST])

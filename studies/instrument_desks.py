@@ -25,6 +25,7 @@ class Option(NamedTuple):
     strike: float
     days: int
     exercise: str = "european"
+    feeds = ("SP500", "VIX", "USD")
 
     def line(self, close: pd.Series) -> Line:
         return {
@@ -41,6 +42,7 @@ class Option(NamedTuple):
 
 class Index(NamedTuple):
     size: float
+    feeds = ("SP500",)
 
     def line(self, close: pd.Series) -> Line:
         return {"symbol": "SP500", "quantity": round(self.size * MILLION / close["SP500"])}
@@ -56,6 +58,10 @@ class Fixed(NamedTuple):
     kind: str
     curve: str
     years: float
+
+    @property
+    def feeds(self) -> tuple[str]:
+        return (self.curve,)
 
     def line(self, close: pd.Series) -> Line:
         tenor = f"{self.years}Y" if self.years >= 1 else f"{12 * self.years:.0f}M"
@@ -77,6 +83,7 @@ class Forward(NamedTuple):
 
     size: float
     days: int
+    feeds = ("EURUSD", "USD", "EUR")
 
     def line(self, close: pd.Series) -> Line:
         return {
@@ -97,10 +104,6 @@ class Desk(NamedTuple):
     roll: int
     years: tuple[str, str]
     hedge: int = 0
-
-    @property
-    def currency(self) -> str:
-        return getattr(self.legs[0], "curve", "USD")
 
 
 def _options(roll: int, *legs: Option | Index, hedge: int = 0) -> Desk:
@@ -194,8 +197,9 @@ REPORTED = {
 
 def lists(desk: Desk, closes: pd.DataFrame) -> pd.DataFrame:
     """`closes` has every symbol on each of the desk's days. The first list is of the first."""
-    lines = pd.DataFrame(_lines(desk, closes)).assign(portfolio=NAME)
-    return lines.reindex(columns=lines.columns.union(["currency"])).fillna({"currency": "USD"})
+    return pd.DataFrame(
+        {"portfolio": NAME, "currency": "USD"} | one for one in _lines(desk, closes)
+    )
 
 
 def _lines(desk: Desk, closes: pd.DataFrame) -> Iterator[Line]:

@@ -24,6 +24,7 @@ make studies DATA=FOLDER ONLY=robustness        # every model on every series; s
 make studies DATA=FOLDER ONLY=portfolio-models  # 15 models on three portfolios; slow
 make studies DATA=FOLDER ONLY=linear            # the default portfolio model on 26 portfolios; slow
 make studies DATA=FOLDER ONLY=desks             # 30 random long-short desks; slow
+make studies DATA=FOLDER ONLY=instruments       # 23 desks of options, bonds and swaps; slow
 make studies DATA=FOLDER ONLY=calibrated        # the default model on 200 series; slow
 make studies DATA=FOLDER ONLY=adaptive          # its forerunner on 29 series; slow
 ```
