@@ -165,6 +165,15 @@ def check_models(settings: Settings) -> None:
                     f"scenarios.{name} shocks a book that is measured in money, and so has no "
                     "return. Shock a book of prices or returns."
                 )
+            for symbol, shock in scenario.moves().items():
+                is_curve = symbol in settings.curves and symbol not in settings.symbols
+                if shock.unit == "%" and (
+                    is_curve or settings.for_symbol(symbol).values == "rates"
+                ):
+                    raise InputError(
+                        f"scenarios.{name} shocks {symbol} by {shock}, but it is quoted as rates. "
+                        'Write the shock in bp, like "+100bp".'
+                    )
     for where, book, size in _portfolio_books(settings):
         try:
             build_roster(book, size)

@@ -7,6 +7,8 @@ theta   the P&L of one calendar day in which no quote moves
 dv01    the P&L of a rise of one basis point in every quote of its curves
 """
 
+from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +22,6 @@ from .scenarios import Scenarios
 BASIS_POINT = 0.01  # in percentage points
 # A tree's value has small corners, so an American option needs a step that spans several.
 _STEP, _WIDE_STEP = 1e-4, 1e-2
-_CELLS = 2_000_000  # scenarios times positions that are valued at once
 
 
 class Sensitivities(NamedTuple):
@@ -40,7 +41,7 @@ def sensitivities(positions: Positions, market: Market) -> Sensitivities:
     moved = Scenarios(factors, np.outer(moves, is_underlying)).applied_to(market)
     *values, still = positions.proceeds(market, moved, at_rates_of=market)
     instruments = [one.instrument for one in positions.contracts]
-    is_wide = np.array([getattr(one, "is_american", False) for one in instruments], bool)
+    is_wide = _needs_wide_step(positions)
     down, up = np.where(is_wide, values[2:], values[:2])
     steps = np.where(is_wide, _WIDE_STEP, _STEP) * 100
     vega = positions.vegas(market)
@@ -61,23 +62,64 @@ def by_factor(positions: Positions, market: Market) -> dict[Factor, float]:
     market = market.of(positions.factors)
     quoted = zip(market.factors, market.levels.tolist(), strict=True)
     levels = {factor: level for factor, level in quoted if factor.can_shift and np.isfinite(level)}
-    factors, found = tuple(levels), {}
-    is_rate = np.array([factor.kind == "rate" for factor in factors], bool)
-    units = [
-        1 / level if factor.kind == "volatility" else 0.01  # in logs, or in percentage points
-        for factor, level in levels.items()
-    ]
-    step = max(_CELLS // max(len(positions.contracts), len(factors), 1), 1)
-    for first in range(0, len(factors), step):
-        own = np.arange(first, min(first + step, len(factors)))
-        shifts = np.zeros((len(own), len(factors)))
-        halves = np.where(is_rate[own], BASIS_POINT / 2, _STEP)
-        shifts[np.arange(len(own)), own] = halves
-        middle = np.outer(is_rate[own], is_rate) * (BASIS_POINT / 2)
-        up, down = (
-            revalue(positions, market, Scenarios(factors, middle + side * shifts)).sum(axis=1)
-            for side in (1, -1)
-        )
-        for at, slope in zip(own.tolist(), ((up - down) / (2 * halves)).tolist(), strict=True):
-            found[factors[at]] = slope * units[at] + 0.0
+    needs: dict[tuple[Factor, ...], list[int]] = {}
+    for at, (instrument, rates) in enumerate(positions.contracts):
+        needs.setdefault((*instrument.factors, *(one.factor for one in rates)), []).append(at)
+    users: dict[Factor, list[int]] = {factor: [] for factor in levels}
+    for number, own in enumerate(needs):
+        for factor in users.keys() & own:
+            users[factor].append(number)
+    columns, found = [np.array(own) for own in needs.values()], dict.fromkeys(levels, 0.0)
+    for in_logs in {factor.shifts_in_logs for factor in levels}:
+        factors = tuple(factor for factor in levels if factor.shifts_in_logs == in_logs)
+        rows = np.array(list(_unshared_rows([users[factor] for factor in factors])))
+        is_moved = rows == np.arange(rows.max() + 1)[:, np.newaxis]
+        slopes = (_log_slopes if in_logs else _slopes)(positions, market, factors, is_moved)
+        for factor, row in zip(factors, rows.tolist(), strict=True):
+            slope = slopes[row, np.concatenate([columns[one] for one in users[factor]])].sum()
+            unit = 1 / levels[factor] if factor.kind == "volatility" else 0.01
+            found[factor] = float(slope) * unit + 0.0
     return found
+
+
+def _unshared_rows(users: Sequence[Sequence[int]]) -> Iterator[int]:
+    """For each factor, the first scenario in which none of its users has another factor moved.
+
+    So thousands of stocks need one scenario between them, and not one each.
+    """
+    taken: dict[int, set[int]] = {}
+    for own in users:
+        row = next(n for n in count() if not any(n in taken.get(user, ()) for user in own))
+        for user in own:
+            taken.setdefault(user, set()).add(row)
+        yield row
+
+
+def _log_slopes(
+    positions: Positions, market: Market, factors: tuple[Factor, ...], is_moved: np.ndarray
+) -> Floats:
+    """Scenarios by positions, for a relative change of 1."""
+
+    def slopes(step: float) -> Floats:
+        moves = (Scenarios(factors, np.log1p(side * step) * is_moved) for side in (1, -1))
+        up, down = (revalue(positions, market, one) for one in moves)
+        return (up - down) / (2 * step)
+
+    is_wide = _needs_wide_step(positions)
+    return np.where(is_wide, slopes(_WIDE_STEP), slopes(_STEP)) if is_wide.any() else slopes(_STEP)
+
+
+def _slopes(
+    positions: Positions, market: Market, factors: tuple[Factor, ...], is_moved: np.ndarray
+) -> Floats:
+    """Scenarios by positions, for one percentage point."""
+    half = BASIS_POINT / 2
+    middle = half * np.array([factor.kind == "rate" for factor in factors])
+    moves = (Scenarios(factors, middle + side * half * is_moved) for side in (1, -1))
+    up, down = (revalue(positions, market, one) for one in moves)
+    return (up - down) / BASIS_POINT
+
+
+def _needs_wide_step(positions: Positions) -> np.ndarray:
+    instruments = (one.instrument for one in positions.contracts)
+    return np.array([getattr(one, "is_american", False) for one in instruments], bool)

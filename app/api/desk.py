@@ -17,13 +17,15 @@ from ...state.store.queries.firm import FIRM
 from ...state.store.queries.standings import STANDINGS
 from ..backtesting.periods import Day, read_day
 from ..monitor.access import read_batches
-from ..monitor.explain import explain_day
+from ..monitor.explain import DayQuestion, explain_day
 from ..monitor.limits import read_limits
 from ..monitor.orders import Proposal
+from ..monitor.positions import PositionsQuestion, positions_of
 from ..monitor.stress import Question, stress_portfolio
 from ..monitor.trades import try_trade
 from ..output import stress, whatif
-from .edges import Names, date_of, frame, names_of
+from ..output.positions import POSITION_COLUMNS
+from .edges import File, Names, Table, date_of, frame, names_of, settings_of
 
 _KEYWORDS = {
     r"--fx (\S+)=(\w+)": r"fx={'\1': '\2'}",
@@ -40,6 +42,8 @@ class DeskQuestions:
     _db: Path
     _store: Store | None
     _settings: Settings
+    _keywords: dict[str, Any]
+    _config: File | None
 
     def firm(self, date: Day = None) -> pd.DataFrame:
         """The portfolios as a tree, each at its last close up to `date`. A parent comes first.
@@ -75,6 +79,27 @@ class DeskQuestions:
         lines = read_limits(self._store or self._db, names_of(portfolios), *dates)
         return frame(STANDINGS.columns, [[*lines]])
 
+    def positions(
+        self, portfolio: str, *, on: Day = None, by: Literal["member", "factor"] = "member"
+    ) -> pd.DataFrame:
+        """Each member's value and sensitivities at the close of `on`, or at the latest.
+
+        `by="factor"` gives a line for each price, volatility and tenor instead. A member that can't
+        be valued has blank figures, and its cause is in the result's `attrs["causes"]`.
+
+        >>> from arch.data import sp500
+        >>> from riskmon.app import Monitor
+        >>> held = pd.DataFrame([dict(portfolio="DESK", symbol="SPX", amount=1e6)])
+        >>> monitor = Monitor("risk.duckdb", models=["hs"], portfolio_models=["hs"], positions=held)
+        >>> _ = monitor.ingest(sp500.load()["Close"]["2007":"2008-01"], symbol="SPX")
+        >>> monitor.positions("DESK")[["member", "kind", "value", "delta"]].round()
+          member   kind      value    delta
+        0    SPX  stock  1000000.0  10000.0
+        """
+        asked = PositionsQuestion(read_day(on), by)
+        answer = positions_of(self._store or self._db, portfolio, asked)
+        return _with_attrs(frame(POSITION_COLUMNS, [[*answer.lines]]), answer.as_plain(), "members")
+
     def stress(
         self,
         portfolio: str,
@@ -88,9 +113,9 @@ class DeskQuestions:
     ) -> pd.DataFrame:
         """Test the positions held at the close of `on`, or at the latest.
 
-        A `replay` from one close to another, `shocks` such as `{"SPX": -0.2}`, or a named
-        `scenario` give a line for each member. `worst` gives the ten worst periods, and no choice
-        gives each named scenario. The result's `attrs` have the date and the unit.
+        A `replay` from one close to another, `shocks` such as `{"SPX": -0.2, "USD": "+100bp"}`, or
+        a named `scenario` give a line for each member. `worst` gives the ten worst periods, and no
+        choice gives each named scenario. The result's `attrs` have the date and the unit.
 
         >>> from arch.data import sp500
         >>> from riskmon.app import Monitor
@@ -116,11 +141,14 @@ class DeskQuestions:
             found = frame(stress.NAMED_COLUMNS, [[*answer.scenarios]])
         return _with_attrs(found, stress.as_plain(answer), "members", "periods", "scenarios")
 
-    def explain(self, portfolio: str, date: Day = None) -> pd.DataFrame:
+    def explain(
+        self, portfolio: str, date: Day = None, *, by: Literal["member", "class"] = "member"
+    ) -> pd.DataFrame:
         """Each member's P&L on a day, or on the latest. The worst comes first.
 
-        The result's `attrs["var_change"]` splits the change in VaR into `trades`, `market` and
-        `model_change`. It is None for a day that follows no VaR.
+        The result's `attrs["classes"]` splits the P&L by class of factor and time, and with
+        `by="class"` those are its lines. `attrs["var_change"]` splits the change in VaR into
+        `trades`, `market` and `model_change`. It is None for a day that follows no VaR.
 
         >>> from arch.data import sp500
         >>> from riskmon.app import Monitor
@@ -131,8 +159,11 @@ class DeskQuestions:
         >>> day["pnl"].round().tolist(), day.attrs["var_change"]["trades"]
         ([-29093.0], 0.0)
         """
-        day = explain_day(self._store or self._db, portfolio, read_day(date))
-        return _with_attrs(frame(stress.PNL_COLUMNS, [[*day.members]]), day.as_plain(), "members")
+        if by not in ("member", "class"):
+            raise InputError(f"A day can't be explained by {by!r}. Give member or class.")
+        day = explain_day(self._store or self._db, portfolio, DayQuestion(read_day(date)))
+        found = frame(stress.PNL_COLUMNS, [[*day.lines(by == "class")]])
+        return _with_attrs(found, day.as_plain(), "members")
 
     def whatif(
         self,
@@ -142,13 +173,16 @@ class DeskQuestions:
         unit: Literal["quantity", "amount"] | None = None,
         fx: Mapping[str, str | None] | None = None,
         multipliers: Mapping[str, float] | None = None,
+        terms: Mapping[str, Mapping[str, object]] | None = None,
+        instruments: Table | None = None,
     ) -> pd.DataFrame:
         """VaR, ETL and the charge, before and after a trade. Nothing is stored.
 
         `trade` has each symbol's change, in the unit that it is held in unless `unit` says another.
         `fx` names the rate that converts a new symbol, or is None for one that needs none, and
-        `multipliers` gives its multiplier. The result's `attrs["limits"]` has a record for each
-        limit in the portfolio and above it.
+        `multipliers` gives its multiplier. A new instrument has its `terms` by symbol, as in
+        `{"T35": {"kind": "bond", ...}}`, or in a table of `instruments`. The result's
+        `attrs["limits"]` has a record for each limit in the portfolio and above it.
 
         >>> from arch.data import sp500
         >>> from riskmon.app import Monitor
@@ -165,9 +199,11 @@ class DeskQuestions:
         texts = [f"{symbol}={change}" for symbol, change in trade.items()]
         rates = [f"{symbol}={rate or 'none'}" for symbol, rate in (fx or {}).items()]
         sizes = [f"{symbol}={size}" for symbol, size in (multipliers or {}).items()]
-        asked = Proposal(texts, unit, rates, sizes)
+        asked, settings = Proposal(texts, unit, rates, sizes, terms or {}), self._settings
+        if instruments is not None:
+            settings = settings_of(self._keywords | {"instruments": instruments}, self._config)
         with _with_keywords():
-            effect = try_trade(self._store or self._db, portfolio, asked, self._settings)
+            effect = try_trade(self._store or self._db, portfolio, asked, settings)
         found = frame(whatif.EFFECT_COLUMNS, [[*effect.figures]])
         return _with_attrs(found, effect.as_plain(), "figures")
 

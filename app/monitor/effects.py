@@ -11,6 +11,7 @@ from ...state.errors import InputError
 from ...state.oversight import MEASURE_NAMES, Measure, Oversight
 from ...state.portfolio.days import Patience
 from ...state.portfolio.firm import Firm
+from ...state.portfolio.lines import unpriced
 from ...state.portfolio.run import PortfolioRun
 from ...state.portfolio.whatif import booked
 from ...state.positions.records import Line
@@ -23,7 +24,6 @@ from ...state.store.queries.books import BookStatus
 from ...state.store.queries.ledger import CHECKPOINTS
 from ...state.store.queries.oversight import LIMITS
 from ...state.store.queries.portfolios import StoredPortfolio
-from ...valuation.instruments import Future
 from ..output.amounts import with_unit
 from ..output.portfolios import out_of_date_notes
 from ..output.whatif import FigureChange, LimitChange
@@ -130,8 +130,12 @@ class Trial:
         name, last, firm, (member, desk, line) = self._name, self._last, self.firm, order
         if desk not in firm.ledger.tree_on(name, last):
             raise InputError(f"{desk} was not yet part of {name} at its last close, {last}.")
+        instrument = firm.listings.of(desk, line.symbol, last).contract.instrument
+        if instrument.last_day and instrument.last_day <= last:
+            ended = "matured" if instrument.kind in ("bond", "swap") else "expired"
+            raise InputError(f"{member} {ended} on {instrument.last_day}, so it can't be traded.")
         if fault := firm.holdings(name, last).faults.get(member):
-            if fault.unpriced and fault.unpriced not in firm.history:
+            if fault == unpriced(fault.unpriced or "") and fault.unpriced not in firm.history:
                 raise InputError(f"The store has no closes of {fault.unpriced}. Ingest them first.")
             is_in_returns = member in firm.history and not firm.history.of(member).is_priced
             if is_in_returns and line.unit == "quantity":
@@ -139,9 +143,6 @@ class Trial:
                     f"{member} has no price to value a quantity by. Add --unit amount."
                 )
             raise InputError(f"The trade in {member} can't be valued on {last}. {fault.cause}")
-        instrument = firm.listings.of(desk, line.symbol, last).contract.instrument
-        if isinstance(instrument, Future) and instrument.expiry and instrument.expiry <= last:
-            raise InputError(f"{member} expired on {instrument.expiry}, so it can't be traded.")
         for number in firm.history.numbered(one.symbol for one in instrument.factors).tolist():
             if firm.history.is_worthless(number, last.toordinal()):
                 raise InputError(f"{member} has closed at zero, so it can't be traded.")

@@ -2,10 +2,15 @@
 
 import datetime as dt
 import math
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from ...state.errors import InputError
 from ...state.oversight import VarChange
+from ...state.portfolio.day_pnl import UNEXPLAINED, pnl_by_class
 from ...state.records import loss_sign
 from ...state.store import Store
 from ...state.store.queries import Selection
@@ -16,16 +21,26 @@ from ...state.store.queries.rows import ROWS, StoredRow
 from ..output.explain import Explanation, MemberDay
 from ..output.portfolios import incomplete_notes, out_of_date_notes
 from .access import firm_reader, kept_open, read_all
+from .holdings import day_of
 from .portfolios import no_forecast, no_such_day, stored_portfolio
 
 _IN_LOGS = (
     "Release 1 stored this day, and took a member's P&L to be its value times its log return. So "
-    "do these figures, which add up to what was published."
+    "do these figures, which add up to what was published. They have no split by class."
 )
+_LONGEST_PAUSE = dt.timedelta(31)  # in which the day before is sought among the rows
+_ROUNDING = 1e-9  # of the gross exposure
 
 
-def explain_day(db: Path | Store, name: str, date: dt.date | None) -> Explanation:
-    """Explain the day that ends at the close of `date`, or the latest if that is None."""
+class DayQuestion(NamedTuple):
+    """About the day that ends at the close of `date`, or the latest."""
+
+    date: dt.date | None = None
+    by_class: bool = True  # it takes the positions and the closes, where the rest is stored
+
+
+def explain_day(db: Path | Store, name: str, asked: DayQuestion) -> Explanation:
+    date = asked.date
     with kept_open(db) as source:
         portfolio = stored_portfolio(source, name).portfolio()
         (book,) = read_all(source, STATUS, Selection((name,)))
@@ -38,13 +53,48 @@ def explain_day(db: Path | Store, name: str, date: dt.date | None) -> Explanatio
         if not members and (row.day_return or pnl is None):
             members, notes = _from_release_1(source, row), [_IN_LOGS]
             pnl = math.fsum(one.pnl for one in members)
+        classes = None
+        if asked.by_class and not notes:
+            classes = _by_class(source, row, members, pnl)
+            notes += [_no_classes(row)] * (classes is None)
         changes = [
             VarChange(one.previous_var, one.market, one.trades, one.model_change, one.next_var)
             for one in read_all(source, VAR_CHANGES, day)
         ]
     members.sort(key=lambda one: -loss_sign(row.side) * one.pnl)
     notes += (*out_of_date_notes(book), *incomplete_notes(row))
-    return Explanation(row, portfolio.unit, pnl, members, next(iter(changes), None), notes)
+    return Explanation(row, portfolio.unit, pnl, members, classes, next(iter(changes), None), notes)
+
+
+def _by_class(
+    db: Path | Store, row: StoredRow, members: Sequence[MemberDay], pnl: float
+) -> dict[str, float] | None:
+    """None unless each member's parts add up to what was published."""
+    if not members:
+        return {}
+    name, firm, start = row.symbol, firm_reader(db).firm([row.symbol]), row.date - _LONGEST_PAUSE
+    earlier = Selection((name,), official=True, start=start, end=row.date - dt.timedelta(1))
+    after = max([start, *(one.date for one in read_all(db, ROWS, earlier))])
+    if not ((day := day_of(firm, name, after, row.date)) and day.before):
+        return None
+    parts = pnl_by_class(day.before, row.date)
+    gaps = dict(zip(day.before.basket.members, np.sum([*parts.values()], axis=0), strict=True))
+    for member, published in members:
+        gaps[member] = gaps.get(member, 0.0) - published
+    if max(map(abs, gaps.values())) > _ROUNDING * max(day.before.base, 1.0):
+        return None
+    classes = {
+        key: math.fsum(own.tolist()) + 0.0 for key, own in parts.items() if key != UNEXPLAINED
+    }
+    return classes | {UNEXPLAINED: pnl - math.fsum(classes.values()) + 0.0}
+
+
+def _no_classes(row: StoredRow) -> str:
+    return (
+        f"The P&L of {row.date} has no split by class, as none would add up to what was published. "
+        "An earlier release stored that day, or it has yet to be restated. `riskmon rebuild "
+        f"{row.symbol}` works it out afresh."
+    )
 
 
 def _row_of(db: Path | Store, name: str, date: dt.date) -> StoredRow:
@@ -59,7 +109,9 @@ def _from_release_1(db: Path | Store, row: StoredRow) -> list[MemberDay]:
     earlier = Selection((name,), official=True, end=date - dt.timedelta(1))
     for before in read_all(db, ROWS, earlier)[-1:]:
         basket = firm_reader(db).firm([name]).holdings(name, before.date).basket
-        (returns,) = basket.linear_returns(basket.between(before.date, date))[:, basket.first_columns]
+        (returns,) = basket.linear_returns(basket.between(before.date, date))[
+            :, basket.first_columns
+        ]
         moves, gross = (
             dict(zip(basket.members, returns.tolist(), strict=True)),
             before.exposure or 1,

@@ -6,15 +6,22 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from msgspec import structs
+
 from ...state.errors import InputError
 from ...state.portfolio.firm import Firm
 from ...state.portfolio.holdings import Valued
 from ...state.positions.cash import filed, is_cash_name
+from ...state.positions.currencies import pair_of
 from ...state.positions.ledger import Ledger
-from ...state.positions.records import BLANK, NONE, Line, Terms, Unit, renamed_rate
+from ...state.positions.records import BLANK, NONE, REQUIRED_TERMS, Line, Terms, Unit, renamed_rate
+from ...state.positions.terms import checked_terms, contradiction, in_pounds
 from ...valuation.factors import Rate
+from ..inputs.positions.terms import located, typed_terms
 
 _CHANGE = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d*)(\.\d+)?([eE][+-]?\d+)?%?", re.ASCII)
+_TERMS = re.compile(r"(.+?):\s*([a-z_]+\s*=.*)", re.DOTALL)
+_NEXT_TERM = re.compile(r",\s*(?=\w+\s*=)")  # another comma may be in a number or a calendar
 _LARGEST, _LARGEST_MULTIPLIER = 1e18, 1e12  # that the ledger takes
 
 
@@ -25,6 +32,7 @@ class Proposal(NamedTuple):
     unit: str | None = None  # quantity or amount
     rates: Sequence[str] = ()
     multipliers: Sequence[str] = ()
+    terms: Mapping[str, Mapping[str, object]] = {}  # by symbol, as on a line of trades
 
 
 class Order(NamedTuple):
@@ -35,8 +43,25 @@ class Order(NamedTuple):
     line: Line
 
 
+def parse_terms(texts: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Each text is SYMBOL:TERM=VALUE,TERM=VALUE..."""
+    found: dict[str, dict[str, str]] = {}
+    for text in texts:
+        if not (parts := _TERMS.fullmatch(text)):
+            raise InputError(
+                f"Can't read the terms {text!r}. Write SYMBOL:TERM=VALUE,..., like "
+                "T35:kind=bond,coupon=4.25%,maturity=2035-02-15."
+            )
+        own = found.setdefault(parts[1].strip(), {})
+        for key, _, value in (one.partition("=") for one in _NEXT_TERM.split(parts[2])):
+            if (key := key.strip()) in own:
+                raise InputError(f"The {key} of {parts[1]} is given twice. Keep one.")
+            own[key] = value
+    return found
+
+
 def stated_lines(
-    asked: Proposal, name: str, in_money: bool, new_names: Mapping[str, str]
+    asked: Proposal, name: str, in_money: bool, new_names: Mapping[str, str], date_order: str | None
 ) -> list[Line]:
     """With only the unit and the terms that are given, and under today's names."""
     units: dict[str | None, Unit | None] = {None: None, "quantity": "quantity", "amount": "amount"}
@@ -46,12 +71,17 @@ def stated_lines(
         raise InputError(f"{name} holds weights. Leave out --unit.")
     rates = dict(_pairs(asked.rates, "rate", "SYMBOL=RATE, like DAX=EURUSD"))
     multipliers = dict(_pairs(asked.multipliers, "multiplier", "SYMBOL=NUMBER, like ES=50"))
-    lines: dict[str, Line] = {}
+    lines, described = dict[str, Line](), dict(asked.terms)
     for text in asked.changes:
         given, size = _change(text, in_money)
         rate = Rate.of(rates[given]) if given in rates else None
         fx = rate and renamed_rate(str(rate), new_names)
         terms = Terms(fx=fx, multiplier=_multiplier(given, multipliers.pop(given, None)))
+        with located(f"The terms of {given}"):
+            stated = typed_terms(described.pop(given, {}), date_order).renamed(new_names)
+            if key := contradiction(stated, terms):
+                raise InputError(f"the {key} is given twice, and differently. Keep one.")
+        terms = terms.over(stated)
         symbol, terms = filed(new_names.get(given, given), terms)
         if symbol in lines:
             raise InputError(f"{symbol!r} is traded twice. Give its net change.")
@@ -60,7 +90,16 @@ def stated_lines(
         raise InputError("There is no trade to try. Give one as SYMBOL=CHANGE.")
     for symbol in multipliers:
         raise InputError(f"{symbol!r} has a multiplier, but is not traded. Check the name.")
+    for symbol in described:
+        raise InputError(f"{symbol!r} has terms, but is not traded. Check the name.")
     return list(lines.values())
+
+
+def checked_line(line: Line, ledger: Ledger, date: dt.date) -> Line:
+    """With its terms as a reader of trades would leave them. Impossible ones are refused."""
+    with located(f"The terms of {line.symbol}"):
+        terms = checked_terms(line.symbol, line.terms, ledger.terms_on(line.symbol, date))
+    return structs.replace(line, terms=in_pounds(terms, line.unit or "quantity"))
 
 
 def orders_of(firm: Firm, name: str, valued: Valued, lines: Iterable[Line]) -> Iterator[Order]:
@@ -69,19 +108,36 @@ def orders_of(firm: Firm, name: str, valued: Valued, lines: Iterable[Line]) -> I
     places = {line.column.instrument.symbol: at for at, (_, line) in [*enumerate(held)][::-1]}
     for line in lines:
         member, size, unit, terms = line.symbol, line.size, line.unit, line.terms
-        if (at := places.get(member)) is None:
-            desk, unit = name, unit or _usual_unit(firm.ledger, name, member)
+        desk = name if (at := places.get(member)) is None else held[at][0]
+        symbol = _as_filed(firm, desk, member)
+        said = firm.ledger.account(desk).statement_on(symbol, valued.date).terms
+        known = said.over(firm.ledger.terms_on(symbol, valued.date))
+        if (kind := terms.kind or known.kind) in REQUIRED_TERMS:
+            if unit == "amount" and kind != "bond":
+                raise InputError(
+                    f"An amount of the {kind} {member} may be its value or its notional. Give its "
+                    "quantity, and leave out --unit."
+                )
+            unit = unit or "quantity"
+        if at is None:
+            unit = unit or _usual_unit(firm.ledger, name, member)
         else:
-            desk, (_, position, is_quantity) = held[at]
+            _, position, is_quantity = held[at][1]
             if unit == "amount":  # it is in this portfolio's currency, and is booked as it is held
                 size, unit = size * position / float(valued.line_exposures[at]), None
             unit = unit or ("quantity" if is_quantity else "amount")
-        symbol = _as_filed(firm, desk, member)
-        said = firm.ledger.account(desk).statement_on(symbol, valued.date).terms
         if (at is not None or said != BLANK) and member not in valued.holdings.faults:
+            own = structs.replace(terms, fx=None, multiplier=None)
+            if key := contradiction(own, known):
+                raise InputError(
+                    f"{desk} already has {member} with the {key} {getattr(known, key)}. Leave "
+                    "that out, or give the new contract a symbol of its own."
+                )
             # The desk's terms go with it, as a parent's last day may be from before it gave them.
-            terms = Terms(multiplier=terms.multiplier).over(said)
-        if at is None and size:
+            terms = structs.replace(terms, fx=None).over(said)
+        if at is None and size and kind in REQUIRED_TERMS:
+            _check_underlying(firm, desk, Line(symbol, size, unit, terms), valued)
+        elif at is None and size:
             _check_terms(firm, desk, Line(symbol, size, unit, terms), valued)
         yield Order(member, desk, Line(symbol, size, unit, terms))
 
@@ -162,6 +218,21 @@ def _check_terms(firm: Firm, desk: str, line: Line, valued: Valued) -> None:
                     f"{theirs.multiplier:g}. State it, as in --multiplier "
                     f"{symbol}={theirs.multiplier:g}."
                 )
+
+
+def _check_underlying(firm: Firm, desk: str, line: Line, valued: Valued) -> None:
+    """An option would be taken to be in the desk's currency, whatever other desks say."""
+    ledger, date = firm.ledger, valued.date
+    terms = line.terms.over(ledger.terms_on(line.symbol, date))
+    if not (beneath := terms.underlying) or terms.currency or pair_of(beneath):
+        return
+    is_known = beneath in ledger.quotations or ledger.terms_on(beneath, date).currency
+    is_named = any(_named_by(ledger, beneath, date))
+    if is_named and not is_known and _may_be_foreign(firm, desk, beneath, valued):
+        raise InputError(
+            f"Is {beneath} in the currency of {desk}? Give the {terms.kind} {line.symbol} a "
+            "currency in its terms."
+        )
 
 
 def _may_be_foreign(firm: Firm, desk: str, symbol: str, valued: Valued) -> bool:

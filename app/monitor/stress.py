@@ -10,33 +10,38 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...state.errors import InputError, suggest
-from ...state.portfolio.comoves import FEWEST_DAYS
-from ...state.portfolio.oversight import in_words
+from ...state.portfolio.shocks import NO_SPREAD, OWN_VOLATILITY, PRICE_ONLY
 from ...state.portfolio.stress import Stressed, by_member, replayed, stressed, worst_periods
 from ...state.records import loss_sign
-from ...state.settings.scenarios import Scenario
+from ...state.settings.scenarios import SPREADS, Scenario, feeds_of
 from ...state.store import Store
 from ...state.store.queries import Selection
-from ...state.store.queries.books import FEEDS, STATUS, BookStatus
+from ...state.store.queries.books import FEEDS
 from ...state.store.queries.closes import PRICES
-from ...state.store.queries.rows import ROWS
+from ...state.store.queries.curves import QUOTE_BOOKS
 from ..output.figures import first_names, members_by_flag
-from ..output.portfolios import out_of_date_notes
 from ..output.stress import (
     MemberStress,
     NamedStress,
     NamedStresses,
-    Positions,
     Stress,
     WorstPeriod,
     WorstPeriods,
 )
-from .access import firm_reader, kept_open, read_all
-from .portfolios import no_such_day, stored_portfolio
+from .access import kept_open, read_all
+from .holdings import held_on, no_day_yet
+from .portfolios import stored_portfolio
 
 _LENGTHS = {"days": 1, "weeks": 5}  # in trading days
 _WORST_LISTED = 10
 _CHOICES = "--replay, --shock, --scenario or --worst"
+_UNREACHED = {
+    PRICE_ONLY: "The shock can't reach {}: without terms or a curve, only the price is known. Give "
+    "them, or shock that price too.",
+    NO_SPREAD: "The shock to spreads can't reach {}: a bond has a spread only if it has closes.",
+    OWN_VOLATILITY: "The shock can't reach the volatility of {}, which is implied by the option's "
+    "own closes. Give the option a vol, or shock it by its own symbol, in pt.",
+}
 
 _Period = tuple[dt.date, dt.date]
 
@@ -94,35 +99,42 @@ class _Tester:
     def __init__(
         self, db: Path | Store, name: str, date: dt.date | None, shocked: Iterable[str]
     ) -> None:
-        latest, reader = stored_portfolio(db, name).book_settings(), firm_reader(db)
-        self._db, self._name, self._names = db, name, reader.new_names
-        (book,) = read_all(db, STATUS, Selection((name,)))
-        self._last_day, date = book.date, _day_to_test(db, book, date)
-        firm = reader.firm([name], (self._names.get(one, one) for one in shocked))
-        self._history, self._valued = firm.history, firm.valued(name, date)
-        self._moving = sorted({factor.symbol for factor in self._valued.basket.factors})
-
-        timeline, held = reader.ledger.account(name).timeline, self._valued.holdings
-        settings = timeline.era_on(date).settings if timeline else latest
+        held = held_on(db, name, date, feeds_of(shocked))
+        if held.book.status == "waiting":
+            raise no_day_yet(name)
+        self._db, self._name, self._names = db, name, held.reader.new_names
+        self._last_day, self._history, self._valued = held.book.date, held.firm.history, held.valued
+        self._positions, self._caveats = held.heading, held.caveats
+        self._has_parent = bool(held.firm.ledger.parent_on(name, held.valued.date))
+        basket, in_use = held.valued.basket, np.flatnonzero(held.valued.in_use).tolist()
+        self._numbers = {basket.factors[at].feed: int(basket.numbers[at]) for at in in_use}
+        self._moving = sorted(self._numbers)
         # One that was named later can be tried on earlier positions too.
-        named = latest.scenarios | settings.scenarios
+        named = stored_portfolio(db, name).book_settings().scenarios | held.settings.scenarios
         self._scenarios = {key: one.renamed(self._names) for key, one in named.items()}
-        self._sign = loss_sign(settings.side)
-        causes = in_words({symbol: fault.cause for symbol, fault in held.faults.items()})
-        left_out = f"The figures leave out {first_names(sorted(held.faults))}. {causes}"
-        self._caveats = [*out_of_date_notes(book), *[left_out] * bool(causes)]
-        self._positions = Positions(name, date, held.unit, settings.side, causes or None)
+        self._sign = loss_sign(held.settings.side)
 
     def asked(self, given: Scenario) -> Stress:
         scenario = given.renamed(self._names)
         if len(scenario.shocks) < len(given.shocks):
             raise InputError("A symbol is shocked under both its old name and its new. Keep one.")
-        for symbol in scenario.shocks:
-            self._check_shock(symbol, scenario.others == "correlated")
+        for symbol, shock in scenario.moves().items():
+            self._check_shock(symbol, shock.unit, scenario.others == "correlated")
         if (period := scenario.period()) and self._moving:
             self._check_span(period)
             self._check_closes(period)
-        return self._by_member(scenario, given.in_words())
+        outcome = self._outcome(scenario)
+        if "untouched" in outcome.flags and not outcome.unreached:
+            self._check_untouched(scenario)
+        answer, flags = (
+            self._by_member(scenario, outcome, given.in_words()),
+            ";".join(outcome.flags),
+        )
+        absent = [one for one in members_by_flag(flags).get("not_held", ()) if one != SPREADS]
+        notes = [f"Nothing that {self._name} holds depends on {first_names(absent)}."] * bool(
+            absent
+        )
+        return answer._replace(notes=[*answer.notes, *notes])
 
     def named(self, name: str) -> Stress:
         if (scenario := self._scenarios.get(name)) is None:
@@ -131,7 +143,7 @@ class _Tester:
             raise InputError(
                 f"{self._name} has no scenario {name!r}.{suggest(name, known) or listed}"
             )
-        return self._by_member(scenario, f"{name} ({scenario.in_words()})")
+        return self._by_member(scenario, self._outcome(scenario), f"{name} ({scenario.in_words()})")
 
     def every_named(self) -> NamedStresses:
         if not self._scenarios:
@@ -159,6 +171,7 @@ class _Tester:
             outcome = replayed(self._valued, start, end, self._sign)
             flags = (one for one in outcome.flags if not one.startswith("carried"))
             found.append(WorstPeriod(start, end, outcome.total or 0.0, ";".join(flags)))
+        found.sort(key=lambda one: -self._sign * one.pnl)  # the search only estimates stand-ins
         if not found and self._moving:
             raise InputError(f"The store has too few closes to find the worst {kind}. Ingest more.")
         return WorstPeriods(self._positions, kind, found, self._caveats)
@@ -174,47 +187,42 @@ class _Tester:
         flags, date = members_by_flag(";".join(outcome.flags)), self._valued.date
         if period := scenario.period():
             return self._not_covered(period)
-        for symbol in flags.get("unknown_symbol", ()):
-            if symbol in self._history:
-                return f"{symbol} has no close by {date}, so it can't be shocked."
-            books = {one.symbol for one in read_all(self._db, FEEDS)} - {symbol}
-            cure = suggest(symbol, books) or " Correct the scenario."
-            return f"The store has no prices of {symbol!r} to shock.{cure}"
-        if young := flags.get("no_history"):
-            return (
-                f"A correlation needs {FEWEST_DAYS} days of history, and on {date} there are fewer "
-                f"of {first_names(young)}. Shock another symbol, or hold the others still."
-            )
-        return "An exchange rate can't fall to zero. Give a smaller shock."
+        if outcome.refusal:
+            return outcome.refusal
+        symbol = flags["unknown_symbol"][0]
+        if symbol in self._history or symbol in self._history.families:
+            return f"{symbol} has no close by {date}, so it can't be shocked."
+        cure = suggest(symbol, self._stored_names() - {symbol}) or " Correct the scenario."
+        return f"The store has no prices of {symbol!r} to shock.{cure}"
+
+    def _stored_names(self) -> set[str]:
+        books = {one.symbol for one in read_all(self._db, FEEDS)}
+        return books | feeds_of(books) | {SPREADS}
 
     def _only_stand_ins(self) -> str:
         return f"Nothing that {self._name} holds has the history for it, so all is a stand-in."
 
-    def _by_member(self, scenario: Scenario, description: str) -> Stress:
-        outcome = self._outcome(scenario)
+    def _by_member(self, scenario: Scenario, outcome: Stressed, description: str) -> Stress:
         if outcome.total is None:
             raise InputError(self._why_none(scenario, outcome))
-        members = [
-            MemberStress(name, value, pnl / value + 0.0 if value else None, pnl, source)
-            for name, value, pnl, source in by_member(self._valued, outcome)
-        ]
+        members = [MemberStress(*one) for one in by_member(self._valued, outcome)]
         members.sort(key=lambda one: -self._sign * one.pnl)
         notes = [*self._caveats, *(self._notes(scenario, outcome) if members else ())]
         stand_ins = math.fsum(outcome.stand_ins.values()) if outcome.stand_ins else None
-        return Stress(self._positions, description, outcome.total, stand_ins, members, notes)
+        figures = (outcome.total, stand_ins, members, sorted(outcome.unreached))
+        return Stress(self._positions, description, *figures, notes)
 
     def _notes(self, scenario: Scenario, outcome: Stressed) -> Iterator[str]:
-        if "untouched" in outcome.flags:
-            yield f"The scenario shocks nothing that {self._name} holds."
         if not outcome.is_measured:
             yield self._only_stand_ins()
         if not (period := scenario.period()):
+            yield from self._shock_notes(scenario, outcome)
             return
-        basket, history = self._valued.basket, self._history
-        newest = history.last_closes(basket.numbers, period[1].toordinal()).max(initial=0)
+        history, numbers = self._history, np.array([*self._numbers.values()], np.int64)
+        newest = history.last_closes(numbers, period[1].toordinal()).max(initial=0)
         ended = [
             f"{symbol} ({dt.date.fromordinal(last)})"
-            for symbol, number in zip(self._moving, history.numbered(self._moving), strict=True)
+            for symbol, number in sorted(self._numbers.items())
             if (last := int(history.last[number])) < newest
             and symbol not in outcome.stand_ins
             and not history.is_worthless(number, last)  # a total loss is no gap
@@ -224,6 +232,27 @@ class _Tester:
                 f"The closes of {first_names(ended)} end before the period does, so the last one "
                 "stands for the rest of it."
             )
+
+    def _shock_notes(self, scenario: Scenario, outcome: Stressed) -> Iterator[str]:
+        name, valued, shocks = self._name, self._valued, scenario.moves()
+        in_use = np.flatnonzero(valued.in_use).tolist()
+        levels = {valued.basket.factors[at]: valued.market.levels[at] for at in in_use}
+        if "untouched" in outcome.flags and not outcome.unreached:
+            yield f"The scenario shocks nothing that {name} holds."
+        if SPREADS in shocks and SPREADS not in self._history:
+            if not any(factor.kind == "spread" for factor in levels):
+                yield f"{name} has no bond with a spread of its own, so none widens or narrows."
+            if scenario.others == "correlated":
+                yield "Nothing follows the shock to spreads, as they have no one history."
+        for cause, text in _UNREACHED.items():
+            if members := [one for one, why in outcome.unreached.items() if why == cause]:
+                yield text.format(first_names(members))
+        for factor, level in levels.items():
+            shock = shocks.get(factor.symbol)
+            if shock and shock.unit == "pt" and (factor.kind == "price" or factor.implied_by):
+                what = "The implied volatility" if factor.implied_by else "The price"
+                ends = f"{level:,.2f} to {level + shock.size:,.2f}"
+                yield f"{what} of {factor.symbol} goes from {ends}."
 
     def _reaches(self, date: dt.date) -> bool:
         """Whether the store has any close from this date on."""
@@ -259,38 +288,49 @@ class _Tester:
                 "day as its last."
             )
 
-    def _check_shock(self, symbol: str, others_follow: bool) -> None:
-        name, valued, moving = self._name, self._valued, self._moving
-        if symbol in moving:
+    def _check_shock(self, symbol: str, unit: str, others_follow: bool) -> None:
+        name, valued, moving, history = self._name, self._valued, self._moving, self._history
+        if (
+            symbol in moving
+            or symbol == SPREADS
+            or not feeds_of([symbol]).isdisjoint(history.families)
+        ):
             return
-        for column in valued.basket.columns:
-            if column.instrument.symbol == symbol and not column.instrument.factors:
+        for instrument in (column.instrument for column in valued.basket.columns):
+            if instrument.symbol != symbol:
+                continue
+            feeds = first_names([one.feed for one in instrument.feeds if not one.implied_by])
+            if instrument.kind == "cash":
                 raise InputError(f"{symbol} is cash, whose price is always 1. Shock its rate.")
-            if column.instrument.symbol == symbol:
-                price = column.instrument.factors[0].symbol
-                raise InputError(f"{symbol} has the price of {price}. Shock that.")
+            if instrument.is_linear:
+                raise InputError(f"{symbol} has the price of {feeds}. Shock that.")
+            cure = f"Shock what it is valued from: {feeds}" if feeds else "Give it a curve"
+            raise InputError(f"The {instrument.kind} {symbol} has no price to shock. {cure}.")
         if (fault := valued.holdings.faults.get(symbol)) and not others_follow:
             raise InputError(f"{name} holds {symbol}, but can't value it. {fault.cause}")
-        if symbol not in self._history:
-            books = {one.symbol for one in read_all(self._db, FEEDS)}
-            if symbol in books:
+        if symbol not in history:
+            if symbol in (names := self._stored_names()):
                 raise InputError(f"{symbol} has no price to shock. Choose an instrument or a rate.")
             held = f" {name} is moved by {first_names(moving)}." if moving else ""
-            cure = suggest(symbol, books if others_follow else moving) or held or " Check the name."
-            raise InputError(f"The store has no symbol {symbol!r}.{cure}")
-        if moving and not others_follow:
+            own = {SPREADS, *moving, *(one.symbol for one in valued.basket.factors)}
+            known = names if others_follow else own
+            cure = suggest(symbol, known) or held or " Check the name."
+            what = "curve" if unit == "bp" else "symbol"
+            if at_price := valued.basket.price_only:
+                cure += f" Only a shock to its own price can reach {first_names(at_price)}."
+            raise InputError(f"The store has no {what} {symbol!r}.{cure}")
+        if history.of(symbol).is_quote and unit != "bp":
+            for one in read_all(self._db, QUOTE_BOOKS, Selection((symbol,))):
+                if one.values == "rates":
+                    raise InputError(f"{symbol} is a rate. Write the shock in bp, like +100bp.")
+
+    def _check_untouched(self, scenario: Scenario) -> None:
+        """A desk must have a figure where its firm has one. Elsewhere, the symbol is a mistake."""
+        shocks, moving = scenario.moves(), first_names(self._moving)
+        are_prices = all(one in self._history and shocks[one].unit == "%" for one in shocks)
+        if are_prices and moving and not self._has_parent:
             raise InputError(
-                f"A shock to {symbol} would move nothing that {name} holds on {valued.date}. Shock "
-                f"one of {first_names(moving)}, or let them follow with --others correlated."
+                f"A shock to {first_names(list(shocks))} would move nothing that {self._name} "
+                f"holds on {self._valued.date}. Shock one of {moving}, or let them follow with "
+                "--others correlated."
             )
-
-
-def _day_to_test(db: Path | Store, book: BookStatus, asked: dt.date | None) -> dt.date:
-    name = book.symbol
-    if book.status == "waiting":
-        raise InputError(f"{name} has no day yet. `riskmon status` says whose closes it awaits.")
-    date: dt.date = asked or book.date
-    rows = Selection((name,), official=True, start=date, end=date)
-    if date != book.date and not read_all(db, ROWS, rows):
-        raise no_such_day(db, name, date)
-    return date

@@ -9,21 +9,23 @@ from msgspec import structs
 from ...state.errors import InputError
 from ...state.portfolio.firm import Firm
 from ...state.portfolio.holdings import Valued
+from ...state.portfolio.members import Member, members_of
 from ...state.positions.cash import is_cash_name
 from ...state.positions.ledger import Ledger
 from ...state.positions.listings import Listings
-from ...state.positions.records import InstrumentTerms, Line, Trade
+from ...state.positions.records import REQUIRED_TERMS, InstrumentTerms, Line, Trade
 from ...state.settings import Settings
 from ...state.store import Store
 from ...state.store.firm import FirmReader
 from ...state.store.queries import Selection
 from ...state.store.queries.books import STATUS, BookStatus
 from ..inputs.positions.terms import may_be_foreign_future
-from ..output.whatif import Effect
+from ..output.figures import first_names
+from ..output.whatif import Effect, Traded
 from .access import firm_reader, kept_open, read_all
 from .effects import Trial, unmeasured_limits
 from .limits import with_limits
-from .orders import Proposal, orders_of, stated_lines
+from .orders import Proposal, checked_line, orders_of, stated_lines
 from .portfolios import no_forecast, stored_portfolio
 
 
@@ -31,11 +33,13 @@ def try_trade(db: Path | Store, name: str, asked: Proposal, settings: Settings) 
     """A portfolio's figures before and after a trade, and the limits in it and above it."""
     with kept_open(db) as source:
         portfolio, reader = stored_portfolio(source, name).portfolio(), firm_reader(source)
-        lines = stated_lines(asked, name, portfolio.in_money, reader.new_names)
+        date_order = settings.files.date_order
+        lines = stated_lines(asked, name, portfolio.in_money, reader.new_names, date_order)
         (row,) = read_all(source, STATUS, Selection((name,)))
         if row.next_var is None:
             raise no_forecast(name)
         ledger = _with_terms(reader, settings, lines)
+        lines = [checked_line(line, ledger, row.date) for line in lines]
         _check_symbols(source, ledger, lines, row)
         above = _above(source, ledger, row)
         firm = _firm(reader, ledger, [row, *above], lines)
@@ -52,16 +56,24 @@ def try_trade(db: Path | Store, name: str, asked: Proposal, settings: Settings) 
                 notes.append(f"The trade can't be tried in {parent.symbol}. {error}")
             else:
                 limits, notes = limits + trial.limits(), notes + trial.notes()
-    held, after = _by_member(before), _by_member(own.firm.valued(name, row.date))
-    traded = {one.member: after.get(one.member, 0.0) - held.get(one.member, 0.0) for one in orders}
-    return Effect(portfolio, row, held, traded, own.figures(), limits, own.incomplete, notes)
+    after = own.firm.valued(name, row.date)
+    traded = list(_traded([one.member for one in orders], before, after))
+    if at_price := [one.member for one in traded if one.member in after.basket.price_only]:
+        notes.append(
+            f"{first_names(at_price)} lacks a term or its curve, so it is held at its own price, "
+            "as a stock is."
+        )
+    return Effect(portfolio, row, traded, own.figures(), limits, own.incomplete, notes)
 
 
 def _with_terms(reader: FirmReader, settings: Settings, lines: Sequence[Line]) -> Ledger:
-    """With what the settings say of the traded symbols, which an ingest would record too."""
+    """With what the settings say of the traded symbols and those beneath, as an ingest would."""
     ledger, symbols = reader.ledger, {line.symbol for line in lines}
-    said = (one.record for one in settings.entries if isinstance(one.record, InstrumentTerms))
-    for record in (one.renamed(reader.new_names) for one in said):
+    given = (one.record for one in settings.entries if isinstance(one.record, InstrumentTerms))
+    said = [one.renamed(reader.new_names) for one in given]
+    own = [line.terms for line in lines] + [one.terms for one in said if one.symbol in symbols]
+    symbols.update(one for terms in own for one in (terms.underlying, terms.proxy) if one)
+    for record in said:
         if record.symbol in symbols:
             if isinstance(known := ledger.get(record.key), InstrumentTerms):
                 record = structs.replace(record, terms=record.terms.over(known.terms))
@@ -74,16 +86,20 @@ def _check_symbols(
 ) -> None:
     """Reading a symbol that the store lacks raises the error that suggests another."""
     family = [ledger.account(one) for one in ledger.family(row.symbol)]
-    new = [one.symbol for one in lines if not any(one.symbol in own.statements for own in family)]
-    for symbol in new:
-        terms = ledger.terms_on(symbol, row.date)
+    for line in (one for one in lines if not any(one.symbol in own.statements for own in family)):
+        symbol = line.symbol
+        terms = line.terms.over(ledger.terms_on(symbol, row.date))
         if symbol in ledger.portfolios:
             raise InputError(
                 f"{symbol!r} is a portfolio, and can't be a member. Trade its members."
             )
-        if is_cash_name(symbol) or terms.kind == "cash" or terms.underlying:
+        if is_cash_name(symbol) or terms.kind in ("cash", *REQUIRED_TERMS) or terms.underlying:
             continue
-        if any(book.unit == "money" for book in read_all(db, STATUS, Selection((symbol,)))):
+        try:
+            books = read_all(db, STATUS, Selection((symbol,)))
+        except InputError as error:
+            raise InputError(f"{error} If it is a new instrument, give its terms.") from None
+        if any(book.unit == "money" for book in books):
             raise InputError(
                 f"{symbol!r} is measured in money, so it has no return to weigh. "
                 "Choose a book of prices or returns."
@@ -130,5 +146,12 @@ def _foreign_futures(ledger: Ledger, lines: Sequence[Line], date: dt.date) -> It
             )
 
 
-def _by_member(valued: Valued) -> dict[str, float]:
-    return dict(zip(valued.basket.members, valued.member_exposures.tolist(), strict=True))
+def _traded(symbols: Sequence[str], before: Valued, after: Valued) -> Iterator[Traded]:
+    """What is valued from its terms has a quantity and a market value, and the rest an exposure."""
+    sides = [{one.symbol: one for one in members_of(valued)} for valued in (before, after)]
+    for symbol in symbols:
+        old, new = (side.get(symbol, Member(symbol, "", 0.0, 0.0, 0.0)) for side in sides)
+        if (kind := new.kind or old.kind) in REQUIRED_TERMS:
+            yield Traded(symbol, kind, old.quantity, new.quantity, old.value, new.value)
+        else:
+            yield Traded(symbol, kind, old.quantity, new.quantity, old.exposure, new.exposure)

@@ -8,6 +8,7 @@ from ...state import calendars
 from ...state.store.queries.firm import FirmLine
 from ...state.store.queries.morning import InstrumentDay
 from ...state.store.queries.oversight import ShownLimit, StoredStress
+from ...valuation.nodes import node_of
 from ..output.caveats import has_caveat
 from ..output.curves import curve_troubles
 from ..output.figures import members_by_flag
@@ -18,6 +19,7 @@ _DAY = dt.timedelta(1)
 _NAMES_SHOWN, _NAME_LENGTH = 3, 32
 _FLAGS = {
     "carried": "No close of {members}, so {books} used the one before.",
+    "unquoted": "No quote of {members}, so {books} moved it as its neighbours.",
     "member_held": "A close of {members} was held or rejected, so {books} used the one before.",
     "unpriced": "No price yet for {members}, so its risk is left out of {books}.",
     "suspect_history": "A suspect move ({members}) weighs on the VaR of {books}.",
@@ -86,7 +88,8 @@ def of_members(
                 if flag != "incomplete" and member in flags.get("incomplete", ()):
                     continue  # the cause of the incomplete day names it
                 if not (flag == "carried" and calendars.is_closed(calendar, line.date or date)):
-                    found[flag].append((member, line.symbol))
+                    is_node = flag == "carried" and node_of(member)
+                    found["unquoted" if is_node else flag].append((member, line.symbol))
     for flag, wording in _FLAGS.items():
         if found[flag]:
             names, books = zip(*found[flag], strict=True)

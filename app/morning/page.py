@@ -19,6 +19,8 @@ from .summary import headline
 MARK = b'<!doctype html>\n<html lang="en" data-riskmon-morning>'
 _SCENARIO_NOTES = {
     "no_history": "too little history",
+    "bad_shock": "a shock can't be applied",
+    "unreached": "misses a member",
     "stand_in": "partly from a stand-in",
     "carried": "a member had no close",
     "proxy": "partly from a proxy",

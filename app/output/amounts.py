@@ -17,6 +17,11 @@ def in_column(unit: str, figures: Iterable[float | None], signed: bool = False) 
     return show
 
 
+def quantity_text(quantity: float) -> str:
+    """With up to four decimals, for a part of a share or a coin."""
+    return f"{quantity:z,.4f}".rstrip("0").removesuffix(".")
+
+
 def with_unit(figure: float, unit: str) -> str:
     """For a sentence, as in "193,766 USD"."""
     return in_column(unit, [figure])(figure) + f" {unit}" * bool(currency_of(unit))

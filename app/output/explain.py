@@ -1,6 +1,6 @@
-"""A day's P&L by member, and the causes of the change in VaR."""
+"""A day's P&L by member and by class of factor, and the causes of the change in VaR."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import click
@@ -17,6 +17,15 @@ from .table import Field, print_table
 from .views import legend, paragraph, show_notes
 
 VAR_CHANGE_COLUMNS: Columns = dict.fromkeys(VarChange.__struct_fields__, float)
+_CLASSES = {
+    "price": "Prices",
+    "fx": "Exchange rates",
+    "rate": "Interest rates",
+    "spread": "Bonds' spreads",
+    "volatility": "Volatilities",
+    "time": "Time",
+    "unexplained": "Unexplained",
+}
 
 
 class MemberDay(NamedTuple):
@@ -29,8 +38,16 @@ class Explanation(NamedTuple):
     unit: str
     pnl: float
     members: Sequence[MemberDay]  # those held at the close before, the worst first
+    classes: Mapping[str, float] | None  # None if they were not asked for, or would not add up
     var_change: VarChange | None
     notes: Sequence[str]
+
+    def lines(self, by_class: bool) -> Sequence[tuple[str, float]]:
+        if not by_class:
+            return self.members
+        if self.classes is None:
+            raise InputError(" ".join(self.notes))
+        return list(self.classes.items())
 
     def as_plain(self) -> dict[str, Any]:
         """As the HTTP API gives it."""
@@ -40,14 +57,15 @@ class Explanation(NamedTuple):
             "unit": self.unit,
             "pnl": self.pnl,
             "members": as_dicts(PNL_COLUMNS, self.members),
+            "classes": self.classes,
             "var_change": self.var_change and structs.asdict(self.var_change),
             "notes": self.notes,
         }
 
 
-def show_explanation(form: str, day: Explanation, only_var: bool) -> None:
+def show_explanation(form: str, day: Explanation, only_var: bool, by_class: bool) -> None:
     if form != "table" and not only_var:
-        emit(form, PNL_COLUMNS, [day.members], ())
+        emit(form, PNL_COLUMNS, [day.lines(by_class)], ())
         show_notes(day.notes)
         return
     if only_var and not day.var_change:
@@ -58,7 +76,7 @@ def show_explanation(form: str, day: Explanation, only_var: bool) -> None:
         return
     click.echo(f"{day.row.symbol} on {day.row.date}{unit_in_words(day.unit)}")
     if not only_var:
-        _show_members(day)
+        _show_pnl(day, by_class)
     if day.var_change:
         _show_var_change(day, day.var_change)
     else:
@@ -68,19 +86,26 @@ def show_explanation(form: str, day: Explanation, only_var: bool) -> None:
         "The P&L is that of the positions held at the close before, so the day's trades are not "
         "in it. "
         * (not only_var)
+        + "Time passes first, and each class then moves alone. What they do together is "
+        "unexplained. "
+        * bool(day.classes)
         + "Market moves are the day's prices and its refit. Model is new settings, or an "
         "upgrade." * bool(day.var_change)
     )
 
 
-def _show_members(day: Explanation) -> None:
+def _show_pnl(day: Explanation, only_classes: bool) -> None:
     if not day.members:
         paragraph(["It held nothing at the close before, so it made no P&L."])
         return
     show = in_column(day.unit, (one.pnl for one in day.members))
-    fields = (Field("member", "Member"), Field("pnl", "P&L", show, right=True))
-    click.echo()
-    print_table(fields, [as_dicts(PNL_COLUMNS, [*day.members, MemberDay("Total", day.pnl)])])
+    tables: dict[str, Sequence[tuple[str, float]]] = {} if only_classes else {"Member": day.members}
+    if day.classes or only_classes:
+        tables["Cause"] = [(_CLASSES[name], pnl) for name, pnl in day.lines(True)]
+    for title, lines in tables.items():
+        fields = (Field("member", title), Field("pnl", "P&L", show, right=True))
+        click.echo()
+        print_table(fields, [as_dicts(PNL_COLUMNS, [*lines, ("Total", day.pnl)])])
     row, said = day.row, []
     if var := row.var if day.unit == "fraction" else row.var_amount:
         verdict = "exceeded" if row.violation else "stayed within"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ...valuation.nodes import node_of
 from .figures import first_names, members_by_flag
 
 # {} stands for the members that the flag names.
@@ -20,6 +21,9 @@ _MEANINGS = {
     "untouched": "it shocks nothing that is held",
     "not_held": "it also shocks {}, which is not held",
     "unknown_symbol": "it shocks {}, which has no price, so check the symbol",
+    "bad_shock": "its shock to {} has the wrong unit, or is too large",
+    "unreached": "it can't reach {}",
+    "price_only": "only the price of {} is known, so it is held as a stock is",
     "flat": "nothing that can move is held",
     "capped": "the VaR or ETL was cut to all that is held",
     "stale_fit": "the last refit failed, so the fit before stands",
@@ -44,6 +48,10 @@ _UNNAMED = {"worthless": "it closed at zero", "no_history": "too little history"
 
 
 def meaning(flag: str, members: Sequence[str]) -> str:
+    if flag == "carried" and (nodes := [one for one in members if node_of(one)]):
+        rest = [one for one in members if not node_of(one)]
+        text = f"no quote of {first_names(nodes)}, so it moves as its neighbours do"
+        return f"{meaning(flag, rest)}; {text}" if rest else text
     names = first_names(members)
     if not names and flag in _UNNAMED:
         return _UNNAMED[flag]

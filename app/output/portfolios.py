@@ -16,6 +16,10 @@ from .views import legend, target
 _MATRIX_WIDTH = 80
 _ROUNDING = 1e-12  # of the gross exposure
 _STAND_IN = "(stand-in)"  # as the components name its line
+_NOTIONALS = (
+    " A derivative's exposure is its notional, above zero if it was bought or receives a fixed "
+    "rate. `riskmon positions` gives values and sensitivities."
+)
 
 
 def show_components(portfolio: Definition, row: StoredRow, members: Sequence[MemberRisk]) -> None:
@@ -33,9 +37,10 @@ def show_components(portfolio: Definition, row: StoredRow, members: Sequence[Mem
     lines.append({**total, "member": "Total", "correlation": None})
     for one in lines:
         one["share"] = one["var"] / total["var"] if total["var"] else None
+    size = "Exposure" if portfolio.has_notionals else "Amount"
     fields = (
         Field("member", "Member"),
-        Field("weight", "Amount" if portfolio.in_money else "Weight", show, right=True),
+        Field("weight", size if portfolio.in_money else "Weight", show, right=True),
         Field("var", "VaR", show, right=True),
         Field("share", "Share", "{:z.1%}".format, right=True),
         Field("etl", "ETL", show, right=True),
@@ -51,8 +56,8 @@ def show_components(portfolio: Definition, row: StoredRow, members: Sequence[Mem
     legend(
         "VaR and ETL are each member's part of the next day's total, by its share of the losses on "
         "the worst days; a hedge's is negative. Corr. is its correlation with the portfolio."
-        + _stand_in_in_words(row)
-        * has_stand_in
+        + _NOTIONALS * portfolio.has_notionals
+        + _stand_in_in_words(row) * has_stand_in
     )
 
 
@@ -80,7 +85,7 @@ def _stand_in_in_words(row: StoredRow) -> str:
 def show_desks(portfolio: Definition, row: StoredRow, desks: Sequence[ChildRisk]) -> None:
     """Print a parent's children, largest component first, in the parent's currency."""
     show, scale = _amounts(portfolio), row.exposure or 1
-    titles = {"weight": "Gross value", "var": "VaR", "etl": "ETL", "standalone_var": "VaR alone"}
+    titles = {"weight": "Gross exposure", "var": "VaR", "etl": "ETL", "standalone_var": "VaR alone"}
     lines = [
         {"desk": one.desk or "(its own)"} | {key: getattr(one, key) * scale for key in titles}
         for one in sorted(desks, key=lambda one: -(one.var or 0))

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import click
 
 from ...state.store.queries import Columns
-from .amounts import in_column, unit_in_words
+from .amounts import in_column
 from .figures import first_names, members_by_flag
 from .formats import as_dicts, emit
+from .positions import AsHeld
 from .table import Field, print_table
 from .views import legend, paragraph, show_notes, wrapped
 
@@ -26,32 +27,23 @@ _STAND_IN = (
 _SHORT = "Its side is short, so a P&L above zero counts as the loss."
 
 
-class Positions(NamedTuple):
-    """Whose positions were tested, and at which close."""
-
-    symbol: str
-    date: dt.date
-    unit: str
-    side: str
-    incomplete: str | None  # why some can't be valued, and are left out
-
-
 class MemberStress(NamedTuple):
     """`source` is empty for a member's own history, or else proxy:SYMBOL or stand_in."""
 
     member: str
     value: float
-    move: float | None  # None if desks hold it in amounts that cancel out
+    move: float | None  # None for a swap or a forward, or if desks' positions cancel out
     pnl: float
     source: str
 
 
 class Stress(NamedTuple):
-    positions: Positions
+    positions: AsHeld
     description: str
     pnl: float
     stand_ins: float | None  # their part of the P&L, if there are any
     members: Sequence[MemberStress]  # the worst first
+    unreached: Sequence[str]  # the members whose risk a shock can't reach
     notes: Sequence[str]
 
 
@@ -63,7 +55,7 @@ class WorstPeriod(NamedTuple):
 
 
 class WorstPeriods(NamedTuple):
-    positions: Positions
+    positions: AsHeld
     kind: str  # days or weeks
     periods: Sequence[WorstPeriod]
     notes: Sequence[str]
@@ -77,7 +69,7 @@ class NamedStress(NamedTuple):
 
 
 class NamedStresses(NamedTuple):
-    positions: Positions
+    positions: AsHeld
     scenarios: Sequence[NamedStress]
     notes: Sequence[str]
 
@@ -87,8 +79,7 @@ Answer = Stress | WorstPeriods | NamedStresses
 
 def as_plain(answer: Answer) -> dict[str, Any]:
     """An answer as the HTTP API gives it."""
-    symbol, date, unit, _, incomplete = answer.positions
-    head = {"symbol": symbol, "date": date, "unit": unit, "incomplete": incomplete}
+    head = answer.positions.as_plain()
     if isinstance(answer, WorstPeriods):
         return head | {"periods": as_dicts(PERIOD_COLUMNS, answer.periods), "notes": answer.notes}
     if isinstance(answer, NamedStresses):
@@ -96,7 +87,7 @@ def as_plain(answer: Answer) -> dict[str, Any]:
         return head | {"scenarios": scenarios, "notes": answer.notes}
     members = as_dicts(MEMBER_COLUMNS, answer.members)
     whole = {"description": answer.description, "pnl": answer.pnl, "stand_ins": answer.stand_ins}
-    return head | whole | {"members": members, "notes": answer.notes}
+    return head | whole | {"members": members, "unreached": answer.unreached, "notes": answer.notes}
 
 
 def borrowed_in_words(stress: Stress) -> Iterator[str]:
@@ -138,7 +129,7 @@ def _show_members(stress: Stress) -> None:
     if stress.stand_ins is not None:
         lines.append(lines[-1] | {"member": "  of it, stand-ins", "value": None})
         lines[-1]["pnl"] = stress.stand_ins
-    show = in_column(positions.unit, (one.value for one in members))
+    show = in_column(positions.unit, (size for one in members for size in (one.value, one.pnl)))
     fields = [
         Field("member", "Member"),
         Field("value", "Weight" if positions.unit == "fraction" else "Value", show, right=True),
@@ -151,7 +142,8 @@ def _show_members(stress: Stress) -> None:
     _footing(
         positions,
         stress.notes,
-        "A member's move includes that of its exchange rate.",
+        "A move is the P&L as a part of the value, so it includes that of the exchange rate. A "
+        "future's value is its notional here.",
         _STAND_IN * any(one.source == "stand_in" for one in members),
     )
 
@@ -196,7 +188,7 @@ def _show_named(named: NamedStresses) -> None:
     )
 
 
-def _show_nothing(positions: Positions, notes: Iterable[str]) -> None:
+def _show_nothing(positions: AsHeld, notes: Iterable[str]) -> None:
     if positions.incomplete:
         click.echo(f"{positions.symbol} holds nothing that can move and can be valued.")
     else:
@@ -204,13 +196,12 @@ def _show_nothing(positions: Positions, notes: Iterable[str]) -> None:
     paragraph(notes)
 
 
-def _heading(positions: Positions, subject: str) -> None:
-    symbol, date, unit, *_ = positions
-    click.echo(f"{symbol} as held at the close of {date}{unit_in_words(unit)}")
+def _heading(positions: AsHeld, subject: str) -> None:
+    click.echo(str(positions))
     click.echo(wrapped(subject) + "\n")
 
 
-def _footing(positions: Positions, notes: Iterable[str], *sentences: str) -> None:
+def _footing(positions: AsHeld, notes: Iterable[str], *sentences: str) -> None:
     paragraph(notes)
     legend(" ".join(filter(None, (*sentences, _SHORT * (positions.side == "short")))))
 
@@ -221,6 +212,6 @@ def _source_in_words(source: str) -> str:
 
 def _flags_in_words(flags: str) -> str:
     found = members_by_flag(flags)
-    words = {"proxy": "a proxy for", "stand_in": "a stand-in for"}
+    words = {"proxy": "a proxy for", "stand_in": "a stand-in for", "unreached": "it can't reach"}
     said = [f"{text} {first_names(found[flag])}" for flag, text in words.items() if flag in found]
     return "; ".join(said + ["it shocks nothing that is held"] * ("untouched" in found))

@@ -1,6 +1,6 @@
 """The effect of a trade on a portfolio's figures, and on the limits in it and above it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import click
@@ -8,7 +8,7 @@ import click
 from ...state.portfolio.definition import Definition
 from ...state.store.queries.books import BookStatus
 from ...state.store.queries.records import columns_of
-from .amounts import currency_of, in_column
+from .amounts import currency_of, in_column, quantity_text
 from .formats import as_dicts, emit
 from .limits import coloured, measure_in_words, measure_title
 from .portfolios import heading
@@ -21,6 +21,18 @@ _FIGURES = {
     "capital_charge": "Charge tomorrow",
     "capital_charge_60": "Charge after 60 days",
 }
+_QUANTITIES = {"bond": "face", "swap": "notional", "forward": "notional", "option": "contracts"}
+
+
+class Traded(NamedTuple):
+    """A position before and after the trade. A future's value is its notional."""
+
+    member: str
+    kind: str
+    quantity_before: float | None  # None if any of it is an amount or a weight
+    quantity: float | None
+    value_before: float
+    value: float
 
 
 class FigureChange(NamedTuple):
@@ -51,8 +63,7 @@ EFFECT_COLUMNS, LIMIT_COLUMNS = columns_of(FigureChange), columns_of(LimitChange
 class Effect(NamedTuple):
     portfolio: Definition
     row: BookStatus  # as published
-    held: Mapping[str, float]
-    trade: Mapping[str, float]
+    trade: Sequence[Traded]
     figures: Sequence[FigureChange]
     limits: Sequence[LimitChange]  # the portfolio's own, and then those above it
     incomplete: str | None  # what the portfolio's own figures would lack, and why
@@ -65,6 +76,7 @@ class Effect(NamedTuple):
             "symbol": self.row.symbol,
             "date": self.row.date,
             "unit": self.portfolio.unit,
+            "members": [one._asdict() for one in self.trade],
             "figures": [{key: one[key] for key in one if key != "unit"} for one in figures],
             "limits": as_dicts(LIMIT_COLUMNS, self.limits),
             "incomplete": self.incomplete,
@@ -111,19 +123,26 @@ def verdicts(limits: Sequence[LimitChange]) -> Iterator[str]:
 
 
 def _show_figures(effect: Effect) -> None:
-    held = {symbol: effect.held.get(symbol, 0.0) for symbol in effect.trade}
-    positions = [(name, held[name], held[name] + one, one) for name, one in effect.trade.items()]
-    figures = [(_FIGURES[one.figure], one.before, one.after, one.change) for one in effect.figures]
-    sizes = [size for line in figures for size in line[1:]]
+    figures = [(_FIGURES[one.figure], one.before, one.after) for one in effect.figures]
+    sizes = [size for _, before, after in figures for size in (before, after, after - before)]
     plain, signed = (in_column(effect.portfolio.unit, sizes, signed) for signed in (False, True))
-    fields = [Field("name", ""), *(Field(key, key, right=True) for key in ("Before", "After"))]
-    fields.append(Field("Change", "Change", right=True))
-    lines = [
-        {"name": name, "Before": plain(before), "After": plain(after), "Change": signed(change)}
-        for name, before, after, change in (*positions, *figures)
-    ]
-    lines.insert(len(positions), dict.fromkeys(lines[0], ""))
-    print_table(fields, [lines])
+
+    def in_money(name: str, before: float, after: float) -> tuple[str, ...]:
+        return name, plain(before), plain(after), signed(after - before)
+
+    lines: list[tuple[str, ...]] = []
+    for member, kind, old, new, *values in effect.trade:
+        if kind in _QUANTITIES and old is not None and new is not None:
+            change = "+" * (new > old) + quantity_text(new - old)
+            lines.append(
+                (f"{member}, {_QUANTITIES[kind]}", *map(quantity_text, (old, new)), change)
+            )
+            member = "  its value"
+        lines.append(in_money(member, *values))
+    lines += [("",) * 4, *(in_money(*one) for one in figures)]
+    titles = ("", "Before", "After", "Change")
+    fields = [Field(title, title, right=bool(title)) for title in titles]
+    print_table(fields, [[dict(zip(titles, line, strict=True)) for line in lines]])
 
 
 def _show_limits(limits: Sequence[LimitChange]) -> None:

@@ -1,4 +1,4 @@
-"""The routes that work an answer out on request: a trade, a stress test, and a day's causes."""
+"""The routes that work an answer out on request: positions, a trade, a stress test and a day."""
 
 import asyncio
 import datetime as dt
@@ -11,8 +11,9 @@ from aiohttp import web
 from ...state.errors import InputError, suggest
 from ...state.settings import Settings
 from ...state.store import Store
-from ..monitor.explain import explain_day
-from ..monitor.orders import Proposal
+from ..monitor.explain import DayQuestion, explain_day
+from ..monitor.orders import Proposal, parse_terms
+from ..monitor.positions import PositionsQuestion, positions_of
 from ..monitor.stress import Question, parse_shocks, stress_portfolio
 from ..monitor.trades import try_trade
 from ..output.stress import as_plain
@@ -30,14 +31,22 @@ class DeskRoutes:
 
     def routes(self) -> list[web.RouteDef]:
         return [
+            web.get("/api/v1/positions", self.positions),
             web.get("/api/v1/whatif", self.whatif),
             web.get("/api/v1/stress", self.stress),
             web.get("/api/v1/explain", self.explain),
         ]
 
+    async def positions(self, request: web.Request) -> web.Response:
+        given = _Parameters(request, ("on", "by"), ())
+        asked = PositionsQuestion(given.date("on"), given.one("by"))
+        return await self._in_turn(
+            request, lambda: positions_of(self._store, given.symbol, asked).as_plain()
+        )
+
     async def whatif(self, request: web.Request) -> web.Response:
-        given = _Parameters(request, ("unit",), ("trade", "fx", "multiplier"))
-        terms = given.every("fx"), given.every("multiplier")
+        given = _Parameters(request, ("unit",), ("trade", "fx", "multiplier", "terms"))
+        terms = given.every("fx"), given.every("multiplier"), parse_terms(given.every("terms"))
         asked = Proposal(given.every("trade"), given.one("unit"), *terms)
         return await self._in_turn(
             request, lambda: try_trade(self._store, given.symbol, asked, self._settings).as_plain()
@@ -59,8 +68,10 @@ class DeskRoutes:
 
     async def explain(self, request: web.Request) -> web.Response:
         given = _Parameters(request, ("date",), ())
-        day = await asyncio.to_thread(explain_day, self._store, given.symbol, given.date("date"))
-        return as_json(day.as_plain())
+        asked = DayQuestion(given.date("date"))
+        return await self._in_turn(
+            request, lambda: explain_day(self._store, given.symbol, asked).as_plain()
+        )
 
     async def _in_turn(self, request: web.Request, work: Callable[[], Any]) -> web.Response:
         async with self._computing:

@@ -177,9 +177,7 @@ class _Update:
     def _has_come(self, symbol: str, date: dt.date) -> bool:
         """Whether a symbol that was overdue on a date has since got that far."""
         history = self._firm.history
-        series = history.series[
-            history.family_numbers.get(symbol) or history.numbers.get(symbol, 0)
-        ]
+        series = history.series[history.feed_number(symbol)]
         newest = max([0, *series.days[-1:], *series.refused[-1:]])
         return newest >= date.toordinal() or self._firm.ledger.ended_through(symbol) >= date
 

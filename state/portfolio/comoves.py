@@ -1,18 +1,25 @@
-"""How far each factor moves when some symbols are shocked.
+"""How far each factor moves when some are shocked.
 
     move = cov(factor, shocked) cov(shocked)⁻¹ shocks
 
-The covariances are of overlapping ten-day log returns about zero. Those of single days would miss
-most of the link between markets that close at different hours.
+The covariances are of overlapping ten-day shifts about zero: differences for rates and spreads, and
+log changes for the rest. Those of single days would miss most of the link between markets that
+close at different hours.
+
+A shock to a price counts as a simple return, and so does the move of a price. A volatility that
+follows a price or a rate rises by a simple return too, and falls in logs. Compounded, its usual
+slope would multiply the VIX by six in a fall of 20%.
 """
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...valuation.factors import Floats
+from ...valuation.factors import Factor, Floats
 from .basket import Basket
-from .history import History, union
+from .history import union
+from .tracks import Tracks
 
 SPAN = 10  # days in a return
 DECAY, MOST_DAYS = 0.995, 750
@@ -20,31 +27,58 @@ FEWEST_DAYS = 60
 _WEIGHTS = DECAY ** np.arange(MOST_DAYS)[::-1]
 
 
-def lacks_history(history: History, symbol: str, today: int) -> bool:
-    return len(history.days_of(history.numbers.get(symbol, 0), 0, today - 1)) <= FEWEST_DAYS
+class Leader(NamedTuple):
+    """What others follow: one factor, or the mean of the nodes of a curve or a surface."""
+
+    factors: Sequence[Factor]
+    number: int  # of its closes in the history
+    shift: float
 
 
-def expected_moves(
-    basket: Basket, shocks: Mapping[str, float], today: int
+def expected_shifts(
+    basket: Basket, leaders: Sequence[Leader], today: int
 ) -> tuple[Floats, np.ndarray, int]:
-    """By factor, its simple return and whether it lacks the history; and the first day read.
+    """By factor, its shift and whether it lacks the history; and the first day read.
 
-    The days are those of the shocked symbols. They end before today, so that a figure never waits
-    for a close of a symbol that is not held.
+    The days are the leaders'. They end before today, so that a figure never waits for a close of a
+    symbol that is not held.
     """
-    history, sizes = basket.history, np.array(list(shocks.values()))
-    numbers = history.numbered(shocks)
+    history, numbers = basket.history, [one.number for one in leaders]
     first = int(history.first[numbers].max())
-    days = union([history.days_of(one, first, today - 1)[-MOST_DAYS:] for one in numbers.tolist()])
+    days = union([history.days_of(one, first, today - 1)[-MOST_DAYS:] for one in numbers])
     days = days[-MOST_DAYS:]
-    totals = history.totals(numbers, (), days)
+    totals = np.column_stack([_totals(basket.tracks, one, days) for one in leaders])
     shocked, own = totals[SPAN:] - totals[:-SPAN], basket.scenarios(days, SPAN).shifts
     weighted = shocked * _WEIGHTS[-len(shocked) :, np.newaxis]
     starts = days.searchsorted(basket.starts)
-    missing, moves = len(days) - starts <= FEWEST_DAYS, np.zeros(len(starts))
+    missing, betas = len(days) - starts <= FEWEST_DAYS, np.zeros((len(leaders), len(starts)))
     for start in np.unique(starts[~missing]).tolist():
         covariance = np.einsum("ti,tj->ij", weighted[start:], shocked[start:])
-        blend = np.einsum("ti,i->t", weighted[start:], np.linalg.pinv(covariance, 1e-8) @ sizes)
-        alike = starts == start
-        moves[alike] = np.einsum("t,tf->f", blend, own[start:])[alike]
-    return np.maximum(moves, -1.0), missing, int(days[0])
+        products, alike = np.einsum("ti,tf->if", weighted[start:], own[start:]), starts == start
+        betas[:, alike] = np.einsum("ij,jf->if", np.linalg.pinv(covariance, 1e-8), products)[
+            :, alike
+        ]
+    kinds = np.array([factor.kind for factor in basket.factors])
+    moves, of_volatilities = np.zeros((2, len(kinds)))
+    for (factors, _, shift), slopes in zip(leaders, betas, strict=True):
+        if factors[0].kind == "volatility":
+            of_volatilities += shift * slopes
+        else:
+            moves += (np.expm1(shift) if factors[0].kind == "price" else shift) * slopes
+    with np.errstate(divide="ignore"):  # a price may fall to zero
+        as_prices = np.log1p(np.maximum(moves + of_volatilities, -1.0))
+    moves = np.where((kinds == "volatility") & (moves > 0), np.log1p(moves.clip(min=0)), moves)
+    shifts = np.where(np.isin(kinds, ("price", "fx")), as_prices, moves + of_volatilities)
+    return shifts, missing, int(days[0])
+
+
+def _totals(tracks: Tracks, leader: Leader, days: np.ndarray) -> Floats:
+    """By day, the sum of its shifts so far."""
+    number, first = np.array([leader.number]), leader.factors[0]
+    if track := tracks.of(first):
+        columns = [track.columns[factor] for factor in leader.factors]
+        means: Floats = track.totals[track.rows(days)][:, columns].mean(axis=1)
+        return means
+    if first.shifts_in_logs:
+        return tracks.history.totals(number, (), days)[:, 0]
+    return tracks.history.levels(number, days)

@@ -201,7 +201,7 @@ class Days:
             return set() if weekdays_between(day, newest) >= OVERDUE_AFTER else set(late)
         lenders = (one for factor in held.basket.factors for one in factor.lenders)
         absent = {*self._unpriced(held), *(one for one in lenders if one not in history)}
-        others = zip(patience.others, history.last[history.numbered(patience.others)], strict=True)
+        others = ((one, history.last[history.feed_number(one)]) for one in patience.others)
         absent |= {symbol for symbol, last in others if weekdays_between(last, day) > 1}
         return {*late, *(one for one in absent if self._firm.ledger.ended_through(one) < date)}
 

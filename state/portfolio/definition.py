@@ -6,6 +6,8 @@ from msgspec import Struct
 
 from .firm import Firm
 
+_BY_NOTIONAL = ("swap", "forward", "option")
+
 
 class Definition(Struct, frozen=True):
     """How it stood at its last day."""
@@ -15,6 +17,7 @@ class Definition(Struct, frozen=True):
     parent: str | None = None
     has_desks: bool = False
     member_count: int = 0
+    has_notionals: bool = False  # a swap, a forward or an option
     sizes: dict[str, float] = {}  # by symbol, if it holds nothing but its own weights or amounts
     cash: tuple[str, ...] = ()  # names that it has taken for cash, for want of closes
     overdue: dict[str, dt.date] = {}  # by symbol, the first day that went ahead without its close
@@ -36,5 +39,6 @@ def definition_of(firm: Firm, name: str, last_day: dt.date | None) -> Definition
         parent=ledger.parent_on(name, date),
         has_desks=name in ledger.desks,
         member_count=len(held.basket.members),
+        has_notionals=any(one.instrument.kind in _BY_NOTIONAL for one in held.basket.columns),
         sizes={line.column.instrument.symbol: line.size for line in lines} if is_plain else {},
     )

@@ -1,7 +1,9 @@
 """What a portfolio holds, down to each desk's lines, and what that is worth at a close."""
 
+import copy
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -106,6 +108,18 @@ class Valued:
     @property
     def is_flat(self) -> bool:
         return not self.gross or not self.exposures[self.basket.can_move].any()
+
+    @cached_property
+    def in_use(self) -> np.ndarray:
+        """By factor: whether it can shift, and has a level. An unquoted tenor has none."""
+        in_use: np.ndarray = np.isfinite(self.market.levels) & self.basket.can_shift
+        return in_use
+
+    def shifted(self, shifts: Floats) -> "Valued":
+        """With the same quantities and exposures, for further scenarios to start from these."""
+        other, scenario = copy.copy(self), Scenarios(self.basket.factors, shifts[np.newaxis])
+        other.market = replace(self.market, levels=scenario.applied_to(self.market).levels[0])
+        return other
 
     def pnl(self, scenarios: Scenarios) -> Floats:
         """Scenarios by members."""

@@ -12,20 +12,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ...valuation.factors import Floats
+from ...valuation.instruments import Bond
 from ...valuation.scenarios import Scenarios
 from ..settings.scenarios import Scenario
-from .basket import Basket
-from .comoves import SPAN, expected_moves, lacks_history
+from .comoves import SPAN, expected_shifts
 from .flags import flag_of
 from .history import LONGEST_HOLIDAY, NEVER, weekdays_between
 from .holdings import Valued
+from .members import members_of
+from .shocks import ShockError, Shocks
 from .stand_in import stress_losses
 
-_CELLS = 2_000_000  # periods times factors that are valued at once
+_CELLS = 2_000_000  # periods times factors, or times positions, that are valued at once
+_PAYMENT_DATES = 4_000  # that bonds and swaps may well have between them
+_LEAST_PREMIUM = 1e-4  # of its underlying; an option's return on less than that says nothing
+_TOO_LARGE = "An exchange rate can't fall to zero. Give a smaller shock."
 
 
 class Stressed(NamedTuple):
-    """`pnl` is by member, and leaves out `stand_ins`, which are by the symbol that lacks history.
+    """`pnl` is by member, and leaves out `stand_ins`, which are by the feed that lacks history.
 
     With no figure, `pnl` is None and the flags say why. `is_measured` is False if there is none
     though there should be, or if nothing but stand-ins went into it.
@@ -36,6 +41,8 @@ class Stressed(NamedTuple):
     stand_ins: Mapping[str, float] = {}
     proxies: Mapping[str, str] = {}  # the lender of each symbol that borrowed its move
     is_measured: bool = True
+    unreached: Mapping[str, str] = {}  # by member, why a shock leaves some of its risk alone
+    refusal: str = ""  # the cause and the cure, if a shock can't be applied
 
     @property
     def total(self) -> float | None:
@@ -45,10 +52,14 @@ class Stressed(NamedTuple):
 
 
 class MemberOutcome(NamedTuple):
-    """`source` is empty for a member's own history, or else proxy:SYMBOL or stand_in."""
+    """`source` is empty for a member's own history, or else proxy:SYMBOL or stand_in.
+
+    `value` is the market value, or a future's notional. `move` is the P&L as a part of it.
+    """
 
     member: str
     value: float
+    move: float | None  # None for a swap or a forward, or where there is next to no value
     pnl: float
     source: str
 
@@ -58,7 +69,11 @@ def stressed(
 ) -> Stressed:
     """`sign` turns a P&L into a loss. A period that ends after `through` has no figure yet."""
     if not (period := scenario.period()):
-        return _shocked(valued, scenario, sign)
+        try:
+            return _shocked(valued, scenario, sign)
+        except ShockError as error:
+            is_early = error.flags[0] == "no_history"
+            return Stressed(None, error.flags, is_measured=is_early, refusal=str(error))
     return (
         replayed(valued, *period, sign) if period[1] <= through else Stressed(None, ["no_history"])
     )
@@ -68,8 +83,9 @@ def replayed(valued: Valued, start: dt.date, end: dt.date, sign: float) -> Stres
     basket, first, last = valued.basket, start.toordinal(), end.toordinal()
     (missing,) = _lack_periods(valued, np.array([first]), np.array([last]))
     is_still = (basket.history.last_closes(basket.numbers, last) <= first) & ~missing
-    lent = _lenders(basket, first, last, missing)
-    still = {basket.factors[at].symbol for at in np.flatnonzero(is_still)} - lent.keys()
+    lent = _lenders(valued, first, last, missing)
+    still = {basket.factors[at].feed for at in np.flatnonzero(is_still & valued.in_use)}
+    still -= lent.keys()
     (shifts,) = basket.between(start, end).shifts
     weekdays = int(weekdays_between(first, last))
     return _valued(valued, shifts, missing, weekdays, sign, lent, flag_of("carried", still))
@@ -86,7 +102,7 @@ def worst_periods(
     days = basket.calendar[: basket.calendar.searchsorted(through.toordinal(), "right")]
     if len(days) <= length:
         return
-    step = max(_CELLS // len(basket.factors), 1)
+    step = max(_CELLS // max(len(basket.factors), len(basket.columns), _PAYMENT_DATES), 1)
     parts = (days[at : at + step + length] for at in range(0, len(days) - length, step))
     stand_ins = cache(lambda weekdays: np.full(len(basket.factors), np.nan))
     losses = np.concatenate([_losses(valued, part, length, sign, stand_ins) for part in parts])
@@ -100,32 +116,33 @@ def worst_periods(
 def by_member(valued: Valued, outcome: Stressed) -> list[MemberOutcome]:
     """Their P&Ls add up to the total. A stand-in counts for the member whose price it is.
 
-    That of an exchange rate, or of a price that several members share, has a line of its own.
+    That of an exchange rate, or of a feed that several members share, has a line of its own.
     """
     assert outcome.pnl is not None
-    basket, made = (
-        valued.basket,
-        dict(zip(valued.basket.members, outcome.pnl.tolist(), strict=True)),
-    )
-    values = dict(zip(basket.members, valued.member_exposures.tolist(), strict=True))
+    basket, members = valued.basket, {one.symbol: one for one in members_of(valued)}
+    made = dict(zip(basket.members, outcome.pnl.tolist(), strict=True))
     priced_by: dict[str, set[str]] = {}
     for column in basket.columns:
-        for factor in column.instrument.factors:
-            priced_by.setdefault(factor.symbol, set()).add(column.instrument.symbol)
+        for factor in column.instrument.feeds:
+            priced_by.setdefault(factor.feed, set()).add(column.instrument.symbol)
     sources = {
         member: f"proxy:{lender}"
         for symbol, lender in outcome.proxies.items()
         for member in priced_by.get(symbol, ())
     }
     for symbol, pnl in outcome.stand_ins.items():
-        members = priced_by.get(symbol, set())
-        name = min(members) if len(members) == 1 else symbol
+        holders = priced_by.get(symbol, set())
+        name = min(holders) if len(holders) == 1 else symbol
         made[name] = made.get(name, 0.0) + pnl
-        sources |= dict.fromkeys((name, *members), "stand_in")
-    return [
-        MemberOutcome(name, values.get(name, 0.0), pnl + 0.0, sources.get(name, ""))
-        for name, pnl in made.items()
-    ]
+        sources |= dict.fromkeys((name, *holders), "stand_in")
+    found = []
+    for name, pnl in made.items():
+        _, kind, _, value, exposure = members.get(name, (name, "", None, 0.0, 0.0))
+        value = exposure if kind == "future" else value
+        has_move = kind not in ("swap", "forward") and abs(value) > _LEAST_PREMIUM * abs(exposure)
+        move = pnl / value + 0.0 if has_move else None
+        found.append(MemberOutcome(name, value, move, pnl + 0.0, sources.get(name, "")))
+    return found
 
 
 def _losses(
@@ -152,48 +169,46 @@ def _lack_periods(valued: Valued, starts: np.ndarray, ends: np.ndarray) -> np.nd
     """
     basket, history = valued.basket, valued.basket.history
     missing: np.ndarray = starts[:, np.newaxis] < basket.starts
-    still = np.flatnonzero(~history.have_moved(basket.numbers, int(starts[-1]), NEVER)).tolist()
+    is_still = ~history.have_moved(basket.numbers, int(starts[-1]), NEVER) & valued.in_use
+    still = np.flatnonzero(is_still).tolist()
     unended = ((at, history.last_move(int(basket.numbers[at]), NEVER), NEVER) for at in still)
     known = np.maximum(ends, valued.date.toordinal())
     for at, after, before in (*basket.gaps, *unended):
         missing[:, at] |= (after <= starts) & (ends < before) & (known > after + LONGEST_HOLIDAY)
+    missing &= valued.in_use
     return missing
 
 
-def _lenders(basket: Basket, first: int, last: int, missing: np.ndarray) -> dict[str, str]:
-    return {
-        basket.factors[at].symbol: basket.history.series[loan.number].symbol
+def _lenders(valued: Valued, first: int, last: int, is_left_out: np.ndarray) -> dict[str, str]:
+    basket, history = valued.basket, valued.basket.history
+    found = {
+        basket.factors[at].symbol: history.series[loan.number].symbol
         for at, loan in basket.loans
-        if loan.first < last and first < loan.last and not missing[at]
+        if loan.first < last and first < loan.last and not is_left_out[at]
     }
+    is_lent = (first < history.first[basket.numbers]) & valued.in_use & ~is_left_out
+    for factor in (basket.factors[at] for at in np.flatnonzero(is_lent).tolist()):
+        if isinstance(bond := factor.implied_by, Bond) and bond.proxy:
+            found[factor.symbol] = bond.proxy.symbol
+    return found
 
 
 def _shocked(valued: Valued, scenario: Scenario, sign: float) -> Stressed:
-    basket, history, today = valued.basket, valued.basket.history, valued.date.toordinal()
-    shocks = scenario.moves()
-    numbers = history.numbered(shocks)
-    if unknown := [
-        one for one, at in zip(shocks, numbers, strict=True) if history.first[at] > today
-    ]:
-        return Stressed(None, flag_of("unknown_symbol", unknown), is_measured=False)
-    moves, missing = np.zeros(len(basket.factors)), np.zeros(len(basket.factors), bool)
-    lent: dict[str, str] = {}
-    places = [at for at, factor in enumerate(basket.factors) if factor.symbol in shocks]
-    absent = shocks.keys() - {basket.factors[at].symbol for at in places}
-    flags = flag_of("not_held", absent) if places else ["untouched"]
-    if scenario.others == "correlated":
-        if young := [one for one in shocks if lacks_history(history, one, today)]:
-            return Stressed(None, flag_of("no_history", young))
-        moves, missing, first = expected_moves(basket, shocks, today)
-        missing[places], flags = False, []
-        lent = {
-            one: by
-            for one, by in _lenders(basket, first, today, missing).items()
-            if one not in shocks
-        }
-    moves[places] = [shocks[basket.factors[at].symbol] for at in places]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return _valued(valued, np.log1p(moves), missing, SPAN, sign, lent, flags)
+    basket, today = valued.basket, valued.date.toordinal()
+    shocks = Shocks(scenario, basket.tracks, today)
+    shifts, is_shocked, absent = shocks.applied_to(valued)
+    missing, lent = np.zeros(len(shifts), bool), dict[str, str]()
+    flags = flag_of("not_held", absent) if is_shocked.any() else ["untouched"]
+    if leaders := shocks.leaders() if scenario.others == "correlated" else []:
+        expected, missing, first = expected_shifts(basket, leaders, today)
+        shifts = np.where(is_shocked, shifts, np.where(valued.in_use, expected, 0.0))
+        missing &= valued.in_use & ~is_shocked
+        lent, flags = _lenders(valued, first, today, missing | is_shocked), []
+    unreached = shocks.unreached(valued, bool(leaders))
+    flags += flag_of("unreached", unreached)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        outcome = _valued(valued, shifts, missing, SPAN, sign, lent, flags)
+    return outcome._replace(unreached=unreached)
 
 
 def _valued(
@@ -206,15 +221,17 @@ def _valued(
     flags: list[str],
 ) -> Stressed:
     basket, stand_ins = valued.basket, dict[str, float]()
-    (pnl,) = valued.pnl(Scenarios(basket.factors, np.where(missing, 0.0, shifts)[np.newaxis]))
-    if not np.isfinite(pnl).all():  # an exchange rate fell to zero
-        return Stressed(None, ["no_history"], is_measured=False)
+    shifts = np.where(missing, 0.0, shifts)
+    (pnl,) = valued.pnl(Scenarios(basket.factors, shifts[np.newaxis]))
+    if not np.isfinite(pnl).all():
+        return Stressed(None, ["no_history"], is_measured=False, refusal=_TOO_LARGE)
     if len(young := np.flatnonzero(missing)):
-        for at, loss in zip(
-            young, stress_losses(valued, young, weekdays, sign).tolist(), strict=True
-        ):
+        # On top of the other moves, or a bought option could lose more than it is worth.
+        moved = valued.shifted(np.where(basket.is_fx, 0.0, shifts)) if basket.ages else valued
+        losses = stress_losses(moved, young, weekdays, sign)
+        for at, loss in zip(young, losses.tolist(), strict=True):
             if loss:  # a price that has never moved has none
-                symbol = basket.factors[at].symbol
+                symbol = basket.factors[at].feed
                 stand_ins[symbol] = stand_ins.get(symbol, 0.0) + sign * loss
     flags = [*flag_of("proxy", lent), *flag_of("stand_in", stand_ins), *flags]
-    return Stressed(pnl, flags, stand_ins, lent, not (stand_ins and missing.all()))
+    return Stressed(pnl, flags, stand_ins, lent, not (stand_ins and missing[valued.in_use].all()))

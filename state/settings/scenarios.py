@@ -2,17 +2,33 @@
 
 import datetime as dt
 import math
-from collections.abc import Mapping
-from typing import Literal
+import re
+from collections.abc import Iterable, Mapping
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
+from ...valuation.nodes import node_of
 from ..errors import InputError
+
+SPREADS = "spreads"
+"""As the name of a shock, the spread of every bond that has closes of its own."""
+_SHOCK = re.compile(r"(.*?)\s*(?:(%)|(bp)s?|(pt)s?)?", re.IGNORECASE | re.DOTALL)
+
+
+class Shock(NamedTuple):
+    """`size` is a simple return for the unit %, and otherwise is in points of the quote."""
+
+    size: float
+    unit: Literal["%", "bp", "pt"]
+
+    def __str__(self) -> str:
+        return f"{self.size * (1 if self.unit == 'pt' else 100):+g}{self.unit}"
 
 
 class Scenario(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     replay: str | None = None  # FROM:TO
-    shocks: dict[str, float | str] = {}  # simple returns, as -0.2 or "-20%"
+    shocks: dict[str, float | str] = {}  # as -0.2, "-20%", "+100bp" or "+10pt"
     others: Literal["still", "correlated"] = "still"  # the symbols that have no shock
 
     def __post_init__(self) -> None:
@@ -40,9 +56,8 @@ class Scenario(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=Tr
             )
         return start, end
 
-    def moves(self) -> dict[str, float]:
-        """Each shock as a simple return."""
-        return {symbol: _move(symbol, shock) for symbol, shock in self.shocks.items()}
+    def moves(self) -> dict[str, Shock]:
+        return {symbol: _read(symbol, shock) for symbol, shock in self.shocks.items()}
 
     def renamed(self, names: Mapping[str, str]) -> "Scenario":
         shocks = {names.get(symbol, symbol): shock for symbol, shock in self.shocks.items()}
@@ -51,23 +66,34 @@ class Scenario(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=Tr
     def in_words(self) -> str:
         if period := self.period():
             return "replay from {} to {}".format(*period)
-        shocks = ", ".join(f"{symbol} {100 * move:+g}%" for symbol, move in self.moves().items())
+        shocks = ", ".join(f"{symbol} {move}" for symbol, move in self.moves().items())
         return shocks + ", and others by their correlation" * (self.others == "correlated")
 
 
-def _move(symbol: str, shock: float | str) -> float:
-    text = str(shock).strip().replace("\N{MINUS SIGN}", "-")
+def feeds_of(shocked: Iterable[str]) -> set[str]:
+    """The names under which their closes come. A node needs all of its curve or surface."""
+    return {node.family if (node := node_of(one)) else one for one in shocked} - {SPREADS}
+
+
+def _read(symbol: str, shock: float | str) -> Shock:
+    found = _SHOCK.fullmatch(text := str(shock).strip().replace("\N{MINUS SIGN}", "-"))
+    assert found
+    number, percent, basis_points, points = found.groups()
     try:
-        move = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        size = float(number) / (100 if percent or basis_points else 1)
     except ValueError:
-        move = math.nan
-    if not math.isfinite(move):
-        raise InputError(f"Can't read the shock {shock!r} to {symbol}. Write it like -20%.")
-    if abs(move) > 1 and not text.endswith("%"):
+        size = math.nan
+    if not math.isfinite(size):
         raise InputError(
-            f"The shock {text} to {symbol} would be {100 * move:g}%. Write it with a percent sign, "
-            f"like {text}%."
+            f"Can't read the shock {shock!r} to {symbol}. Write it like -20%, +100bp or +10pt."
         )
-    if move < -1:
+    if basis_points or points:
+        return Shock(size, "bp" if basis_points else "pt")
+    if abs(size) > 1 and not percent:
+        raise InputError(
+            f"The shock {text} to {symbol} would be {100 * size:g}%. Write it with a percent sign, "
+            f"like {text}%, or as {text}bp for a rate or {text}pt for a volatility."
+        )
+    if size < -1:
         raise InputError(f"The price of {symbol} can't fall by over 100%. Give a smaller shock.")
-    return move
+    return Shock(size, "%")

@@ -10,6 +10,7 @@ from msgspec import Struct, structs
 from ..errors import InputError
 from ..positions.records import Delivery
 from . import OVERSIGHT_KEYS, BookSettings
+from .scenarios import feeds_of
 
 
 class Change(Struct, frozen=True):
@@ -80,9 +81,9 @@ class Timeline(Struct, frozen=True, omit_defaults=True):
         )
 
     def shocked(self) -> set[str]:
-        """The symbols that any scenario shocks at any time."""
+        """The symbols, curves and surfaces that any scenario shocks at any time."""
         scenarios = (one for era in self.eras() for one in era.settings.scenarios.values())
-        return {symbol for one in scenarios for symbol in one.shocks}
+        return feeds_of(name for one in scenarios for name in one.shocks)
 
     def with_oversight_of(self, old: "Timeline") -> "Timeline":
         """With the limits and scenarios that `old` had on each date, and no other change."""

@@ -19,7 +19,7 @@ _FIGURES = {
     "portfolio_etl": ("next_etl", "A portfolio's ETL for the next trading day, in its unit"),
     "portfolio_capital_charge": ("capital_charge", "A portfolio's daily charge, in its unit"),
     "portfolio_pnl": ("pnl", "A portfolio's P&L on its last day, in its unit"),
-    "portfolio_exposure": ("exposure", "A portfolio's gross value, in its unit"),
+    "portfolio_exposure": ("exposure", "A portfolio's gross exposure, in its unit"),
 }
 _STATES = {"ok": 0, "warning": 1, "breach": 2, "unmeasured": -1}
 

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from tests import firm
+from tests.app import bank
 from tests.app.running import QUICK, riskmon
 from tests.support import sample_prices
 
@@ -43,3 +44,9 @@ def firm_db(tmp_path_factory):
     path = tmp_path_factory.mktemp("firm") / "firm.duckdb"
     firm.monitor(path).ingest(firm.prices())
     return path
+
+
+@pytest.fixture(scope="session")
+def bank_db(tmp_path_factory):
+    """The firm of tests/app/bank.py. Copy it before changing or serving it."""
+    return bank.build(tmp_path_factory.mktemp("bank") / "bank.duckdb")

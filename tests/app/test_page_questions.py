@@ -1,6 +1,7 @@
-"""The page's contributions, stress tests and what-ifs, where history or a price is lacking."""
+"""The page's questions: where history or a price is lacking, and of bonds and derivatives."""
 
 import shutil
+import warnings
 
 import pandas as pd
 import pytest
@@ -46,3 +47,51 @@ def test_answers_say_what_they_estimate_and_leave_out(page, port):
     trade.get_by_label("Change", exact=True).fill("-1000")
     trade.get_by_role("button", name="Try the trade").click()
     expect(trade).to_contain_text("are incomplete. GHOST has no price")
+
+
+def test_a_firm_of_bonds_and_derivatives(page, bank_db, tmp_path):
+    own = Monitor(shutil.copy(bank_db, tmp_path / "asked.duckdb"))
+    with warnings.catch_warnings(action="ignore"):
+        held, tenors = (
+            own.positions("FIRM", by=by).set_index("member") for by in ("member", "factor")
+        )
+        shocked = own.stress("FIRM", shocks={"USD": "+100bp", "SP500": "-20%"}).pnl.sum()
+        time = own.explain("FIRM").attrs["classes"]["time"]
+        bond = {"kind": "bond", "coupon": "2%", "maturity": "2040-02-15"}
+        effect = own.whatif("FIRM", {"IRS": 3e7, "T": 1e6}, terms={"T": bond})
+
+    def shown(figure):
+        return f"{figure:,.0f}".replace("-", "\N{MINUS SIGN}")
+
+    with serving(shutil.copy(bank_db, tmp_path)) as (_, port):
+        visit(page, port, book="FIRM")
+        expect(region(page, "Values and sensitivities")).to_contain_text(
+            shown(held.vega.sum()), timeout=30_000
+        )
+        expect(region(page, "DV01 by tenor")).to_contain_text(shown(tenors.dv01["USD.10Y"]))
+        expect(region(page, "The P&L by cause")).to_contain_text(f"Time+{shown(time)}")
+        members = region(page, "Contributions")
+        expect(members.get_by_role("link", name="IRS")).to_have_count(0)
+        expect(members.get_by_role("link", name="CORP")).to_have_count(1)
+
+        stress = region(page, "Stress test")
+        expect(stress.locator("option[value='USD'], option[value='spreads']")).to_have_count(2)
+        stress.get_by_role("combobox", name="Test").select_option("shock")
+        stress.get_by_role("button", name="Another symbol").click()
+        for at, (symbol, move) in enumerate({"USD": "+100bp", "SP500": "-20"}.items()):
+            stress.get_by_role("combobox", name="Symbol", exact=True).nth(at).fill(symbol)
+            stress.get_by_label("Move in %").nth(at).fill(move)
+        stress.get_by_role("button", name="Run the test").click()
+        expect(stress).to_contain_text(f"The P&L would be {shown(shocked)}")
+        expect(stress).to_contain_text("can't reach MUNI")
+
+        trade = region(page, "What if")
+        members.get_by_role("button", name="Try a trade in IRS").click()
+        expect(trade.get_by_label("Change", exact=True)).to_have_value("30,000,000")
+        trade.get_by_role("button", name="Another symbol").click()
+        trade.get_by_role("combobox", name="Symbol", exact=True).last.fill("T")  # as T30 begins
+        trade.get_by_label("Change", exact=True).last.fill("1000000")
+        trade.get_by_label("Terms").last.fill("kind=bond, coupon=2%, maturity=2040-02-15")
+        trade.get_by_role("button", name="Try the trade").click()
+        expect(trade).to_contain_text(shown(effect.after[0]), timeout=30_000)
+        expect(trade).to_contain_text("A change of 1,000,000 in T is worth")

@@ -128,7 +128,7 @@ def test_a_portfolio_has_its_money_figures(prices_file, out, tmp_path):
     positions.write_text("portfolio,symbol,amount\nDESK,SPX,3000000\nDESK,WTI,-1000000\n")
     flags = [prices_file, *CHEAP, "--positions", positions, "--portfolio-models", "ewma"]
     riskmon("backtest", *flags, "--report", out)
-    assert "Gross value 4,000,000" in words(text := out.read_text())
+    assert "Gross exposure 4,000,000" in words(text := out.read_text())
     riskmon("ingest", *flags, "--db", tmp_path / "desk.duckdb")
     assert reported(tmp_path / "desk.duckdb", out) == text
     assert "not a riskmon" in riskmon("backtest", *flags, "--report", positions, status=2).stderr

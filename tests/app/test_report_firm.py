@@ -169,6 +169,10 @@ def test_flags_are_in_plain_words():
         "no close of DAX, so the one before stands; in one of the combined models, the last refit "
         "failed, so the fit before stands; it closed at zero"
     )
+    assert flags.meanings("carried;carried:DAX;carried:USD.30Y") == (
+        "no close of DAX, so the one before stands; no quote of USD.30Y, so it moves as its "
+        "neighbours do"
+    )
 
 
 @pytest.mark.parametrize("width", [1280, 390])

@@ -388,7 +388,7 @@ def test_the_routes_and_the_commands_agree_beside_serve(store, tmp_path):
         _, worst = get(port, "/api/v1/stress?symbol=NY&worst=days")
         _, day = get(port, "/api/v1/explain?symbol=NY&date=2008-10-10")
         for query, message in (
-            ("stress?symbol=NY&shock=CHIP%3D-20%25", "with others=correlated"),
+            ("stress?symbol=FIRM&shock=BUST%3D-20%25", "with others=correlated"),
             ("stress?symbol=NY&worst=months", "days or weeks"),
             ("stress?symbol=NY&wurst=days", "Did you mean 'worst'?"),
             ("explain?symbol=NY&symbol=FRA", "given twice"),

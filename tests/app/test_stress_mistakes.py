@@ -11,11 +11,7 @@ from tests.app.running import riskmon
     ("args", "message"),
     [
         ("stress NY --shock ACNE=-20%", "no symbol 'ACNE'. Did you mean 'ACME'?"),
-        (
-            "stress NY --shock CHIP=-20%",
-            "would move nothing .* one of ACME, .* --others correlated",
-        ),
-        ("stress FRA --shock BUST=-20%", "would move nothing"),
+        ("stress FIRM --shock BUST=-20%", "would move nothing .* one of ACME, .* --others correl"),
         ("stress TKY --shock CASH.JPY=-20%", "is cash"),
         ("stress NY --shock FIRM=-20% --others correlated", "no price to shock"),
         ("stress TKY --shock NEWCO=-20% --others correlated", "needs 60 days .* of NEWCO"),

@@ -14,7 +14,7 @@ from ..options import date_option, db_option, format_option
     "shocks",
     multiple=True,
     metavar="SYMBOL=MOVE",
-    help="Move a member or an exchange rate, as in SP500=-20%; repeatable.",
+    help="As in SP500=-20%, USD=+100bp, USD.10Y=+25bp, VIX=+10pt or spreads=+50bp; repeatable.",
 )
 @click.option(
     "--others",
@@ -40,12 +40,13 @@ def stress(
     """Show what a past period or a shock would do to a portfolio.
 
     With no choice of test, it runs each scenario that the settings name. With --others correlated,
-    a shock may name any instrument in the store. This works while `serve` holds the store.
+    a shock may name anything in the store. This works while `serve` holds the store.
 
     \b
     Example:
       riskmon stress DESK --replay 2008-09-12:2008-10-10 --db risk.duckdb
       riskmon stress DESK --shock SP500=-20% --others correlated --db risk.duckdb
+      riskmon stress DESK --shock SP500=-20% --shock VIX=+10pt --db risk.duckdb
       riskmon stress FIRM --worst weeks --db risk.duckdb
     """
     from ...monitor.stress import Question, parse_shocks, stress_portfolio

@@ -1,6 +1,6 @@
 // The flags of a row or a scenario in plain words.
 
-import { firstNames, items } from "./format.js";
+import { firstNames, items, NODE } from "./format.js";
 
 // Each is given the members that the flag names, or "a member".
 const MEANINGS = {
@@ -18,6 +18,9 @@ const MEANINGS = {
   untouched: () => "it shocks nothing that is held",
   not_held: (names) => `it also shocks ${names}, which is not held`,
   unknown_symbol: (names) => `it shocks ${names}, which has no price, so check the symbol`,
+  bad_shock: (names) => `its shock to ${names} has the wrong unit, or is too large`,
+  unreached: (names) => `it can't reach ${names}`,
+  price_only: (names) => `only the price of ${names} is known, so it is held as a stock is`,
   flat: () => "nothing that can move is held",
   capped: () => "the VaR or ETL was cut to all that is held",
   stale_fit: () => "the last refit failed, so the fit before stands",
@@ -40,6 +43,8 @@ const MEANINGS = {
 };
 
 function meaning(flag, names) {
+  const [nodes, rest] = [true, false].map((isNode) => names.filter((name) => NODE.test(name) === isNode));
+  if (flag === "carried" && nodes.length) return `${rest.length ? `${meaning(flag, rest)}; ` : ""}no quote of ${firstNames(nodes)}, so it moves as its neighbours do`;
   if (Object.hasOwn(MEANINGS, flag)) return MEANINGS[flag](firstNames(names) || "a member", names.length > 0);
   if (flag.startsWith("member_")) return `in one of the combined models, ${meaning(flag.slice("member_".length), names)}`;
   return flag.replaceAll("_", " ") + (names.length ? ` (${firstNames(names)})` : "");

@@ -8,6 +8,7 @@ function numbers(options) {
 const places = (digits) => ({ minimumFractionDigits: digits, maximumFractionDigits: digits });
 
 export const count = numbers(places(0));
+export const quantity = numbers({ maximumFractionDigits: 8 });
 export const decimal = numbers(places(2));
 export const percent = numbers({ style: "percent", ...places(2) });
 export const shortPercent = numbers({ style: "percent", maximumFractionDigits: 2 });
@@ -52,6 +53,9 @@ export const items = (joined) => (joined ? joined.split(";") : []);
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const nextZone = (book) => ({ green: "yellow", yellow: "red" })[book.zone];
 export const moment = (time) => (time ? `${time.slice(0, 10)} ${time.slice(11, 16)} UTC` : "");
+
+/** The ending of a node of a curve or a surface, as in USD.10Y or SPXVOL.3M.90. */
+export const NODE = /\.[1-9]\d{0,2}[DWMY](\.[\d.]+)?$/;
 
 const NAMES_SHOWN = 5;
 

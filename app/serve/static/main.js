@@ -41,7 +41,7 @@ async function show() {
   const family = [...firm.portfolios.values()].filter((line) => line.symbol === symbol || line.parent === symbol);
   const state = JSON.stringify([location.hash, book, family, firm.log_length]);
   if (state === shown) return;
-  const draw = await showBook(symbol, book, firm, place());
+  const draw = await showBook(symbol, overview.books, firm, place());
   if (mine !== turn) return;
   draw(main);
   shown = state;

@@ -7,7 +7,6 @@ import { limitUse } from "../limits.js";
 import { folded, table } from "../table.js";
 
 const FEW = 40;
-const CASH = /^(CASH(\.|$)|\(cash\)$)/; // it has no book to link to
 const STAND_IN = "(stand-in)"; // a line of risk that is no position
 
 export const heldSymbols = ({ components }) => components.map(({ member }) => member).filter((member) => member !== STAND_IN);
@@ -62,14 +61,14 @@ function sumLine(columns, label, records, names) {
 
 /** `offer(member, position)` puts a position into the what-if form. */
 export function members(data, offer) {
-  const { book, unit, isPast } = data;
+  const { book, books, unit, isPast } = data;
   const records = memberRecords(data);
   if (!records.length) return null;
   const { plain, moved, share } = figureColumns(unit, records);
   const position = (one) => (isPast || one.isSum || !one.position ? bare(unit, one.position)
     : button(`trade ${one.member}`, bare(unit, one.position), () => offer(one.member, one.position), { class: "offer", title: "Try a trade", "aria-label": `${bare(unit, one.position)}. Try a trade in ${one.member}` }));
   const columns = [
-    { name: "name", title: "Member", text: true, kind: "name", cell: (one) => (CASH.test(one.member) || one.member === STAND_IN ? one.member : bookLink(one.member, "member", isPast ? book.date : null)) },
+    { name: "name", title: "Member", text: true, kind: "name", cell: (one) => (books.has(one.member) ? bookLink(one.member, "member", isPast ? book.date : null) : one.member) },
     plain("position", unit === "fraction" ? "Weight" : "Position", { cell: position }),
     moved("position_change", ["Change", h("small", null, "in position")], { label: "Position's change" }),
     moved("pnl", "Day's P&L"),
@@ -89,7 +88,7 @@ export function members(data, offer) {
   return panel(
     { title: "Contributions", remark: inWhat(unit), tools: download(book, "positions", records) },
     folded(`members of ${book.symbol}`, bySize, FEW, draw),
-    note("The members' VaRs add up to the portfolio's, and a negative one is a hedge. Changes are since the close before, by trades and by prices.",
+    note("The members' VaRs add up to the portfolio's, and a negative one is a hedge. Changes are since the close before, by trades and by prices. A derivative's position is its notional.",
       records.some((one) => one.member === STAND_IN) && " The stand-in is a cautious loss for the days on which a member had no move of its own.",
       !isPast && " Click a position to try a trade in it."),
   );

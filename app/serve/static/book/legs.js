@@ -4,8 +4,8 @@ import { button, field, h } from "../dom.js";
 
 let lists = 0;
 
-/** With `withRates`, a symbol that is not held may also name the rate that converts it. */
-export function legs(numberLabel, example, withRates = false) {
+/** With `isTrade`, a symbol that is not held may also have its terms, and the rate that converts it. */
+export function legs(numberLabel, example, isTrade = false) {
   const known = h("datalist", { id: `symbols-${++lists}` });
   const lines = h("div", { class: "legs" });
   const element = h("div", null, lines, known, button(null, "+ Another symbol", () => add().symbol.focus(), { class: "link more" }));
@@ -13,19 +13,21 @@ export function legs(numberLabel, example, withRates = false) {
 
   function add() {
     const text = (more) => h("input", { autocomplete: "off", spellcheck: false, ...more });
-    const leg = { symbol: text({ list: known.id, input: () => offerRate(leg) }), number: text({ placeholder: example }), rate: text({ placeholder: "EURUSD, or none" }) };
-    leg.rateField = field("Exchange rate, if it needs one", leg.rate);
+    const leg = { symbol: text({ list: known.id, input: () => offerTerms(leg), change: () => offerTerms(leg, true) }), number: text({ placeholder: example }), rate: text({ placeholder: "EURUSD, or none" }) };
+    leg.terms = text({ placeholder: "kind=bond, coupon=4.25%, maturity=2035-02-15" });
+    leg.ifNew = h("div", { class: "legs" }, field("Exchange rate, if it needs one", leg.rate), field("Terms, if it is a new instrument", leg.terms));
     leg.element = h("div", { class: "leg" }, field("Symbol", leg.symbol), field(numberLabel, leg.number),
-      button(null, "×", () => remove(leg), { "aria-label": "Remove this line" }), leg.rateField);
+      button(null, "×", () => remove(leg), { "aria-label": "Remove this line" }), leg.ifNew);
     lines.append(leg.element);
     all.push(leg);
-    offerRate(leg);
+    offerTerms(leg);
     return leg;
   }
 
-  function offerRate({ symbol, rateField }) {
+  function offerTerms({ symbol, ifNew }, isWhole = false) {
     const name = symbol.value.trim();
-    rateField.hidden = !withRates || [...held].some((member) => member.startsWith(name)) || !name;
+    const isBegun = !isWhole && [...held].some((member) => member.startsWith(name));
+    ifNew.hidden = !isTrade || !name || held.has(name) || isBegun;
   }
 
   function remove(leg) {
@@ -39,7 +41,7 @@ export function legs(numberLabel, example, withRates = false) {
   function offer(symbol, number) {
     const leg = all.find((one) => one.symbol.value === symbol) ?? all.find((one) => !one.symbol.value) ?? add();
     [leg.symbol.value, leg.number.value] = [symbol, leg.number.value || number];
-    offerRate(leg);
+    offerTerms(leg);
     element.dispatchEvent(new Event("input", { bubbles: true }));
     leg.number.focus();
     leg.number.select();
@@ -61,10 +63,11 @@ export function legs(numberLabel, example, withRates = false) {
       empty.form.addEventListener("input", () => empty.setCustomValidity(""), { once: true });
       return null;
     }
+    const ifNew = (leg, name) => (leg.ifNew.hidden ? "" : leg[name].value.trim());
     // The page writes a true minus sign, and people paste what it wrote.
-    return used.map((leg) => ({ symbol: leg.symbol.value.trim(), number: leg.number.value.trim().replace("−", "-"), rate: leg.rateField.hidden ? "" : leg.rate.value.trim() }));
+    return used.map((leg) => ({ symbol: leg.symbol.value.trim(), number: leg.number.value.trim().replace("−", "-"), rate: ifNew(leg, "rate"), terms: ifNew(leg, "terms") }));
   }
 
   add();
-  return { element, offer, suggest, read };
+  return { element, offer, suggest, read, isEmpty: () => all.every((leg) => !leg.symbol.value && !leg.number.value) };
 }

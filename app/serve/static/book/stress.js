@@ -3,7 +3,7 @@
 import { download } from "../csv.js";
 import { button, day, field, form, h, note, panel, select, signedBar } from "../dom.js";
 import { flagsInWords } from "../flags.js";
-import { amount, bare, capital, inWhat, signed } from "../format.js";
+import { amount, bare, capital, inWhat, NODE, signed } from "../format.js";
 import { folded, table } from "../table.js";
 import { answerBox } from "./answers.js";
 import { heldSymbols } from "./contributions.js";
@@ -40,7 +40,7 @@ function byMember(answer, sign) {
   const { unit, members, description, pnl, stand_ins, notes } = answer;
   const columns = [
     { title: "Member", text: true, kind: "prose", cell: (one) => [one.member, source(one.source)] },
-    { title: unit === "fraction" ? "Weight" : "Position", minor: true, cell: (one) => bare(unit, one.value) },
+    { title: unit === "fraction" ? "Weight" : "Value", minor: true, cell: (one) => bare(unit, one.value) },
     { title: "Move", cell: (one) => signed(bare, "fraction", one.return) },
     pnlColumn(unit, members),
   ];
@@ -65,11 +65,11 @@ function byPeriod(answer, kind, replay) {
   ];
 }
 
-/** Gives the panel's `element`, its `update`, and `runNamed`. */
+/** Gives the panel's `element`, its `update`, `know` and `runNamed`. */
 export function stressPanel() {
   const kind = select(KINDS, { change: showFields });
   const [from, to] = [0, 1].map(() => h("input", { type: "date", required: "" }));
-  const shocks = legs("Move in %", "−20"), answer = answerBox();
+  const shocks = legs("Move in %, bp or pt", "−20, +100bp or +10pt"), answer = answerBox();
   const others = select({ still: "stay still", correlated: "move by their correlation" });
   const fields = {
     replay: h("fieldset", { class: "actions" }, field("From the close of", from), field("To the close of", to)),
@@ -77,7 +77,7 @@ export function stressPanel() {
   };
   const inputs = form(submit, field("Test", kind), fields.replay, fields.shock, h("div", { class: "actions" }, h("button", { class: "choice primary" }, "Run the test")));
   const element = panel("Stress test", inputs, answer.element);
-  let book, on;
+  let book, on, held, factors;
 
   function showFields() {
     for (const [name, group] of Object.entries(fields)) group.hidden = group.disabled = name !== kind.value;
@@ -97,7 +97,7 @@ export function stressPanel() {
     if (chosen === "replay") return run({ replay: `${from.value}:${to.value}` });
     if (chosen !== "shock") return run({ worst: chosen }, (found) => byPeriod(found, chosen, replay));
     const lines = shocks.read();
-    if (lines) run({ shock: lines.map(({ symbol, number }) => `${symbol}=${number.replace(/\s*%?$/, "%")}`), others: others.value === "still" ? null : others.value });
+    if (lines) run({ shock: lines.map(({ symbol, number }) => `${symbol}=${number.replace(/[\d.]$/, "$&%")}`), others: others.value === "still" ? null : others.value });
   }
 
   async function runNamed(scenario) {
@@ -108,10 +108,18 @@ export function stressPanel() {
   function update(data) {
     [book, on] = [data.book, data.isPast ? data.book.date : null];
     element.hidden = !book.is_portfolio;
-    shocks.suggest(heldSymbols(data));
+    held = heldSymbols(data);
+    shocks.suggest(factors ?? held);
     answer.follow(data);
   }
 
+  /** Takes the answer of `positions` by factor, as a bond or an option is shocked through those. */
+  function know(lines) {
+    const names = lines?.flatMap(({ member, kind }) => (kind === "spread" ? ["spreads"] : [member.replace(NODE, ""), member]));
+    factors = names && [...new Set(names)];
+    shocks.suggest(factors ?? held);
+  }
+
   showFields();
-  return { element, update, runNamed };
+  return { element, update, runNamed, know };
 }

@@ -13,6 +13,7 @@ import { exceptions, log } from "./signoffs.js";
 import { limits, varChange } from "./standing.js";
 import { scenarios, stressPanel } from "./stress.js";
 import { whatIfPanel } from "./whatif.js";
+import { workedOut } from "./worked-out.js";
 
 const TOP = [[tomorrow, lastDay], [limits, varChange], [desks]];
 const SIGNOFFS = [[exceptions], [log]];
@@ -23,8 +24,9 @@ let view;
 function build(main, symbol) {
   const slots = Object.fromEntries(["top", "members", "scenarios", "chart", "signoffs", "backtest"].map((name) => [name, slot()]));
   view = { symbol, heading: heading(symbol), whatIf: whatIfPanel(), stress: stressPanel(), ...slots };
+  view.workedOut = workedOut(view.whatIf.know, view.stress.know);
   view.body = h("div", null,
-    view.top, row(view.members), row(view.whatIf.element), row(view.scenarios, view.stress.element), view.chart, view.signoffs, view.backtest);
+    view.top, row(view.members), view.workedOut.element, row(view.whatIf.element), row(view.scenarios, view.stress.element), view.chart, view.signoffs, view.backtest);
   fill(main, view.heading.element, view.body);
 }
 
@@ -33,6 +35,7 @@ const rows = (layout, data) => layout.map((panels) => row(panels.map((make) => m
 function draw(data) {
   view.whatIf.update(data);
   view.stress.update(data);
+  view.workedOut.update(data);
   fill(view.top, rows(TOP, data));
   fill(view.members, members(data, view.whatIf.offer));
   fill(view.scenarios, scenarios(data, view.stress.runNamed));
@@ -49,12 +52,13 @@ function draw(data) {
 const isDate = (text) => /^[1-9]\d{3}-\d\d-\d\d$/.test(text) && new Date(text).toJSON()?.startsWith(text);
 
 /** Fetches, then returns what draws: by then the reader may have moved on. */
-export async function showBook(symbol, book, firm, place) {
+export async function showBook(symbol, books, firm, place) {
+  const book = books.get(symbol);
   const years = YEARS.includes(place.get("years")) ? place.get("years") : "3";
   const date = place.get("date");
   const isReadable = !date || isDate(date);
   const found = book && isReadable && (await readBook(book, date, years));
-  const data = found && { ...found, years, firm };
+  const data = found && { ...found, years, firm, books };
   const absence = book && date && !data && note(isReadable ? `${symbol} has no figures on or before ${date}.` : `Can't read the date “${date}”. Write it like 2008-09-15.`);
   return (main) => {
     if (view?.symbol !== symbol || !view.body.isConnected) build(main, symbol);
