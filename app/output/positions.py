@@ -93,7 +93,11 @@ def show_positions(form: str, answer: Positions) -> None:
     if answer.by == "member":
         fields = [Field("member", "Member"), Field("kind", "Kind")]
         fields.append(Field("quantity", "Quantity", quantity_text, right=True))
-        titles = _TITLES
+        titles = {
+            key: title
+            for key, title in _TITLES.items()
+            if key == "value" or any(one[key] != 0 for one in records)
+        }
     else:
         fields = [Field("member", "Factor"), Field("kind", "Kind")]
         for one in records:

@@ -117,6 +117,12 @@ def test_a_position_that_cant_be_valued_is_listed_with_its_cause(bank_db, tmp_pa
     assert "GILT" not in lines(own, "FX", on=BEFORE).index
 
 
+def test_the_table_leaves_out_sensitivities_that_are_all_zero(bank_db):
+    """MUNI is held at its price, so it has a delta."""
+    titles = riskmon("positions", "RATES", "--db", bank_db).stdout.splitlines()[2]
+    assert titles.split() == ["Member", "Kind", "Quantity", "Value", "Delta", "Theta", "DV01"]
+
+
 def test_a_desk_that_awaits_its_curve_or_its_first_forecast_has_positions(tmp_path):
     held = bank.positions().query("symbol in ('T30', 'SP500')").drop(columns="parent")
     own = Monitor(tmp_path / "early.duckdb", models=["hs"])
