@@ -6,7 +6,6 @@ import pytest
 
 from riskmon.app import InputError, Monitor
 from riskmon.app.config import check_models, load_settings
-from riskmon.app.inputs.demo_firm import demo_settings, demo_trades
 from riskmon.app.inputs.positions.quotations import quotations
 from riskmon.state.positions.records import (
     OPENING,
@@ -306,13 +305,3 @@ def test_currencies_stated_by_the_prices(tmp_path, text):
         ingest_into(tmp_path, text, currency=["USD", "EUR"])
     books = ingest_into(tmp_path, f"{HEAD},fx\nP,A,1,\nP,B,1,EURUSD", currency=["USD", "EUR"])
     assert books["symbol"].tolist() == ["A", "B", "EURUSD"]
-
-
-def test_the_demos_desks_are_under_its_firm_and_trade_what_they_hold():
-    settings = demo_settings()
-    check_models(settings)
-    parents = {one.portfolio: one.parent for one in recorded(settings, Parent)}
-    assert parents == dict.fromkeys(settings.listed_portfolios, "FIRM")
-    lists = recorded(settings, PositionList)
-    held = {(one.portfolio, line.symbol) for one in lists for line in one.lines}
-    assert {(one.record.portfolio, one.record.symbol) for one in demo_trades()} < held

@@ -24,8 +24,10 @@ if TYPE_CHECKING:
 def demo(db: Path, serve: bool, port: int, form: str) -> None:
     """Monitor a small firm, and 20 years of the S&P 500, NASDAQ and oil.
 
-    The prices are real and come with the arch package. The firm is made up: its desks, DESK and
-    ENERGY, have limits and stress scenarios. JSON and CSV give the status of every book.
+    The prices and the VIX are real and come with the arch package. The yields are the US
+    Treasury's. The firm is made up: its desks hold stocks, oil futures, index options, and
+    Treasuries with a swap. They have limits and stress scenarios. JSON and CSV give the status of
+    every book.
 
     \b
     Example:
@@ -63,10 +65,9 @@ def demo(db: Path, serve: bool, port: int, form: str) -> None:
 def _fill(store: "Store", settings: Settings, progress: "OnProgress") -> "Summary":
     from ....state.ingest import ingest
     from ....state.store.sample import mark_as_sample
-    from ...inputs.demo_firm import demo_trades
-    from ...inputs.samples import sample_prices
+    from ...inputs.demo_firm import demo_closes, demo_trades
 
-    prices = sample_prices()
+    prices = demo_closes(settings)
     end = prices["date"].max().date()
     try:
         done = ingest(
@@ -93,13 +94,23 @@ def _introduce(db: Path) -> None:
     from ...monitor.limits import read_limits
     from ...output.firm import show_firm
 
-    click.echo("The firm is made up. On the last day, a trade took DESK over its limit.\n")
+    click.echo(
+        "The yields are the US Treasury's. The VIX starts in 2014, so a stand-in takes\n"
+        "its place in the replay of 2008 and in the firm's regulatory stress year.\n\n"
+        "The firm is made up. On the last day, a trade took DESK over its limit.\n"
+    )
     show_firm("table", read_all(db, FIRM), read_limits(db, (), None))
     click.echo()
 
 
 def _next_steps(db: Path) -> str:
-    commands = ["explain DESK", "whatif DESK SP500=-1600", "stress FIRM", "serve"]
+    commands = [
+        "explain DESK",
+        "whatif DESK SP500=-1600",
+        "positions OPTIONS",
+        "stress FIRM",
+        "serve",
+    ]
     lines = [f"  riskmon {command} --db {shlex.quote(str(db))}" for command in commands]
     return "\n".join(["\nTry next:", *lines, "  riskmon backtest YOUR_PRICES.csv"])
 
