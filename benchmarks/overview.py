@@ -89,7 +89,7 @@ def fill(store: Store, originals: list[list[Result]], books: int) -> None:
 
 def make_firm(db: Path, portfolios: int) -> None:
     """Ingest the sample firm, which has three portfolios, and copy its desk ENERGY."""
-    prices, positions, trades, config = write_sample(db.with_name("sample"))
+    prices, positions, trades, config, *_ = write_sample(db.with_name("sample"))
     cheap = {"models": ["ewma-normal"], "portfolio_models": ["ewma-normal"]}
     Monitor(db, config=config, positions=positions, **cheap).ingest(prices, trades=trades)
     with Store(db) as store, store.transaction() as writer:
