@@ -150,7 +150,9 @@ class _Update:
         names, start = self.reader.new_names, self.reader.start(name, since)
         run = PortfolioRun(self._firm, name, timeline, start, new_names=names)
         shocked = sorted(names.get(one, one) for one in timeline.shocked())
-        patience = Patience(last or dt.date.min, True, shocked) if self._patient else Patience()
+        patience = Patience()
+        if self._patient:
+            patience = Patience(last or dt.date.min, True, shocked, awaits_nodes=not last)
         results, monthly, recent = [], [], deque[Checkpoint](maxlen=RECENT_CHECKPOINTS)
         for result in run.results(since, patience, sequence=marked.sequence):
             results.append(result)

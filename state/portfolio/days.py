@@ -37,11 +37,13 @@ class Patience(NamedTuple):
     """No day waits up to `through`. If `patient`, later ones wait even when they are overdue.
 
     They then also wait for symbols without any close, and for the `others` to reach the day before.
+    With `awaits_nodes` they wait for each curve and surface, of which only a part may have come.
     """
 
     through: dt.date = dt.date.min
     patient: bool = False
     others: Collection[str] = ()
+    awaits_nodes: bool = False
 
 
 class Days:
@@ -201,6 +203,8 @@ class Days:
             return set() if weekdays_between(day, newest) >= OVERDUE_AFTER else set(late)
         lenders = (one for factor in held.basket.factors for one in factor.lenders)
         absent = {*self._unpriced(held), *(one for one in lenders if one not in history)}
+        if patience.awaits_nodes:
+            absent.update(factor.family for factor in held.basket.factors if factor.family)
         others = ((one, history.last[history.feed_number(one)]) for one in patience.others)
         absent |= {symbol for symbol, last in others if weekdays_between(last, day) > 1}
         return {*late, *(one for one in absent if self._firm.ledger.ended_through(one) < date)}

@@ -9,6 +9,7 @@ import pytest
 from msgspec import structs
 
 from riskmon.state.portfolio.day_pnl import day_pnl, pnl_by_class
+from riskmon.state.portfolio.days import Days, Patience
 from riskmon.state.positions.records import InstrumentTerms, Line, Parent, PositionList, Terms
 from riskmon.valuation.scenarios import Scenarios
 
@@ -225,3 +226,12 @@ def test_a_days_pnl_by_class_adds_up_and_leaves_little_over():
     assert sum(parts.values()) == pytest.approx(whole)
     assert (parts["price"][0], parts["spread"][1]) == (0, 0)
     assert all(abs(parts["unexplained"]) < 0.02 * sum(map(abs, parts.values())))
+
+
+def test_a_new_desk_waits_while_more_nodes_of_its_curve_may_be_on_their_way():
+    firm = firm_with({"LONG": LONG_BOND}, market()[["USD.1M", "USD.2Y"]], PAR, FIRST)
+    new = Days(firm, "D", Patience(patient=True, awaits_nodes=True))
+    assert not list(new.after(None))
+    assert new.waiting == (FIRST, ("USD",))
+    for patience in (Patience(), Patience(FIRST, True)):
+        assert list(Days(firm, "D", patience).after(None))[-1].date == DAYS[-1].date()
