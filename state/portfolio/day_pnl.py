@@ -1,5 +1,6 @@
 """What the positions of one close have made by a later one, and why."""
 
+import copy
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,6 +10,7 @@ import numpy as np
 from ...valuation.factors import FactorKind, Floats
 from ...valuation.market import Market
 from ...valuation.revalue import pnl_between
+from .basket import Basket
 from .history import History, is_weekday
 from .holdings import Holder, Valued
 
@@ -24,6 +26,7 @@ CLASSES: dict[str, tuple[FactorKind, ...]] = {
 
 def day_pnl(before: Valued, date: dt.date) -> Floats:
     """By member."""
+    before = _with_first_closes(before, date)
     return _pnl(before, _closing_market(before, date))
 
 
@@ -32,6 +35,7 @@ def pnl_by_class(before: Valued, date: dt.date) -> dict[str, Floats]:
 
     What is left over comes from their moving together. Classes that it does not hold are left out.
     """
+    before = _with_first_closes(before, date)
     closing, kinds = _closing_market(before, date), [one.kind for one in before.basket.factors]
 
     def moving(own: tuple[FactorKind, ...]) -> Floats:
@@ -44,6 +48,24 @@ def pnl_by_class(before: Valued, date: dt.date) -> dict[str, Floats]:
     parts = {name: moving(own) - time for name, own in CLASSES.items() if set(own) & set(kinds)}
     parts |= {TIME: time} if before.basket.ages else {}
     return parts | {UNEXPLAINED: _pnl(before, closing) - sum(parts.values())}
+
+
+def _with_first_closes(before: Valued, date: dt.date) -> Valued:
+    """The gap between a value from the terms and a first close is P&L."""
+    basket, history = before.basket, before.basket.history
+    if not basket.ages:
+        return before
+    firsts = history.first[history.numbered(basket.members)][basket.member_of]
+    if not (is_new := (before.date.toordinal() < firsts) & (firsts <= date.toordinal())).any():
+        return before
+    columns = [
+        one._replace(instrument=one.instrument.quoted_from(before.date)) if new else one
+        for one, new in zip(basket.columns, is_new, strict=True)
+    ]
+    other = copy.copy(before)
+    other.basket = Basket(columns, basket.tracks, basket.in_money, basket.exchange_of)
+    other.market = other.basket.market(before.date)
+    return other
 
 
 def _closing_market(before: Valued, date: dt.date) -> Market:

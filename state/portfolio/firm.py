@@ -23,7 +23,8 @@ from .basket import Basket, Column
 from .history import LONGEST_HOLIDAY, NEVER, History, is_weekday
 from .holdings import Fault, Holder, Holdings, Line, Valued
 from .lines import Listed, after_last_day, listed_on, no_level, unpriced
-from .sizes import SizeWalk
+from .option_closes import with_option_closes
+from .sizes import SizeWalk, lists_with_faces
 from .tracks import Tracks
 
 _REMEMBERED = 4  # a day needs the holdings before it, after it, and without its trades
@@ -41,7 +42,10 @@ class _Desk(NamedTuple):
 
 class Firm:
     def __init__(self, ledger: Ledger, history: History) -> None:
-        self.history, self._tracks = history, Tracks(history)
+        self.history = with_option_closes(ledger, history)
+        self._tracks = Tracks(self.history)
+        if lists := list(lists_with_faces(ledger)):
+            ledger = ledger.with_records(lists)
         self._read(ledger)
         if moves := list(self._moves_on_holidays()):
             self._read(ledger.with_records(moves))

@@ -6,7 +6,7 @@ curve or a surface has a number too, with a close on each day on which any of it
 
 import datetime as dt
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -58,6 +58,10 @@ class History:
         self._levels = joined(np.nan, (one.levels for one in self.series))
         self.past_of = cache(self._find_past)
         self._move_days = cache(self._find_move_days)
+
+    def with_series(self, changed: Mapping[str, Series]) -> "History":
+        own = (self.series[number] for number in self.numbers.values())
+        return History(changed.get(one.symbol, one) for one in own)
 
     def __contains__(self, symbol: object) -> bool:
         """Whether it has any close."""

@@ -8,6 +8,7 @@ from msgspec import structs
 
 from ...valuation.factors import Factor
 from ...valuation.instruments import Instrument, Option
+from ..asset.quotes import USUAL
 from ..positions.account import Account
 from ..positions.instruments import no_quotes
 from ..positions.listings import Listing, Listings, at_price
@@ -68,6 +69,10 @@ def listed_on(
         if isinstance(adjusted, Fault):
             return found(adjusted)
         instrument = adjusted
+        if fault := _in_fractions(history, instrument):
+            return found(fault)
+    if not has_closes(own):  # so that its first close changes no earlier figure, even by rounding
+        instrument = instrument.quoted_from(None)
     return found(True)
 
 
@@ -88,6 +93,19 @@ def unpriced(symbol: str) -> Fault:
 
 def no_level(symbol: str) -> str:
     return f"{symbol} is given as returns, so it can't value a quantity. Give its prices."
+
+
+def _in_fractions(history: History, option: Option) -> Fault | None:
+    """A volatility that is kept as an asset has passed no check of its level."""
+    lowest, _ = USUAL["volatilities"]
+    for series in (history.of(one.symbol) for one in option.vol[:1] if not one.family):
+        if series.is_priced and not series.is_quote and series.levels[0] <= lowest:
+            return Fault(
+                f"{series.symbol}, the volatility of {option.symbol}, starts at "
+                f"{series.levels[0]:g}. First run `riskmon rebuild {series.symbol} --values "
+                "volatilities`. Then send it in percent, as 20 for 20%, or confirm it."
+            )
+    return None
 
 
 def _through_splits(

@@ -27,6 +27,7 @@ class Series(Struct, frozen=True):
     splits: list[tuple[int, float]]  # new shares for an old one; NaN if that is in doubt
     refused: list[int]  # the days of closes that were held or rejected
     is_quote: bool = False  # a rate or a node, which has levels and no returns
+    held: tuple[tuple[int, float], ...] = ()  # the day and price of each close that was held
 
 
 def series_from(
@@ -37,6 +38,7 @@ def series_from(
     traded: np.ndarray,
     actions: Mapping[int, Close],
     refused: Iterable[int],
+    held: Iterable[tuple[int, float]],
 ) -> Series:
     """The arrays leave out held closes, and a return is NaN where there is none.
 
@@ -70,7 +72,7 @@ def series_from(
     )
     ratios = ((at, split_of(close(at), close(at - 1) if at else None)) for at in places)
     splits = [(int(days[at]), ratio) for at, ratio in ratios if ratio != 1]
-    return Series(symbol, days, moves, traded, True, splits, refused)
+    return Series(symbol, days, moves, traded, True, splits, refused, held=tuple(sorted(held)))
 
 
 def series_of(
@@ -78,7 +80,8 @@ def series_of(
 ) -> Series:
     """What the store would hold of these closes, which come in date order."""
     moves = moves_of(closes, values)
-    used = [one for one in closes if one.date in moves and not moves[one.date].held]
+    usable = [one for one in closes if one.date in moves]
+    used = [one for one in usable if not moves[one.date].held]
     latest = max(moves, default=dt.date.min) + dt.timedelta(1)
     refused = [one.date for one in closes if one.date in moves or one.date <= latest]
     refused += (one.date for one in rejects if one.date and one.cause in REFUSED_CLOSES)
@@ -91,4 +94,5 @@ def series_of(
         np.array([one.traded or one.price for one in used], float),
         {one.date.toordinal(): one for one in has_action},
         [date.toordinal() for date in refused],
+        [(one.date.toordinal(), one.price) for one in usable if moves[one.date].held],
     )

@@ -3,10 +3,15 @@
 import datetime as dt
 import math
 from bisect import bisect_right
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from msgspec import structs
+
 from ..positions.account import Account
-from ..positions.records import OPENING
+from ..positions.ledger import Ledger
+from ..positions.records import OPENING, PositionList
+from ..positions.terms import BY_FACE
 from .history import History
 
 _ROUNDING = 1e-12  # of a trade; what it leaves below this is nothing
@@ -87,6 +92,26 @@ class SizeWalk:
                         f"The factor of {symbol} on {date} may be a split or a dividend. Say which "
                         f"with `riskmon confirm {symbol} {date}` and --split or --dividend."
                     )
+
+
+def lists_with_faces(ledger: Ledger) -> Iterator[PositionList]:
+    """Those with a notional that proves to be the quantity of a bond, a swap or a forward."""
+    for account in ledger.accounts.values():
+        for date, listed in account.lists.items():
+            faces = {
+                one: structs.replace(one, unit="quantity", is_notional=False)
+                for one in listed.lines
+                if one.is_notional
+                and (
+                    account.statement_on(one.symbol, date).terms.kind
+                    or ledger.terms_on(one.symbol, date).kind
+                )
+                in BY_FACE
+            }
+            if faces:
+                yield structs.replace(
+                    listed, lines=tuple(map(faces.get, listed.lines, listed.lines))
+                )
 
 
 def split_in_undated_list(portfolio: str, symbol: str, day: int) -> str:

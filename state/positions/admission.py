@@ -28,7 +28,6 @@ from .records import (
     FirstSettings,
     Input,
     InstrumentTerms,
-    Line,
     ListWithdrawal,
     Parent,
     PositionList,
@@ -162,7 +161,7 @@ def _filed(record: Input) -> Input:
         return structs.replace(record, symbol=symbol, terms=terms)
     if isinstance(record, PositionList):
         named = ((one, *filed(one.symbol, one.terms)) for one in record.lines)
-        lines = tuple(Line(symbol, one.size, one.unit, terms) for one, symbol, terms in named)
+        lines = tuple(structs.replace(one, symbol=name, terms=said) for one, name, said in named)
         return structs.replace(record, lines=lines)
     return record
 

@@ -89,6 +89,7 @@ class Line(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
     size: Figure
     unit: Unit | None
     terms: Terms = BLANK
+    is_notional: bool = False  # an amount, unless the symbol proves to be a bond, swap or forward
 
 
 class Record(Struct, frozen=True, omit_defaults=True, tag_field="record"):
@@ -161,7 +162,9 @@ class PositionList(Record, frozen=True, tag="list"):
 
     def renamed(self, names: Mapping[str, str]) -> "PositionList":
         lines = (
-            Line(names.get(one.symbol, one.symbol), one.size, one.unit, one.terms.renamed(names))
+            structs.replace(
+                one, symbol=names.get(one.symbol, one.symbol), terms=one.terms.renamed(names)
+            )
             for one in self.lines
         )
         return structs.replace(self, lines=tuple(lines))

@@ -78,7 +78,8 @@ class _Marks:
 def _sizes(record: Stored | None) -> object:
     if isinstance(record, PositionList):
         is_weights = any(line.unit == "weight" for line in record.lines)
-        return sizes_of(record), is_weights, record.given_on
+        notionals = {line.symbol for line in record.lines if line.is_notional}
+        return sizes_of(record), is_weights, notionals, record.given_on
     return (record.date, record.symbol, record.quantity) if isinstance(record, Trade) else None
 
 

@@ -81,6 +81,10 @@ class Instrument(Struct, frozen=True, cache_hash=True, gc=False):
         """`places` gives each factor's column in the markets that it will be asked about."""
         raise NotImplementedError
 
+    def quoted_from(self, date: dt.date | None) -> Self:
+        """With closes of its own from a date on, or with none, if its kind has the choice."""
+        return self
+
     def implied(self, markets: Market, closes: Floats) -> Implied:
         """The levels of its own factors that make it worth each day's close."""
         raise NotImplementedError

@@ -5,6 +5,7 @@ One with closes of its own is discounted at the curve's zero rates plus a spread
     Σ payment × discount(t) × exp(-s t) = close / 100 + accrued interest
 """
 
+import datetime as dt
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Self
 
@@ -50,6 +51,9 @@ class Bond(WithLegs, frozen=True):
     def pricer(cls, instruments: Sequence[Self], places: Mapping[Factor, int]) -> Pricer:
         kind = _SpreadPricer if instruments[0].has_closes else LegsPricer
         return kind(instruments, places)
+
+    def quoted_from(self, date: dt.date | None) -> Self:
+        return structs.replace(self, has_closes=bool(date), proxy=None)
 
     def implied(self, markets: Market, closes: Floats) -> Implied:
         places = {factor: at for at, factor in enumerate(markets.factors)}

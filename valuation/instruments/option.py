@@ -58,6 +58,9 @@ class Option(ForDelivery, frozen=True):
     def pricer(cls, instruments: Sequence[Self], places: Mapping[Factor, int]) -> Pricer:
         return _OptionPricer(instruments, places)
 
+    def quoted_from(self, date: dt.date | None) -> Self:
+        return structs.replace(self, closes_from=date)
+
     def implied(self, markets: Market, closes: Floats) -> Implied:
         places = {factor: at for at, factor in enumerate(markets.factors)}
         pricer, own = _OptionPricer([structs.replace(self, closes_from=None)], places), slice(None)

@@ -22,6 +22,7 @@ class PositionLine(NamedTuple):
     terms: Terms
     calendar: str | None = None
     parent: str | None = None
+    is_notional: bool = False
 
     @property
     def holding(self) -> tuple[str, str]:
@@ -65,7 +66,9 @@ def _entries(name: str, lines: Sequence[PositionLine]) -> Iterator[Entry]:
     for day, held in sorted(days.items()):
         date = None if days.keys() == {OPENING} else day
         in_order = (held[key] for key in sorted(held))
-        listed = tuple(Line(one.symbol, one.size, one.unit, one.terms) for one in in_order)
+        listed = tuple(
+            Line(one.symbol, one.size, one.unit, one.terms, one.is_notional) for one in in_order
+        )
         yield Entry(PositionList(name, date, listed), next(iter(held.values())).where)
         yield from _parent(name, date, held.values())
 
