@@ -207,11 +207,10 @@ def _with_curves(settings: Settings, tables: Iterable[SettingsTable]) -> Setting
                 f'{where} lacks quotes. Write quotes = "zero" for continuously compounded zero '
                 'rates, or "par" for bond yields, as the US Treasury\'s are.'
             )
-        entries.append(Entry(CurveTerms(name, values["quotes"]), where))
+        entries.append(Entry(CurveTerms(name, values["quotes"], values.get("calendar")), where))
         if calendar := values.get("calendar"):
-            if not calendars.is_for_coupons(calendar):
-                with located(f"{where}.calendar"):
-                    calendars.check(calendar)
+            with located(f"{where}.calendar"):
+                calendars.check_any(calendar)
             due[every_node(name)] = calendar
     names = (entry.record.key[1] for entry in entries)
     return structs.replace(settings.with_curves(names), entries=tuple(entries), calendars=due)

@@ -40,6 +40,12 @@ def check(calendar: str) -> None:
         )
 
 
+def check_any(calendar: str) -> None:
+    """An exchange's, or one of business days."""
+    if not CALENDARS.keys() >= set(calendar.split("+")):
+        check(calendar)
+
+
 def is_for_coupons(calendar: str) -> bool:
     """Whether it names only the business days of a bond or swap, as TARGET does, and no market."""
     return CALENDARS.keys() >= {*calendar.split("+")} and calendar not in (WEEKDAYS, "NYSE")

@@ -13,7 +13,8 @@ from ...valuation.market import Market
 from ...valuation.positions import Contract, Positions
 from ...valuation.revalue import revalue
 from ...valuation.scenarios import Scenarios
-from .history import is_weekday, union
+from ..calendars import WEEKDAYS, is_closed
+from .history import LONGEST_HOLIDAY, is_weekday, union
 from .tracks import Track, Tracks
 
 _DAYS_AHEAD = 250  # that are worked out with a window, for the days that follow it
@@ -169,7 +170,7 @@ class Basket:
         days = union([days, fx[is_weekday(fx) & (fx > days[0])]]) if self.in_money else days
         if not self.ages:
             return days
-        main = {one.instrument.feeds[0] for one in self.columns if one.instrument.feeds}
+        main = self._main_factors
         starts = (self.starts[at] for at, factor in enumerate(self.factors) if factor in main)
         return days[days >= min(starts, default=0)]
 
@@ -182,10 +183,20 @@ class Basket:
         return any(np.all(is_weekday(self.history.days_of(number))) for number in prices)
 
     def days_to_next_close(self, date: dt.date) -> int:
-        """To the next weekday, unless it has had a close at a weekend in the last seven days."""
+        """By the calendars of its underlyings and curves.
+
+        One that states none is open on weekdays, or daily if the last week had a weekend's close.
+        """
         day = date.toordinal()
         week = self.calendar[slice(*self.calendar.searchsorted([day - 7, day], "right"))]
-        return 7 - date.weekday() if date.weekday() >= 4 and np.all(is_weekday(week)) else 1
+        usual = WEEKDAYS if np.all(is_weekday(week)) else None
+        calendars = {self.exchange_of(factor.feed) or usual for factor in self._main_factors}
+        later = ((days, date + dt.timedelta(days)) for days in range(1, LONGEST_HOLIDAY))
+        return next((n for n, on in later if not all(is_closed(one, on) for one in calendars)), 1)
+
+    @cached_property
+    def _main_factors(self) -> set[Factor]:
+        return {one.instrument.feeds[0] for one in self.columns if one.instrument.feeds}
 
     def linear_returns(self, scenarios: Scenarios) -> Floats:
         """Scenarios by linear columns: the P&L of one unit of exposure.

@@ -102,7 +102,7 @@ class Days:
         history = self._firm.history
         if history.is_worthless(number, closed):
             return False
-        calendar = self._firm.calendar_of(history.series[number].symbol)
+        calendar = self._firm.ledger.calendar_of(history.series[number].symbol)
         is_open = calendar not in (None, WEEKDAYS) and not is_closed(calendar, date)
         return is_open or date.toordinal() - closed > LONGEST_HOLIDAY
 
@@ -133,7 +133,7 @@ class Days:
             symbol, since = history.series[number].symbol, dt.date.fromordinal(closed)
             if history.is_worthless(number, day):
                 continue
-            is_open = not is_closed(self._firm.calendar_of(symbol), date)
+            is_open = not is_closed(self._firm.ledger.calendar_of(symbol), date)
             if any(closed < one <= day for one in self._refused.get(number, ())):
                 refused.append(symbol)
                 continue

@@ -150,8 +150,12 @@ class PortfolioEngine(Forecaster):
         whole = window_of(valued, EXPANDING, settings.min_history, self._sign)
         first = 0 if settings.stress_from else first_real_day(whole, valued)
         stress.search(settings, whole.days[first:], whole.returns[first:] + whole.carry, most_loss)
-        is_made_up = stress.start and stress.end and whole.has_stand_ins(stress.start, stress.end)
-        return whole.flags if is_made_up else None
+        if not (stress.start and stress.end and whole.has_stand_ins(stress.start, stress.end)):
+            return None
+        basket, first = valued.basket, stress.start.toordinal()
+        starts = zip(basket.factors, basket.starts.tolist(), strict=True)
+        covered = {f"short_history:{one.feed}" for one, start in starts if start < first}
+        return [flag for flag in whole.flags if flag not in covered or flag in window.flags]
 
     def _most_loss(self, valued: Valued) -> float:
         """A portfolio that is only long can't lose more than it holds, or paid for its options."""

@@ -15,7 +15,7 @@ import numpy as np
 from msgspec import structs
 
 from ...valuation.factors import Factor, Rate
-from ..calendars import is_closed, is_for_coupons
+from ..calendars import is_closed
 from ..positions.ledger import Ledger
 from ..positions.listings import Listings, mixed_currencies
 from ..positions.records import LATEST_EFFECT, Parent, Removal
@@ -139,15 +139,12 @@ class Firm:
         for number in numbers[history.last[numbers] < day].tolist() if first > day else ():
             symbol = history.series[number].symbol
             due = max(day, self.ledger.ended_through(symbol).toordinal() + 1)
-            while due < first and is_closed(self.calendar_of(symbol), dt.date.fromordinal(due)):
+            while due < first and is_closed(
+                self.ledger.calendar_of(symbol), dt.date.fromordinal(due)
+            ):
                 due += 1
             first = min(first, due)
         return first
-
-    def calendar_of(self, symbol: str) -> str | None:
-        """Its exchange's. That of a bond's coupons says nothing of its closes."""
-        calendar = self.ledger.terms_on(symbol, dt.date.max).calendar
-        return None if calendar and is_for_coupons(calendar) else calendar
 
     def _desk(self, name: str, change: int, turn: dt.date) -> _Desk:
         return self._desks(name)(name, change, turn)
@@ -267,4 +264,4 @@ class Firm:
         ordered = sorted(columns, key=lambda one: one.instrument.symbol)
         if len({one.instrument.symbol for one in ordered}) < len(ordered):
             ordered.sort(key=lambda one: (one.instrument.symbol, repr(one)))
-        return Basket(ordered, self._tracks, in_money, self.calendar_of)
+        return Basket(ordered, self._tracks, in_money, self.ledger.calendar_of)

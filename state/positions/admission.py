@@ -111,6 +111,7 @@ def _take(draft: Draft) -> list[Refusal]:
     if draft.delivery.given_as == "rebuild":
         _clear(draft, entries)
     draft.take_each(entries, partial(_take_description, draft))
+    checks.check_sides(draft, entries)
     ListIntake(draft, entries).take_all()
     checks.check_tree(draft)
     TradeIntake(draft, given).take_all(entries)
@@ -126,7 +127,7 @@ def _take(draft: Draft) -> list[Refusal]:
 
 def _import(draft: Draft) -> list[Refusal]:
     """What has come since the earlier release stopped is newer, and stands."""
-    for record, where in map(structs.astuple, _news(draft)):
+    for record, where, _ in map(structs.astuple, _news(draft)):
         if isinstance(record, FirstSettings) or not draft.old.get(record.key):
             draft.put(record, where)
         receipt = Receipt(record.key[1], LAST_UNDATED, IMPORTED)
@@ -138,14 +139,14 @@ def _import(draft: Draft) -> list[Refusal]:
 def _news(draft: Draft) -> Iterator[Entry]:
     """The entries under today's names. Of a server's settings, only those that have changed."""
     names = draft.facts.new_names
-    for record, where in map(structs.astuple, draft.delivery.entries):
+    for record, where, sided in map(structs.astuple, draft.delivery.entries):
         if draft.delivery.given_as == "settings" and not isinstance(record, FirstSettings):
             receipt = Receipt(record.key[1], "/".join(record.key), digest_of(record))
             known = draft.get(receipt.key)
             draft.put(receipt, where)
             if known == receipt or (not known and _was_imported(draft, record)):
                 continue
-        yield Entry(_filed(record.renamed(names) if names else record), where)
+        yield Entry(_filed(record.renamed(names) if names else record), where, sided)
 
 
 def _was_imported(draft: Draft, record: Input) -> bool:
@@ -185,6 +186,8 @@ def _take_description(draft: Draft, entry: Entry) -> None:
     match record, draft.get(record.key):
         case InstrumentTerms(), InstrumentTerms(terms=known):
             draft.put(structs.replace(record, terms=record.terms.over(known)), where)
+        case CurveTerms(), CurveTerms(calendar=known):
+            draft.put(structs.replace(record, calendar=record.calendar or known), where)
         case Quotation(), Quotation() as known:
             draft.put(_requoted(draft, record, known, where), where)
         case Profile(), Profile() as known:
@@ -259,7 +262,7 @@ def _start_portfolios(draft: Draft) -> None:
 
 
 def _reject(refusal: Refusal) -> Reject:
-    (record, where), cause, text = structs.astuple(refusal.entry), refusal.cause, refusal.text
+    (record, where, _), cause, text = structs.astuple(refusal.entry), refusal.cause, refusal.text
     date = getattr(record, "date", None)
     return Reject(
         source=where,

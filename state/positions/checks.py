@@ -1,7 +1,7 @@
 """What must be true of a ledger once a delivery is in it. Each check raises InputError."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import cast
 
@@ -119,6 +119,16 @@ def check_currencies(draft: Draft) -> None:
             raise RefusalError(where, doubt)
 
 
+def check_sides(draft: Draft, entries: Iterable[Entry]) -> None:
+    """A file's reader refuses this too, but knows only the kinds that come with the file."""
+    for entry in entries:
+        for symbol in entry.sided:
+            said = draft.old.account(entry.record.key[1]).statement_on(symbol, dt.date.max).terms
+            if (said.kind or draft.ledger.terms_on(symbol, dt.date.max).kind) == "swap":
+                text = f"{symbol} is a swap, and buy or sell doesn't say which leg it pays."
+                raise RefusalError(entry.where, f"{text} Write pay or receive, for the fixed rate.")
+
+
 def check_terms(draft: Draft) -> None:
     """Refuse a bond, swap, forward or option that lacks a term, and has no closes of its own.
 
@@ -146,7 +156,7 @@ def check_terms(draft: Draft) -> None:
         if desk and is_file and (term or not (terms.curve or terms.currency)):
             if lacking := listings.of(desk, symbol, dt.date.max).lacking:
                 raise RefusalError(where, lacking)
-        elif term and any(stated) and (is_file or not all(stated)):
+        elif term and any(stated) and (is_file or term != "vol" or not all(stated)):
             if not desk and any(symbol in one.statements for one in ledger.accounts.values()):
                 continue  # a desk's line may have the rest
             if is_file:

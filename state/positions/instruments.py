@@ -1,6 +1,7 @@
 """Bonds, swaps, forwards and options from their terms, with the market's usual ones for blanks."""
 
 import datetime as dt
+import re
 from collections.abc import Collection, Mapping
 from functools import cache, cached_property
 from typing import Any
@@ -14,11 +15,28 @@ from ...valuation.schedules import Schedule
 from .currencies import pair_of
 from .records import NONE, OPENING, REQUIRED_TERMS, CurveTerms, Terms
 
+_FEATURE = re.compile(
+    r"(barrier|knock(in|out)|digital|binary|asian|lookback|quanto)(level|type)?|(call|put)t?able"
+    r"|(next|first)?(call|put)(date|schedule)|(coupon|rate)?(cap|floor)(rate|strike)?|convertible"
+    r"|amorti[sz](ing|ation)|sinkable|sinkingfund|inflationlinked|indexratio|stepup"
+)
+_NO_FEATURE = re.compile(r"(?i)no?|none|false|vanilla|bullet|0*\.?0*%?")
+
+
+def is_feature(title: str) -> bool:
+    """Whether a column describes what no formula here values, such as a barrier."""
+    return bool(_FEATURE.fullmatch(re.sub("[^a-z]", "", title.lower())))
+
 
 def missing_term(terms: Terms, has_closes: bool) -> str | None:
-    """The first that its kind needs and that is not stated. `currency` stands for a curve too."""
+    """The first that its kind needs and that is not stated, or a feature without a formula."""
     if terms.kind not in REQUIRED_TERMS:
         return None
+    for name, text in terms.attributes:
+        # An option on a stock may well say that this is a large cap.
+        is_size = name == "cap" and terms.kind == "option"
+        if is_feature(name) and not (is_size or _NO_FEATURE.fullmatch(text)):
+            return name
     for name in REQUIRED_TERMS[terms.kind]:
         if getattr(terms, name) is None:
             return name
@@ -30,6 +48,11 @@ def missing_term(terms: Terms, has_closes: bool) -> str | None:
 
 
 def lacks_term(symbol: str, kind: str | None, term: str) -> str:
+    if is_feature(term):
+        return (
+            f"The {kind} {symbol} has the feature {term!r}, which can't be valued. Send closes of "
+            "its own, or leave that out to value it as a plain one."
+        )
     cure = {
         "vol": "Name the symbol of its volatility, such as VIX, or send closes of its own.",
         "base_curve": "Name the curve of the currency that it buys, or write none.",

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from operator import itemgetter
 
+from ..calendars import is_for_coupons
 from .account import Account, Spell
 from .records import (
     BLANK,
@@ -137,6 +138,13 @@ class Ledger:
     @cached_property
     def curves(self) -> dict[str, CurveTerms]:
         return {one.name: one for one in self._others.values() if isinstance(one, CurveTerms)}
+
+    def calendar_of(self, name: str) -> str | None:
+        """A curve's, or a symbol's exchange. That of a bond's coupons is not for its closes."""
+        if name in self.curves:
+            return self.curves[name].calendar
+        calendar = self.terms_on(name, dt.date.max).calendar
+        return None if calendar and is_for_coupons(calendar) else calendar
 
     def ended_through(self, symbol: str) -> dt.date:
         """The last date for which no more closes of this symbol are coming."""

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, defstruct, structs
 
+from .. import calendars
 from ..errors import InputError
 from ..records import symbol_problem
 from . import spellings
@@ -87,14 +88,17 @@ class CurveMessage(Struct, frozen=True, omit_defaults=True, forbid_unknown_field
 
     curve: str
     quotes: Literal["zero", "par"]
+    calendar: str | None = None
     version: Version = 1
 
     def __post_init__(self) -> None:
         if read_as("curve", self.curve, spellings.curve) == NONE:
             raise InputError(f"A curve can't be called {self.curve!r}. Choose another name.")
+        if self.calendar is not None:
+            calendars.check_any(self.calendar)
 
     def entries(self, where: str) -> list[Entry]:
-        return [Entry(CurveTerms(self.curve, self.quotes), where)]
+        return [Entry(CurveTerms(self.curve, self.quotes, self.calendar), where)]
 
 
 class PortfolioMessage(Struct, frozen=True, omit_defaults=True):

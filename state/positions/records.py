@@ -123,6 +123,7 @@ class CurveTerms(Record, frozen=True, tag="curve"):
 
     name: str
     quotes: Literal["zero", "par"]
+    calendar: str | None = None  # of the days on which quotes are due
 
     @property
     def key(self) -> Key:
@@ -305,6 +306,7 @@ class Entry(Struct, frozen=True, array_like=True, gc=False):
 
     record: Input
     where: str
+    sided: tuple[str, ...] = ()  # symbols whose sign is from buy or sell, which no swap's may be
 
 
 class Receipt(Record, frozen=True, tag="receipt"):

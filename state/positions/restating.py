@@ -7,7 +7,7 @@ import datetime as dt
 from collections.abc import Collection, Iterable, Iterator
 
 from .ledger import Ledger
-from .listings import Listing, Listings
+from .listings import Listings
 from .records import (
     LATEST_EFFECT,
     OPENING,
@@ -155,9 +155,13 @@ def _changed_statements(old: Ledger, new: Ledger, keys: set[Key]) -> Iterator[tu
 def _differ(old: Listings, new: Listings, name: str, symbol: str, date: dt.date) -> bool:
     """A currency that is only now known matters where the ledger knows another."""
 
-    def meaning(listing: Listing) -> object:
+    def meaning(listings: Listings) -> object:
+        listing = listings.of(name, symbol, date)
+        instrument = listing.contract.instrument
+        ageing = () if instrument.is_linear else instrument.feeds
+        calendars = [listings.ledger.calendar_of(factor.feed) for factor in ageing]
         currency = listing.unconverted if new.has_several_currencies else None
         doubts = listing.doubt(True), listing.doubt(False), listing.lacking
-        return listing.contract, doubts, currency
+        return listing.contract, doubts, currency, calendars
 
-    return meaning(old.of(name, symbol, date)) != meaning(new.of(name, symbol, date))
+    return meaning(old) != meaning(new)

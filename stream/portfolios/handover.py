@@ -78,7 +78,7 @@ def _started_anew(names: set[str], settings: list[Item]) -> Iterator[Item]:
     """The usual settings for portfolios whose books were lost in a reset, and are replayed."""
     for message, parcel in settings[:1]:
         assert isinstance(parcel, parcels.WorkerSettings)
-        for usual, where in map(structs.astuple, parcel.delivery.entries):
+        for usual, where, _ in map(structs.astuple, parcel.delivery.entries):
             if isinstance(usual, FirstSettings) and not usual.portfolio and names:
                 own = (Entry(FirstSettings(name, usual.settings), where) for name in sorted(names))
                 yield Item(message, Delivery(tuple(own), "settings"))

@@ -98,3 +98,37 @@ def test_a_volatility_in_fractions_values_nothing(run, tmp_path):
     riskmon("rebuild", "VIX", "--values", "volatilities", "--db", db, status=2)
     table["VIX"] *= 100
     assert not any("incomplete" in row["flags"] for row in run("risk.duckdb", table).values())
+
+
+def test_buy_or_sell_is_refused_for_a_swap_whose_kind_is_only_in_the_store(run):
+    before = run("risk.duckdb", market(), instruments=TERMS, positions=held("BOND"))
+    trade = "portfolio,date,id,symbol,side,quantity\nDESK,2020-07-09,T1,{},buy,1000\n"
+    listed = "portfolio,date,symbol,side,quantity\nDESK,2020-07-09,SWAP,long,1000\n"
+    assert run("risk.duckdb", trades=trade.format("SWAP"), status=2) == before
+    assert run("risk.duckdb", positions=listed, status=2) == before
+    assert run("risk.duckdb", trades=trade.format("BOND")) != before
+
+
+@pytest.mark.parametrize("on_line", [False, True])
+@pytest.mark.parametrize(
+    ("symbol", "title", "stated", "plain"),
+    [("PUT", "Barrier", "1700", "0"), ("BOND", "callable", "Y", "No"), ("SWAP", "cap", "5%", "")],
+)
+def test_a_feature_without_a_formula_is_never_passed_over(
+    tmp_path, run, on_line, symbol, title, stated, plain
+):
+    def tables(cell):
+        def widened(text):
+            first, *lines = text.splitlines()
+            own = (f"{one},{cell if symbol in one.split(',') else ''}" for one in lines)
+            return "\n".join((f"{first},{title}", *own))
+
+        given = {"positions": held(symbol), "instruments": TERMS}
+        name = "positions" if on_line else "instruments"
+        return given | {name: widened(given[name])}
+
+    assert run("plain.duckdb", market(), **tables(plain))
+    assert not run("plain.duckdb", status=2, **tables(stated))["2020-07-10"]["flags"]
+    if symbol != "SWAP":
+        quoted = market().assign(**{symbol: walk(DAYS, 3, 100.0, 0.001)})
+        assert "price_only" in run("own.duckdb", quoted, **tables(stated))["2020-07-10"]["flags"]

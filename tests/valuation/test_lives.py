@@ -10,7 +10,14 @@ from msgspec import structs
 
 from riskmon.state.portfolio.day_pnl import day_pnl, pnl_by_class
 from riskmon.state.portfolio.days import Days, Patience
-from riskmon.state.positions.records import InstrumentTerms, Line, Parent, PositionList, Terms
+from riskmon.state.positions.records import (
+    CurveTerms,
+    InstrumentTerms,
+    Line,
+    Parent,
+    PositionList,
+    Terms,
+)
 from riskmon.valuation.scenarios import Scenarios
 
 from .desk import curve_table, daily_pnl, days_of, firm_with, values_on, walk
@@ -235,3 +242,15 @@ def test_a_new_desk_waits_while_more_nodes_of_its_curve_may_be_on_their_way():
     assert new.waiting == (FIRST, ("USD",))
     for patience in (Patience(), Patience(FIRST, True)):
         assert list(Days(firm, "D", patience).after(None))[-1].date == DAYS[-1].date()
+
+
+def test_scenarios_age_over_a_holiday_of_a_stated_calendar():
+    table, eve = market(), dt.date(2020, 11, 25)
+    table = table.drop(pd.Timestamp("2020-11-26"))
+    days = {}
+    for calendar in (None, "US_GOVERNMENT"):
+        firm = firm_with({"B": BOND}, table, {}, FIRST, [CurveTerms("USD", "par", calendar)])
+        basket = firm.valued("D", eve).basket
+        days[calendar] = [basket.days_to_next_close(eve + dt.timedelta(n)) for n in (-1, 0, 2)]
+        assert not any(day.lacking for day in days_of(firm))
+    assert days == {None: [1, 1, 3], "US_GOVERNMENT": [1, 2, 3]}

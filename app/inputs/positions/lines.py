@@ -127,9 +127,9 @@ def _line(table: Table, row: Row, sizes: Sequence[str], in_percent: bool) -> Pos
     elif table.is_export and symbol in ("-", "--", "null", "N/A", "n/a"):
         symbol = ""
     date, calendar, parent = cells.get("date", OPENING), cells.get("calendar"), cells.get("parent")
-    is_notional = (role, unit, terms.kind) == ("notional", "amount", None)
+    doubts = (role, unit, terms.kind) == ("notional", "amount", None), bool(cells.get("is_sided"))
     return PositionLine(
-        where, cells["portfolio"], symbol, size, unit, date, terms, calendar, parent, is_notional
+        where, cells["portfolio"], symbol, size, unit, date, terms, calendar, parent, *doubts
     )
 
 

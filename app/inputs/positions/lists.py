@@ -23,6 +23,7 @@ class PositionLine(NamedTuple):
     calendar: str | None = None
     parent: str | None = None
     is_notional: bool = False
+    is_sided: bool = False  # by a word such as long, while its kind is not stated
 
     @property
     def holding(self) -> tuple[str, str]:
@@ -69,7 +70,8 @@ def _entries(name: str, lines: Sequence[PositionLine]) -> Iterator[Entry]:
         listed = tuple(
             Line(one.symbol, one.size, one.unit, one.terms, one.is_notional) for one in in_order
         )
-        yield Entry(PositionList(name, date, listed), next(iter(held.values())).where)
+        sided = tuple(one.symbol for one in held.values() if one.is_sided)
+        yield Entry(PositionList(name, date, listed), next(iter(held.values())).where, sided)
         yield from _parent(name, date, held.values())
 
 

@@ -6,7 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from msgspec import structs
+
 from ....state.errors import InputError
+from ....state.positions.instruments import is_feature
 from ....state.positions.records import BLANK, NONE, REQUIRED_TERMS, Terms
 from ....state.positions.records import Kind as InstrumentKind
 from ....state.positions.spellings import implied_by
@@ -107,6 +110,9 @@ class Table:
             sheet, self.layout, self.columns, all_cells, self._known, self.is_export
         )
         common = [key for key in _COMMON_TERMS if key in self.columns]
+        features = sorted(
+            (one.lower(), at) for at, one in enumerate(sheet.titles) if is_feature(one)
+        )
         failures = self._failed_formulas()
         sizer = None if self.layout is INSTRUMENTS else Sizer(sheet, self.layout, self.columns)
         for line, cells, own in zip(sheet.lines, all_cells, describer.descriptions(), strict=True):
@@ -117,6 +123,10 @@ class Table:
                     self._refuse_formula(line, key, kind)
                 if kind == "swap":
                     self._check_effective_date(terms)
+                if sizer and kind in REQUIRED_TERMS and features:
+                    said = ((name, line.cells[at]) for name, at in features)
+                    stated = tuple(one for one in said if not is_blank(one[1]))
+                    terms = structs.replace(terms, attributes=stated)
                 size = sizer.settle(line, cells, kind) if sizer else None
             except InputError as error:
                 raise InputError(f"{where}: {error}") from None

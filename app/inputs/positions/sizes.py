@@ -78,7 +78,7 @@ class Sizer:
             if "side" in self._columns and "id" in cells:
                 raise InputError("the side is blank. Write buy or sell, or pay or receive.")
             return
-        sign = leg or (1 if side in LONG else -1)
+        sign, cells["is_sided"] = leg or (1 if side in LONG else -1), not (leg or kind)
         for role in cells.keys() & SIZES:
             if sign > 0 and cells[role] < 0 and not (leg and role == "amount"):
                 shown = "receive" if leg else text

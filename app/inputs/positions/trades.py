@@ -29,7 +29,7 @@ def read_entries(trades: object, pnl: object, settings: Settings, tell: Tell) ->
         rows = list(_by_desk(table)) if layout is PNL else []
         if not rows:
             require(table.sheet, layout, table.columns)
-        entries += _distinct(Entry(_record(table, row), row.where) for row in rows or table.rows())
+        entries += _distinct(_entry(table, row) for row in rows or table.rows())
         table.report(tell)
     for entry in entries:
         if isinstance(trade := entry.record, Trade) and may_be_foreign_future(trade.terms):
@@ -78,6 +78,11 @@ def _by_desk(table: Table) -> Iterator[Row]:
             if not math.isnan(pnl):
                 cells = {"portfolio": name, "pnl": pnl * scale, **({"date": date} if date else {})}
                 yield Row(sheet.where(line), line, cells)
+
+
+def _entry(table: Table, row: Row) -> Entry:
+    record = _record(table, row)
+    return Entry(record, row.where, (row.cells["symbol"],) if row.cells.get("is_sided") else ())
 
 
 def _record(table: Table, row: Row) -> Trade | ActualPnl:
