@@ -82,10 +82,7 @@ def scores(rows: pd.DataFrame) -> dict[str, float]:
 def _line(name: str, sums: pd.Series) -> tuple[str, ...]:
     return (
         name,
-        percent(sums["violations"] / sums["days"]),
-        f"{sums['passes']:.0f} of {sums['portfolios']:.0f}",
-        figure(sums["over_etl"] / sums["violations"]),
-        figure(sums["red"], 0),
+        *coverage_cells(sums),
         figure(sums["tick_ratio"] / sums["portfolios"], 3),
         percent(sums["benchmark_violations"] / sums["benchmark_days"]),
         figure(sums["benchmark_red"], 0),

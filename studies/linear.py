@@ -143,15 +143,17 @@ def scores(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _line(name: str, sums: pd.Series) -> tuple[str, ...]:
+def coverage_cells(sums: pd.Series) -> tuple[str, ...]:
     return (
-        name,
         percent(sums["violations"] / sums["days"]),
         f"{sums['passes']:.0f} of {sums['portfolios']:.0f}",
         figure(sums["over_etl"] / sums["violations"]),
         figure(sums["red"], 0),
-        figure(1e4 * sums["tick"] / sums["days"]),
     )
+
+
+def _line(name: str, sums: pd.Series) -> tuple[str, ...]:
+    return name, *coverage_cells(sums), figure(1e4 * sums["tick"] / sums["days"])
 
 
 def report(runs: Mapping[str, pd.DataFrame]) -> str:

@@ -138,14 +138,17 @@ def check_terms(draft: Draft) -> None:
     for version in draft.versions:
         record = version.record
         if isinstance(record, InstrumentTerms):
-            given["", record.symbol] = version
+            holders = (one for one in ledger.accounts.values() if record.symbol in one.statements)
+            given |= {
+                (name, record.symbol): version for name in [one.name for one in holders] or [""]
+            }
         elif isinstance(record, Trade | PositionList):
             lines = [record] if isinstance(record, Trade) else record.lines
             named = (
                 one.symbol for one in lines if one.terms.kind or one.symbol in ledger.instruments
             )
             given |= {(record.portfolio, symbol): version for symbol in named}
-    listings = Listings(ledger, assets)
+    listings, reported = Listings(ledger, assets), {}
     for (desk, symbol), (record, where) in given.items():
         said = ledger.account(desk).statement_on(symbol, dt.date.max).terms if desk else BLANK
         terms = said.over(ledger.terms_on(symbol, dt.date.max))
@@ -157,12 +160,11 @@ def check_terms(draft: Draft) -> None:
             if lacking := listings.of(desk, symbol, dt.date.max).lacking:
                 raise RefusalError(where, lacking)
         elif term and any(stated) and (is_file or term != "vol" or not all(stated)):
-            if not desk and any(symbol in one.statements for one in ledger.accounts.values()):
-                continue  # a desk's line may have the rest
             if is_file:
                 raise RefusalError(where, lacks_term(symbol, terms.kind, term))
-            entry = Entry(cast(Input, record), where)
-            draft.refused.append(Refusal(entry, MISSING_TERM, lacks_term(symbol, terms.kind, term)))
+            entry, text = Entry(cast(Input, record), where), lacks_term(symbol, terms.kind, term)
+            reported[where, text] = Refusal(entry, MISSING_TERM, text)
+    draft.refused += reported.values()
 
 
 def _other_multiplier(ledger: Ledger, desk: str, symbol: str) -> str | None:

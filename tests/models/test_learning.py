@@ -68,7 +68,7 @@ def test_ccom_is_as_good_as_differential_evolution(members, start):
 
 def taught(kind, numbers):
     """A combination of two equal members that understate the 90% VaR of normal losses."""
-    members = [SimpleNamespace(forecast=Forecast(0.8, 1.0))] * 2
+    members = [SimpleNamespace(follows_volatility=True, forecast=Forecast(0.8, 1.0))] * 2
     model = kind(Recipe(Target(0.9, -1.0), 1000, {}), members)
     returns = np.random.default_rng(3).normal(size=max(numbers) + 1)
     for number in numbers:
