@@ -82,7 +82,7 @@ def scores(rows: pd.DataFrame) -> dict[str, float]:
 def _line(name: str, sums: pd.Series) -> tuple[str, ...]:
     return (
         name,
-        *coverage_cells(sums),
+        *linear.coverage_cells(sums),
         figure(sums["tick_ratio"] / sums["portfolios"], 3),
         percent(sums["benchmark_violations"] / sums["benchmark_days"]),
         figure(sums["benchmark_red"], 0),
