@@ -118,7 +118,7 @@ def options(is_american: bool) -> tuple[float, float]:
     )
     process = ql.BlackScholesMertonProcess(price, paid, rate, flat)
     engine = ql.AnalyticEuropeanEngine(process)
-    if is_american:  # its quickest engine that stays within 0.1% of the underlying
+    if is_american:
         engine = ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.fastScheme())
     theirs = []
     for strike, days in terms:
