@@ -32,8 +32,8 @@ class Change(Struct, frozen=True, kw_only=True, tag=True):
     webhook: str | None = None  # to post the alerts to, before the answer
 
 
-class Ingestion(Change, frozen=True, tag="Delivery"):
-    """Closes to apply. The tag is the one that a `serve` of release 1 knows."""
+class Ingestion(Change, frozen=True):
+    """Closes to apply."""
 
     prices: pd.DataFrame
     source: str

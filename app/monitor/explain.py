@@ -16,7 +16,6 @@ from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import STATUS
 from ...state.store.queries.oversight import MEMBER_PNL, VAR_CHANGES
-from ...state.store.queries.portfolios import COMPONENTS
 from ...state.store.queries.rows import ROWS, StoredRow
 from ..output.explain import Explanation, MemberDay
 from ..output.portfolios import incomplete_notes, out_of_date_notes
@@ -24,10 +23,6 @@ from .access import firm_reader, kept_open, read_all
 from .holdings import day_of
 from .portfolios import no_forecast, no_such_day, stored_portfolio
 
-_IN_LOGS = (
-    "Release 1 stored this day, and took a member's P&L to be its value times its log return. So "
-    "do these figures, which add up to what was published. They have no split by class."
-)
 _LONGEST_PAUSE = dt.timedelta(31)  # in which the day before is sought among the rows
 _ROUNDING = 1e-9  # of the gross exposure
 
@@ -51,10 +46,14 @@ def explain_day(db: Path | Store, name: str, asked: DayQuestion) -> Explanation:
         members = [MemberDay(one.member, one.pnl) for one in read_all(source, MEMBER_PNL, day)]
         pnl, notes = row.pnl if portfolio.in_money else row.day_return, []
         if not members and (row.day_return or pnl is None):
-            members, notes = _from_release_1(source, row), [_IN_LOGS]
+            raise InputError(
+                f"{row.date} is stored without the P&L of each member. Run `riskmon rebuild "
+                f"{name}`, which adds it and restates the rows."
+            )
+        if pnl is None:
             pnl = math.fsum(one.pnl for one in members)
         classes = None
-        if asked.by_class and not notes:
+        if asked.by_class:
             classes = _by_class(source, row, members, pnl)
             notes += [_no_classes(row)] * (classes is None)
         changes = [
@@ -92,7 +91,7 @@ def _by_class(
 def _no_classes(row: StoredRow) -> str:
     return (
         f"The P&L of {row.date} has no split by class, as none would add up to what was published. "
-        "An earlier release stored that day, or it has yet to be restated. `riskmon rebuild "
+        "That day is stored in log returns, or has yet to be restated. `riskmon rebuild "
         f"{row.symbol}` works it out afresh."
     )
 
@@ -101,30 +100,3 @@ def _row_of(db: Path | Store, name: str, date: dt.date) -> StoredRow:
     for row in read_all(db, ROWS, Selection((name,), official=True, start=date, end=date)):
         return row
     raise no_such_day(db, name, date)
-
-
-def _from_release_1(db: Path | Store, row: StoredRow) -> list[MemberDay]:
-    """It stored no P&L by member. Its return was Σ weight at the close before × log return."""
-    name, date = row.symbol, row.date
-    earlier = Selection((name,), official=True, end=date - dt.timedelta(1))
-    for before in read_all(db, ROWS, earlier)[-1:]:
-        basket = firm_reader(db).firm([name]).holdings(name, before.date).basket
-        (returns,) = basket.linear_returns(basket.between(before.date, date))[
-            :, basket.first_columns
-        ]
-        moves, gross = (
-            dict(zip(basket.members, returns.tolist(), strict=True)),
-            before.exposure or 1,
-        )
-        held = read_all(db, COMPONENTS, Selection((name,), start=before.date, end=before.date))
-        members = [
-            MemberDay(one.member, one.weight * gross * math.log1p(moves[one.member]) + 0.0)
-            for one in held
-            if one.weight and moves.get(one.member, -1) > -1
-        ]
-        if abs(math.fsum(one.pnl for one in members) - row.day_return * gross) <= 1e-10 * gross:
-            return members
-    raise InputError(
-        f"Release 1 stored {date} without the P&L of each member, and it can't be worked out from "
-        f"what is stored. Run `riskmon rebuild {name}`, which restates its rows."
-    )

@@ -140,6 +140,6 @@ def _no_split(day: Explanation) -> str:
     if day.row.var is None or (day.row.backtest_days or 0) <= 1:
         return f"{name} had no VaR before {date}, so there is no change to split."
     return (
-        f"The change in VaR on {date} has no split, as the day before had no VaR or was stored by "
-        f"release 1. `riskmon rebuild {name}` adds it to release 1's days, and restates their rows."
+        f"The change in VaR on {date} has no split, as the day before had no VaR or the day was "
+        f"stored without one. `riskmon rebuild {name}` adds it, and restates the rows."
     )

@@ -67,3 +67,41 @@ CREATE TABLE kafka_outbox (
 -- symbol, part: the newest end of day that each partition has reported, until the ledger has it.
 -- An end for every symbol has an empty one.
 CREATE TABLE day_ends (symbol VARCHAR NOT NULL, part INTEGER NOT NULL, date DATE NOT NULL);
+
+-- Version 1 stored no P&L by member. Its return was the sum of each member's weight at the close
+-- before times its log return, so those terms become the members' P&L. A day gets them only if
+-- they add up to the return that was published.
+INSERT INTO member_pnl
+WITH days AS (
+    SELECT symbol, date, return, lag(date) OVER in_order AS day_before,
+           coalesce(lag(exposure) OVER in_order, 1) AS gross,
+           if(exposure IS NULL, 'fraction', coalesce(definition ->> 'currency', 'money')) AS unit
+    FROM rows JOIN portfolios USING (symbol)
+    WHERE official
+    WINDOW in_order AS (PARTITION BY symbol ORDER BY date)
+), lacking AS (
+    FROM days ANTI JOIN member_pnl USING (symbol, date)
+), members AS (
+    SELECT symbol, unnest((definition -> 'members')::JSON[]) AS terms
+    FROM portfolios SEMI JOIN lacking USING (symbol)
+), feeds AS (  -- a member's own prices, and its exchange rate
+    SELECT symbol, terms ->> 'symbol' AS member, member AS feed, 1 AS sign FROM members
+    UNION ALL
+    SELECT symbol, terms ->> 'symbol', terms ->> 'fx', if((terms ->> 'fx_inverted') = 'true', -1, 1)
+    FROM members
+), moves AS (
+    SELECT feeds.symbol, days.date, member, sum(sign * prices.return) AS log_return
+    FROM feeds JOIN prices ON prices.symbol = feed
+    ASOF JOIN days ON days.symbol = feeds.symbol AND days.date >= prices.date
+    GROUP BY ALL
+)
+SELECT lacking.symbol, lacking.date, components.member,
+       weight * gross * coalesce(log_return, 0) + 0.0 AS pnl, unit
+FROM lacking
+JOIN components ON components.symbol = lacking.symbol AND components.date = day_before
+LEFT JOIN moves ON (moves.symbol, moves.date, moves.member)
+                 = (lacking.symbol, lacking.date, components.member)
+WHERE weight <> 0
+QUALIFY abs(sum(pnl) OVER (PARTITION BY lacking.symbol, lacking.date) - return * gross)
+        <= 1e-10 * gross
+ORDER BY ALL;
