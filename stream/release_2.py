@@ -11,6 +11,7 @@ from msgspec import Meta, Raw, Struct
 
 from ..state.book.snapshot import read_snapshot
 from ..state.positions import records
+from ..state.positions.kinds import Kind
 from ..state.positions.messages import PortfolioMessage
 from ..state.positions.records import OPENING, Delivery, Entry, Figure
 from ..state.settings import Settings
@@ -65,7 +66,7 @@ class _Member(Struct, frozen=True, omit_defaults=True):
 
     def terms(self) -> records.Terms:
         fx = str(_Rate(self.fx, self.fx_inverted)) if self.fx else None
-        kind: records.Kind | None = "cash" if self.is_cash else None
+        kind: Kind | None = "cash" if self.is_cash else None
         return records.Terms(kind, multiplier=self.multiplier, fx=fx, proxy=self.proxy)
 
 

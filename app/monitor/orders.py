@@ -13,8 +13,9 @@ from ...state.portfolio.firm import Firm
 from ...state.portfolio.holdings import Valued
 from ...state.positions.cash import filed, is_cash_name
 from ...state.positions.currencies import pair_of
+from ...state.positions.kinds import REQUIRED_TERMS
 from ...state.positions.ledger import Ledger
-from ...state.positions.records import BLANK, NONE, REQUIRED_TERMS, Line, Terms, Unit, renamed_rate
+from ...state.positions.records import BLANK, NONE, Line, Terms, Unit, renamed_rate
 from ...state.positions.terms import checked_terms, contradiction, in_pounds
 from ...valuation.factors import Rate
 from ..inputs.positions.terms import located, typed_terms

@@ -11,9 +11,10 @@ from ...state.portfolio.firm import Firm
 from ...state.portfolio.holdings import Valued
 from ...state.portfolio.members import Member, members_of
 from ...state.positions.cash import is_cash_name
+from ...state.positions.kinds import REQUIRED_TERMS
 from ...state.positions.ledger import Ledger
 from ...state.positions.listings import Listings
-from ...state.positions.records import REQUIRED_TERMS, InstrumentTerms, Line, Trade
+from ...state.positions.records import InstrumentTerms, Line, Trade
 from ...state.settings import Settings
 from ...state.store import Store
 from ...state.store.firm import FirmReader

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import click
 
 from ...state.portfolio.definition import Definition
+from ...state.positions.kinds import KINDS
 from ...state.store.queries.books import BookStatus
 from ...state.store.queries.records import columns_of
 from .amounts import currency_of, in_column, quantity_text
@@ -21,7 +22,7 @@ _FIGURES = {
     "capital_charge": "Charge tomorrow",
     "capital_charge_60": "Charge after 60 days",
 }
-_QUANTITIES = {"bond": "face", "swap": "notional", "forward": "notional", "option": "contracts"}
+_QUANTITIES: dict[str, str] = {kind: own.quantity for kind, own in KINDS.items() if own.required}
 
 
 class Traded(NamedTuple):

@@ -4,9 +4,8 @@ import datetime as dt
 
 from msgspec import Struct
 
+from ..positions.kinds import DERIVATIVES
 from .firm import Firm
-
-_BY_NOTIONAL = ("swap", "forward", "option")
 
 
 class Definition(Struct, frozen=True):
@@ -39,6 +38,6 @@ def definition_of(firm: Firm, name: str, last_day: dt.date | None) -> Definition
         parent=ledger.parent_on(name, date),
         has_desks=name in ledger.desks,
         member_count=len(held.basket.members),
-        has_notionals=any(one.instrument.kind in _BY_NOTIONAL for one in held.basket.columns),
+        has_notionals=any(one.instrument.kind in DERIVATIVES for one in held.basket.columns),
         sizes={line.column.instrument.symbol: line.size for line in lines} if is_plain else {},
     )

@@ -10,8 +10,10 @@ from ...valuation.factors import Factor
 from ...valuation.instruments import Instrument, Option
 from ..asset.quotes import USUAL
 from ..positions.account import Account
-from ..positions.instruments import no_quotes
-from ..positions.listings import Listing, Listings, at_price
+from ..positions.builder import Listing, at_price
+from ..positions.kinds import WITH_COUPONS
+from ..positions.listings import Listings
+from ..positions.missing_terms import no_quotes
 from .basket import Column
 from .history import History
 from .holdings import Fault
@@ -80,7 +82,7 @@ def after_last_day(account: Account, symbol: str, ended: Instrument, date: dt.da
     """A line in an instrument that had ended by then shows that one of the two dates is wrong."""
     if not ended.last_day or (named := account.last_named(symbol, date)) <= ended.last_day:
         return None
-    did, term = ("matured", "maturity") if ended.kind in ("bond", "swap") else ("expired", "expiry")
+    did, term = ("matured", "maturity") if ended.kind in WITH_COUPONS else ("expired", "expiry")
     return Fault(
         f"{symbol} {did} on {ended.last_day}, but {account.name} lists or trades it on {named}. "
         f"Correct the {term}, or take the line out."

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from msgspec import structs
 
 from ..positions.account import Account
+from ..positions.kinds import BY_FACE
 from ..positions.ledger import Ledger
 from ..positions.records import OPENING, PositionList
-from ..positions.terms import BY_FACE
 from .history import History
 
 _ROUNDING = 1e-12  # of a trade; what it leaves below this is nothing

@@ -11,10 +11,10 @@ import msgspec
 
 from ..settings import BookSettings
 from ..settings.timeline import Change, Timeline
+from .kinds import REQUIRED_TERMS
 from .records import (
     BLANK,
     OPENING,
-    REQUIRED_TERMS,
     ActualPnl,
     FirstSettings,
     Key,

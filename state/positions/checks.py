@@ -11,20 +11,11 @@ from ..errors import InputError
 from ..settings.roster import check_timeline
 from ..settings.timeline import Timeline
 from .draft import Draft, Refusal, RefusalError, Version, on_date
-from .instruments import lacks_term, missing_term
+from .kinds import REQUIRED_TERMS
 from .ledger import Ledger
 from .listings import Listings, mixed_currencies
-from .records import (
-    BLANK,
-    REQUIRED_TERMS,
-    Entry,
-    Input,
-    InstrumentTerms,
-    Parent,
-    PositionList,
-    Quotation,
-    Trade,
-)
+from .missing_terms import lacks_term, missing_term
+from .records import BLANK, Entry, Input, InstrumentTerms, Parent, PositionList, Quotation, Trade
 
 MOST_POSITIONS, MOST_PORTFOLIOS, MOST_LEVELS = 200_000, 5_000, 50
 """In one tree of portfolios."""

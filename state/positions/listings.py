@@ -6,47 +6,24 @@ desk's line never fills a blank. If it says something that would matter, the bla
 
 import datetime as dt
 from collections.abc import Collection, Iterator
-from functools import cache, cached_property
-from typing import NamedTuple
+from functools import cached_property
 
 from msgspec import structs
 
-from ...valuation.factors import Factor, Rate
-from ...valuation.instruments import Bond, Cash, Future, Instrument, PriceOnly, Stock
+from ...valuation.factors import Rate
 from ...valuation.positions import Contract
 from ..errors import InputError
 from .account import Statement
+from .builder import Builder, Listing, at_price
 from .cash import CURRENCIES, is_cash_name
 from .currencies import Currencies, leads_elsewhere, pair_of, upside_down
-from .instruments import Builder, lacks_term, missing_term
+from .kinds import REQUIRED_TERMS
 from .ledger import Ledger
-from .records import BLANK, NONE, REQUIRED_TERMS, Terms
+from .records import BLANK, NONE, Terms
+from .spellings import PENCE
 from .terms import checked_terms, major_currency
 
-_PENCE = "GBX"
 _FX_CURE = "Give it an fx: the symbol of its currency's price in the portfolio's."
-
-
-class Listing(NamedTuple):
-    """Each doubt gives its cause and its cure. One about a quantity leaves an amount alone."""
-
-    contract: Contract
-    currency_doubt: str | None = None  # by the desk's own lines, the record or the price file
-    blank_doubt: str | None = None  # by another desk's line
-    quantity_doubt: str | None = None
-    unconverted: str | None = None  # its currency, if it has no rate and the desk's is not known
-    lacking: str | None = None  # a term without which it is only worth its own closes
-
-    def doubt(self, is_quantity: bool) -> str | None:
-        instrument = self.contract.instrument
-        if not is_quantity and instrument.kind in ("forward", "swap", "option"):
-            return (
-                f"The {instrument.kind} {instrument.symbol} has an amount or a weight, which may "
-                "be its value or its notional. Give its quantity."
-            )
-        return (
-            self.currency_doubt or self.blank_doubt or (is_quantity and self.quantity_doubt) or None
-        )
 
 
 class Listings:
@@ -54,8 +31,7 @@ class Listings:
 
     def __init__(self, ledger: Ledger, priced: Collection[str]) -> None:
         self.ledger, self.currencies, self._priced = ledger, Currencies(ledger), priced
-        self._builder = Builder(ledger.curves, priced)
-        self._own_chains = cache(self._find_own_chains)
+        self._builder = Builder(ledger, self.currencies, priced)
 
     def of(self, desk: str, symbol: str, date: dt.date) -> Listing:
         _, said, contradicted = self.ledger.account(desk).statement_on(symbol, date)
@@ -72,15 +48,12 @@ class Listings:
             terms = structs.replace(terms, kind="cash")
         quoted = self._quoted(terms.underlying or name, date) if terms.kind != "cash" else None
         if terms.kind in REQUIRED_TERMS and terms.underlying:
-            terms = self._with_underlyings(desk, terms, date, quoted)
-        elif quoted == _PENCE and terms.multiplier is None:
+            terms = self._builder.with_underlyings(desk, terms, date, quoted)
+        elif quoted == PENCE and terms.multiplier is None:
             terms = structs.replace(terms, multiplier=0.01)
         others = list(self._said_elsewhere(desk, symbol, date))
 
-        if terms.kind in REQUIRED_TERMS:
-            listing = self._from_terms(desk, name, terms, date, quoted)
-        else:
-            listing = Listing(Contract(self._linear(desk, name, terms, date)))
+        listing = self._builder.listing(desk, name, terms, date, quoted)
         listing = self._converted(listing, desk, date, terms, recorded, quoted, others)
         if contradicted:
             cause = f"The trades and lists of {desk} give {name} more than one {contradicted}."
@@ -116,7 +89,7 @@ class Listings:
             for terms in said:
                 named = (terms.proxy, terms.underlying, terms.ticker, terms.vol, terms.fixing)
                 found.update(filter(None, named))
-                found.update(self._chains.get(terms.chain or "", ()))
+                found.update(self._builder.chains.get(terms.chain or "", ()))
                 found.update([Rate.of(terms.fx).symbol] if terms.fx else [])
             for spell in account.spells if desk != name else ():
                 rates = (spell.fx, account.profile and account.profile.fx)
@@ -128,7 +101,7 @@ class Listings:
     @cached_property
     def relied_on(self) -> set[str]:
         """The symbols whose terms bear on others: those in a chain, underlyings and proxies."""
-        chains = [self._chains, *map(self._own_chains, self.ledger.accounts)]
+        chains = [self._builder.chains, *map(self._builder.own_chains, self.ledger.accounts)]
         found = {symbol for own in chains for symbols in own.values() for symbol in symbols}
         said = [terms for own in self._claims.values() for terms in own]
         said += (terms for own in self.ledger.instruments.values() for _, terms in own)
@@ -167,74 +140,6 @@ class Listings:
             names.update(pair_of(terms.underlying or "") or ())
         return {name for name in ledger.curves if name in names}
 
-    def _terms(self, desk: str, symbol: str, date: dt.date) -> Terms:
-        said = self.ledger.account(desk).statement_on(symbol, date).terms
-        return said.over(self.ledger.terms_on(symbol, date))
-
-    def _with_underlyings(
-        self, desk: str, terms: Terms, date: dt.date, quoted: str | None
-    ) -> Terms:
-        """A forward or an option is in its underlying's currency, and has its dividend yield."""
-        symbol = terms.underlying or ""
-        theirs, pair = self._terms(desk, symbol, date), pair_of(symbol)
-        usual = Terms(dividend_yield=theirs.dividend_yield, currency=theirs.currency, fx=theirs.fx)
-        if pair:
-            is_foreign = pair[0] == self.currencies.of(desk, date)
-            usual = Terms(currency=pair[1], fx=f"1/{symbol}" if is_foreign else None)
-        if terms.currency not in (None, usual.currency):
-            usual = structs.replace(usual, fx=None)
-        in_pence = quoted == _PENCE or (theirs.currency, theirs.multiplier) == ("GBP", 0.01)
-        if in_pence and not terms.currency and (terms.multiplier or theirs.kind != "future"):
-            terms = structs.replace(terms, multiplier=(terms.multiplier or 1) / 100)
-        return terms.over(usual)
-
-    def _from_terms(
-        self, desk: str, symbol: str, terms: Terms, date: dt.date, quoted: str | None
-    ) -> Listing:
-        """A bond, a swap, a forward or an option."""
-        currency = terms.currency or major_currency(quoted or "") or self.currencies.of(desk, date)
-        term = missing_term(terms, symbol in self._priced)
-        if term := term or (None if terms.curve or currency else "curve"):
-            contract = Contract(at_price(symbol, terms.kind, terms.multiplier, terms.proxy))
-            return Listing(contract, lacking=lacks_term(symbol, terms.kind, term))
-        if terms.kind in ("forward", "option") and (beneath := terms.underlying):
-            theirs = self._terms(desk, beneath, date)
-            underlying = self._priced_as(desk, beneath, theirs, date)
-            option = self._builder.for_delivery(symbol, terms, currency, underlying)
-            return Listing(Contract(option), **_doubts(option, terms, theirs, currency))
-        built = self._builder.with_legs(symbol, terms, currency)
-        if isinstance(built, Bond) and built.has_closes and terms.proxy not in (None, NONE):
-            theirs = structs.replace(self._terms(desk, terms.proxy or "", date), proxy=None)
-            spread = Factor(terms.proxy or "", "spread")
-            if theirs.kind == "bond":
-                lender = self._from_terms(desk, spread.symbol, theirs, date, None).contract[0]
-                spread = next(iter(getattr(lender, "spread", ())), spread)
-            built = structs.replace(built, proxy=spread)
-        return Listing(Contract(built))
-
-    def _linear(self, desk: str, symbol: str, terms: Terms, date: dt.date) -> Instrument:
-        return Cash(symbol) if terms.kind == "cash" else self._priced_as(desk, symbol, terms, date)
-
-    def _priced_as(self, desk: str, symbol: str, terms: Terms, date: dt.date) -> Stock | Future:
-        proxy = (terms.proxy,) if terms.proxy and terms.proxy != NONE else ()
-        if terms.kind != "future":
-            return Stock(symbol, Factor(symbol, "price", proxy), terms.multiplier or 1.0)
-        chain = () if terms.underlying else self._earlier_contracts(desk, symbol, terms, date)
-        price = Factor(terms.underlying or symbol, "price", (*chain, *proxy))
-        return Future(symbol, price, terms.multiplier or 1.0, terms.expiry)
-
-    def _earlier_contracts(
-        self, desk: str, symbol: str, terms: Terms, date: dt.date
-    ) -> tuple[str, ...]:
-        """The others of its chain that expire before it or don't say, the nearest first."""
-        chain, found = terms.chain or "", []
-        for other in {*self._chains.get(chain, ()), *self._own_chains(desk).get(chain, ())}:
-            theirs = self._terms(desk, other, date)
-            is_later = theirs.expiry and terms.expiry and theirs.expiry > terms.expiry
-            if other != symbol and theirs.chain == chain and not is_later:
-                found.append((theirs.expiry or dt.date.min, other))
-        return tuple(other for _, other in sorted(found, reverse=True))
-
     def _converted(
         self,
         listing: Listing,
@@ -246,7 +151,7 @@ class Listings:
         others: list[tuple[str, Terms]],
     ) -> Listing:
         instrument, home = listing.contract.instrument, self.currencies.of(desk, date)
-        name, quoted = instrument.symbol, "GBP" if quoted == _PENCE else quoted
+        name, quoted = instrument.symbol, "GBP" if quoted == PENCE else quoted
         by_name = name if terms.kind == "cash" and name in CURRENCIES else None
         currency = terms.currency or quoted or by_name
         for source, known in (("its own record", recorded.currency), ("its prices", quoted)):
@@ -299,48 +204,6 @@ class Listings:
                         if len(first) < 2 or one.date < first[1][1].date:
                             first[:] = sorted([*first, (name, one)], key=lambda at: at[1].date)[:2]
         return found
-
-    @cached_property
-    def _chains(self) -> dict[str, set[str]]:
-        said = self.ledger.instruments.items()
-        return _by_chain((symbol, terms) for symbol, own in said for _, terms in own)
-
-    def _find_own_chains(self, desk: str) -> dict[str, set[str]]:
-        said = self.ledger.account(desk).statements.items()
-        return _by_chain((symbol, one.terms) for symbol, own in said for one in own)
-
-
-def at_price(
-    symbol: str, kind: str | None, multiplier: float | None, proxy: str | None
-) -> PriceOnly:
-    """A bond's closes are per 100 of its face."""
-    price = Factor(symbol, "price", (proxy,) if proxy and proxy != NONE else ())
-    size = (multiplier or 1.0) / (100 if kind == "bond" else 1)
-    return PriceOnly(symbol, price, size, kind or "")
-
-
-def _doubts(
-    instrument: Instrument, terms: Terms, underlying: Terms, currency: str | None
-) -> dict[str, str]:
-    """About a forward or an option, by what is known of its underlying."""
-    name, pair = f"The {terms.kind} {instrument.symbol}", pair_of(terms.underlying or "")
-    if underlying.kind in REQUIRED_TERMS:
-        cause = f"{name} is on the {underlying.kind} {terms.underlying}, and can't be valued."
-        return {"blank_doubt": f"{cause} Leave out its underlying, and send closes of its own."}
-    if (own := pair[1] if pair else underlying.currency) and own != currency:
-        cause = f"{name} is in {currency}, but the price of {terms.underlying} is in {own}."
-        return {"currency_doubt": f"{cause} Give it the currency {own}."}
-    if underlying.kind == "future" and not (terms.multiplier or underlying.multiplier):
-        return {"quantity_doubt": f"{name} has no multiplier, and nor has its future. State it."}
-    return {}
-
-
-def _by_chain(said: Iterator[tuple[str, Terms]]) -> dict[str, set[str]]:
-    found: dict[str, set[str]] = {}
-    for symbol, terms in said:
-        if terms.chain:
-            found.setdefault(terms.chain, set()).add(symbol)
-    return found
 
 
 def mixed_currencies(name: str, symbol: str, currency: str, home: str) -> str:

@@ -13,6 +13,7 @@ from .. import calendars
 from ..errors import InputError
 from ..records import symbol_problem
 from . import spellings
+from .kinds import DERIVATIVES
 from .records import (
     NONE,
     OPENING,
@@ -156,7 +157,7 @@ class PortfolioMessage(Struct, frozen=True, omit_defaults=True):
     def _check_stray_fields(self) -> None:
         for key in ("kind", "type", "right", "strike", "coupon", "maturity"):
             text = written(getattr(self, key) or "")
-            is_kind = spellings.implied_by(text).get("kind") in ("option", "swap", "forward")
+            is_kind = spellings.implied_by(text).get("kind") in DERIVATIVES
             if is_kind or (key not in ("kind", "type") and text and not is_zero(text)):
                 raise InputError(
                     f"The trade's {key} belongs in terms, under the instrument's own symbol, as in "

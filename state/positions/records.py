@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, structs
 
 from ...valuation.conventions import DayCount, Frequency, Roll
+from .kinds import Kind
 
 OPENING = dt.date.min
 """The date of an opening list, and of anything else that holds from the start."""
@@ -14,7 +15,6 @@ LATEST_EFFECT = 7  # days after its date; then a record counts even if its desk 
 NONE = "none"
 """As an `fx`, a `proxy` or a curve, it says that there is none. A blank says nothing."""
 
-Kind = Literal["stock", "cash", "future", "forward", "bond", "swap", "option"]
 Unit = Literal["quantity", "amount", "weight"]
 Figure = Annotated[float, Meta(gt=-1e18, lt=1e18)]
 Currency = Annotated[str, Meta(pattern="^[A-Z]{3}$")]
@@ -73,13 +73,6 @@ class Terms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
 
 
 BLANK = Terms()
-REQUIRED_TERMS: dict[Kind | None, tuple[str, ...]] = {
-    "forward": ("underlying", "strike", "expiry"),
-    "bond": ("coupon", "maturity"),
-    "swap": ("coupon", "maturity"),
-    "option": ("underlying", "right", "strike", "expiry"),
-}
-"""Of the kinds that are valued from their terms. An option without closes needs a `vol` too."""
 
 
 class Line(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):

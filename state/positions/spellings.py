@@ -11,7 +11,8 @@ from ...valuation.conventions import CALENDARS, NO_HOLIDAYS, WEEKDAYS, Frequency
 from ...valuation.nodes import node_of
 from ..errors import suggest
 from ..records import symbol_problem
-from .records import NONE, Kind
+from .kinds import KINDS, Kind
+from .records import NONE
 
 T = TypeVar("T")
 PENCE = "GBX"
@@ -40,17 +41,7 @@ def _looked_up(text: str, known: Mapping[str, T], cure: str) -> T:
     return found
 
 
-_KINDS = _by_spelling(
-    {
-        "stock": "equity equities share etf fund index",
-        "cash": "",
-        "future": "",
-        "forward": "fwd fxforward fxfwd currencyforward fxoutright",
-        "bond": "fixedbond fixedratebond governmentbond corporatebond treasurybond treasurynote",
-        "swap": "irs interestrateswap irswap vanillaswap",
-        "option": "equityoption stockoption indexoption fxoption futureoption futuresoption",
-    }
-)
+_KINDS = _by_spelling({kind: rules.spellings for kind, rules in KINDS.items()})
 _FLOATING = "floating float floater frn floatingrate floatingbond floatingratenote floatingratebond"
 _ZERO = "zero zerocoupon zerobond zerocouponbond zcb bill tbill treasurybill"
 _IMPLIED: dict[str, dict[str, Any]] = {

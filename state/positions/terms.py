@@ -15,7 +15,16 @@ from .. import calendars
 from ..errors import InputError, suggest
 from ..records import symbol_problem
 from . import spellings
-from .records import BLANK, NONE, Kind, Terms, Unit
+from .kinds import (
+    BY_FACE,
+    CONTRACT_TERMS,
+    FIXED_TERMS,
+    FLOATING_TERMS,
+    TERMS_OF,
+    WITH_COUPONS,
+    Kind,
+)
+from .records import BLANK, NONE, Terms, Unit
 from .spellings import PENCE
 
 _READERS: dict[str, Callable[[str], Any]] = {
@@ -55,19 +64,6 @@ TAKING_NONE = ("fx", "proxy", "calendar", "curve", "base_curve", "float_curve", 
 _TAKING_ZERO = ("multiplier", "strike", "frequency", *RATE_TERMS)
 _ZERO = re.compile(r"0([.,]0*)? ?%?")  # as some systems fill a column that does not apply
 
-_FLOATING_TERMS = ("float_frequency", "float_day_count", "spread", "float_curve", "fixing")
-_COUPON_TERMS = ("coupon", "maturity", "start", "frequency", "day_count", "roll", "curve")
-_FORWARD_TERMS = ("underlying", "strike", "expiry", "curve", "base_curve")
-TERMS_OF: dict[Kind | None, tuple[str, ...]] = {
-    "future": ("expiry", "chain", "underlying"),
-    "option": ("right", *_FORWARD_TERMS, "exercise", "vol", "dividend_yield"),
-    "forward": _FORWARD_TERMS,
-    "bond": (*_COUPON_TERMS, *_FLOATING_TERMS),
-    "swap": (*_COUPON_TERMS, *_FLOATING_TERMS),
-}
-"""Beside the kind, currency, multiplier, fx, proxy and calendar, which any instrument may have."""
-CONTRACT_TERMS = tuple(dict.fromkeys(key for own in TERMS_OF.values() for key in own))
-WITH_COUPONS, BY_FACE = ("bond", "swap"), ("bond", "swap", "forward")
 _YEARS = range(1902, 2199)  # QuantLib's
 
 
@@ -184,7 +180,7 @@ def _idle_terms(terms: Terms, kind: Kind | None, coupon: object) -> Iterator[str
             continue
         if term in (0, NONE, "unadjusted"):
             yield key
-        elif is_fixed and key in _FLOATING_TERMS:
+        elif is_fixed and key in FLOATING_TERMS:
             raise InputError(
                 f"a bond with a fixed coupon has no {key}. Remove it, or make the coupon floating."
             )
@@ -200,7 +196,11 @@ def _idle_terms(terms: Terms, kind: Kind | None, coupon: object) -> Iterator[str
 def _foreign_terms(kind: Kind | None, is_fixed: bool) -> tuple[str, ...]:
     """A stock's dividend yield is for the options on it."""
     own = TERMS_OF.get(kind, () if kind == "cash" else ("dividend_yield",))
-    return tuple(key for key in CONTRACT_TERMS if key not in (_COUPON_TERMS if is_fixed else own))
+    return tuple(
+        key
+        for key in CONTRACT_TERMS
+        if key not in (("coupon", "maturity", *FIXED_TERMS) if is_fixed else own)
+    )
 
 
 @cache

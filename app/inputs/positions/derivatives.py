@@ -6,14 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ....state.errors import InputError
-from ....state.positions.records import BLANK, NONE, REQUIRED_TERMS, Kind, Terms
+from ....state.positions.kinds import CONTRACT_TERMS, REQUIRED_TERMS, TERMS_OF, Kind
+from ....state.positions.records import BLANK, NONE, Terms
 from ....state.positions.spellings import implied_by
 from ....state.positions.terms import (
-    CONTRACT_TERMS,
     DATE_TERMS,
     RATE_TERMS,
     TAKING_NONE,
-    TERMS_OF,
     check_own_symbol,
     is_unstated,
     is_zero,

@@ -5,8 +5,9 @@ from collections.abc import Collection, Mapping
 from msgspec import structs
 
 from ....state.errors import InputError
+from ....state.positions.kinds import BY_FACE
 from ....state.positions.records import OPENING
-from ....state.positions.terms import BY_FACE, is_zero
+from ....state.positions.terms import is_zero
 from ....state.settings import FileSettings
 from ..remarks import Tell
 from ..table import titles

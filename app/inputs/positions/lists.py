@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ....state.errors import InputError
+from ....state.positions.kinds import CONTRACT_TERMS
 from ....state.positions.messages import parent_named
 from ....state.positions.records import OPENING, Entry, Line, Parent, PositionList, Terms, Unit
-from ....state.positions.terms import CONTRACT_TERMS, contradiction
+from ....state.positions.terms import contradiction
 from ....state.records import symbol_problem
 from .terms import may_be_cash
 

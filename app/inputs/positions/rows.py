@@ -9,18 +9,12 @@ from typing import Any, NamedTuple
 from msgspec import structs
 
 from ....state.errors import InputError
-from ....state.positions.instruments import is_feature
-from ....state.positions.records import BLANK, NONE, REQUIRED_TERMS, Terms
-from ....state.positions.records import Kind as InstrumentKind
+from ....state.positions.kinds import CONTRACT_TERMS, REQUIRED_TERMS, TERMS_OF, WITH_COUPONS
+from ....state.positions.kinds import Kind as InstrumentKind
+from ....state.positions.missing_terms import is_feature
+from ....state.positions.records import BLANK, NONE, Terms
 from ....state.positions.spellings import implied_by
-from ....state.positions.terms import (
-    CONTRACT_TERMS,
-    TERM_KEYS,
-    TERMS_OF,
-    WITH_COUPONS,
-    checked_terms,
-    stated_terms,
-)
+from ....state.positions.terms import TERM_KEYS, checked_terms, stated_terms
 from ....state.settings import FileSettings
 from ..remarks import Remark, Tell
 from ..table import titles

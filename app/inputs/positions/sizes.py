@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ....state.errors import InputError
-from ....state.positions.records import REQUIRED_TERMS, Kind
-from ....state.positions.terms import BY_FACE
+from ....state.positions.kinds import BY_FACE, REQUIRED_TERMS, Kind
 from ..table import titles
 from ..table.numbers import is_blank
 from ..table.sheet import Line, Sheet

@@ -9,9 +9,9 @@ from ....state.errors import InputError, suggest
 from ....state.ingest import checks
 from ....state.positions.admission import admit
 from ....state.positions.draft import Facts
-from ....state.positions.instruments import no_quotes
 from ....state.positions.ledger import Ledger
 from ....state.positions.listings import Listings
+from ....state.positions.missing_terms import no_quotes
 from ....state.positions.records import Delivery, Entry
 from ....state.settings import Settings
 from ..remarks import Remark, Tell
