@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..calendars import WEEKDAYS, is_closed
+from ..flags import flag_of
 from .firm import Firm
-from .flags import flag_of
 from .history import LONGEST_HOLIDAY, is_weekday, weekdays_between
 from .holdings import Holdings, Valued
 from .tracks import FADE_DAYS

@@ -17,10 +17,10 @@ from ...valuation.factors import Factor, Floats
 from ...valuation.instruments import PriceOnly
 from ...valuation.nodes import node_of
 from ..errors import InputError
+from ..flags import flag_of
 from ..positions.currencies import pair_of
 from ..settings.scenarios import SPREADS, Scenario
 from .comoves import FEWEST_DAYS, Leader
-from .flags import flag_of
 from .holdings import Valued
 from .members import kind_of
 from .tracks import Tracks

@@ -14,9 +14,9 @@ import numpy as np
 from ...valuation.factors import Floats
 from ...valuation.instruments import Bond
 from ...valuation.scenarios import Scenarios
+from ..flags import flag_of
 from ..settings.scenarios import Scenario
 from .comoves import SPAN, expected_shifts
-from .flags import flag_of
 from .history import LONGEST_HOLIDAY, NEVER, weekdays_between
 from .holdings import Valued
 from .members import members_of

@@ -10,9 +10,9 @@ from ...models.basel import BACKTEST_DAYS
 from ...models.portfolio.factor_filter import filtered_shifts
 from ...valuation.factors import Floats
 from ...valuation.scenarios import Scenarios
+from ..flags import flag_of
 from . import stand_in
 from .basket import PastDays
-from .flags import flag_of
 from .history import is_weekday
 from .holdings import Valued
 
