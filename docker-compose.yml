@@ -1,8 +1,8 @@
 # See docs/guides/grafana.md. `make stream-demo` and the tests take their commands from this file.
 
-# Grafana and Prometheus get only this token. If it is unset, they get the one that can also write.
+# Grafana and Prometheus get only this token.
 x-read-token: &read-token
-  RISKMON_READ_TOKEN: "${RISKMON_READ_TOKEN:-$RISKMON_TOKEN}"
+  RISKMON_READ_TOKEN: "${RISKMON_READ_TOKEN:?set RISKMON_READ_TOKEN to a second secret of 16 characters or more}"
 
 x-riskmon: &riskmon
   build: .
@@ -55,7 +55,7 @@ services:
       riskmon serve --broker kafka:19092 --config /etc/riskmon.toml --db /data/risk.duckdb
       --host 0.0.0.0 --port 8000
     environment:
-      RISKMON_READ_TOKEN: "${RISKMON_READ_TOKEN:-}"
+      <<: *read-token
       RISKMON_TOKEN: "${RISKMON_TOKEN:?set RISKMON_TOKEN to a secret of 16 characters or more}"
     ports: ["127.0.0.1:8000:8000"]
     volumes: ["./grafana/demo.toml:/etc/riskmon.toml:ro", "store:/data"]

@@ -19,12 +19,13 @@ import pandas as pd
 from kafka import KafkaConsumer, KafkaProducer
 from msgspec import Raw, msgpack
 
-from riskmon.state.settings import RELEASE_1_MODELS, KafkaSettings
+from riskmon.state.settings import KafkaSettings
 from riskmon.stream.kafka.topics import Topic, ensure_topics, home_partition
 from riskmon.stream.publisher import publish
 from riskmon.stream.wire import Price
 from riskmon.stream.worker import table
 
+from .installs import RELEASE_1_MODELS
 from .releases import installed
 from .stocks import stocks
 

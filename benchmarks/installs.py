@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from riskmon import app, models, state, stream, valuation
-from riskmon.state.settings import RELEASE_1_MODELS
+from riskmon.state.settings import DEFAULT_MODELS
 
 from . import releases
 
+RELEASE_1_MODELS = tuple(model for model in DEFAULT_MODELS if model != "calibrated")
 SAME_ROSTER = ("--models", ",".join(RELEASE_1_MODELS))
 IS_POSSIBLE = hasattr(os, "sched_getaffinity") and bool(shutil.which("taskset"))
 

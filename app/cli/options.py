@@ -70,7 +70,7 @@ def webhook_option(command: Command) -> Command:
     return _with_settings(
         command,
         _setting("--webhook", "URL", "Post alerts here, as to Slack or Teams."),
-        _setting("--webhook-format", "slack|teams|single", "Their form.  [default: by address]"),
+        _setting("--webhook-format", "slack|teams", "Their form.  [default: by address]"),
     )
 
 

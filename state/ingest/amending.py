@@ -20,7 +20,7 @@ from ..positions.records import (
     ListWithdrawal,
     SettingsChange,
 )
-from ..settings import DEFAULT_PORTFOLIO_MODELS, RELEASE_1_MODELS, BookSettings, Settings
+from ..settings import DEFAULT_PORTFOLIO_MODELS, BookSettings, Settings
 from ..settings.roster import check_timeline
 from ..settings.timeline import Amendment, Change, Timeline
 from ..store import Store
@@ -127,8 +127,6 @@ def rebuild(
             first = settings.for_symbol(symbol)
             if known and (keep_quotes or not known.first.is_quote):
                 first = settings.for_book(symbol, known.first)
-            if known and known.eras()[-1].settings.models == RELEASE_1_MODELS:
-                first = first.as_in_release_1()
             timelines[symbol] = Timeline(first.resolved(), (), known.former_names if known else ())
 
     rebuilt = portfolios.intersection(symbols)

@@ -13,15 +13,15 @@ from ..positions.records import NONE, Entry, FirstSettings, PositionList
 from ..records import Side, Unit, symbol_problem
 from .scenarios import Scenario
 
-RELEASE_1_MODELS = (
+DEFAULT_MODELS = (
     "ewma-normal",
     *(f"{fit}-{tail}" for fit in ("garch", "gjr", "egarch") for tail in ("normal", "t", "ged")),
     "garch-evt",
     "dpot-75",
     "median",
     "adaptive",
+    "calibrated",
 )
-DEFAULT_MODELS = (*RELEASE_1_MODELS, "calibrated")
 DEFAULT_PORTFOLIO_MODELS = ("ewma-evt", "garch-evt", "gjr-evt", "gjr-fhs", "gjr-skewt", "median")
 
 Positive = Annotated[int, Meta(ge=1)]
@@ -103,12 +103,6 @@ class BookSettings(Section, frozen=True):
     def of_rows(self) -> "BookSettings":
         """Only the settings that shape rows."""
         return structs.replace(self, limits={}, scenarios={})
-
-    def as_in_release_1(self) -> "BookSettings":
-        """What the same flags meant then, when the default models lacked `calibrated`."""
-        if self.models != DEFAULT_MODELS or self.official == "calibrated":
-            return self
-        return structs.replace(self, models=RELEASE_1_MODELS)
 
     def changes_from(self, old: "BookSettings") -> list[str]:
         """Each difference from `old`, in words."""
@@ -212,7 +206,7 @@ class AlertSettings(Section, frozen=True):
     alert_days: Annotated[int, Meta(ge=0)] = 7
     webhook: Annotated[str, Meta(pattern=r"^https?://\S+$")] | None = None
     metric_series: Annotated[int, Meta(ge=0)] = 100_000
-    webhook_format: Literal["slack", "teams", "single"] | None = None  # or the address decides
+    webhook_format: Literal["slack", "teams"] | None = None  # or the address decides
     morning_summary: bool = False  # also post one of each day, once it is complete
 
 

@@ -70,15 +70,11 @@ class Timeline(Struct, frozen=True, omit_defaults=True):
     def has_had(self, settings: BookSettings) -> bool:
         """Whether these are the settings of any era.
 
-        A change keeps the official model, so after one, settings that name none also match. The
-        default models match those that were the default when the book began.
+        A change keeps the official model, so after one, settings that name none also match.
         """
         eras = [era.settings for era in self.eras()]
         unnamed = [structs.replace(later, official=None) for later in eras[1:]]
-        return any(
-            one.resolved() in eras or one in unnamed
-            for one in (settings, settings.as_in_release_1())
-        )
+        return settings.resolved() in eras or settings in unnamed
 
     def shocked(self) -> set[str]:
         """The symbols, curves and surfaces that any scenario shocks at any time."""

@@ -112,19 +112,6 @@ def short_history(monkeypatch):
     return prices
 
 
-def test_a_demo_of_release_1_is_left_alone_with_a_way_to_get_the_firm(short_history, tmp_path):
-    db, config = tmp_path / "demo.duckdb", tmp_path / "old.toml"
-    config.write_text(
-        "regulatory = true\n[portfolios.DESK]\ncurrency = 'USD'\n"
-        "amounts = { SP500 = 6e6, NASDAQ = -2e6, WTI = 2e6 }\n"
-    )
-    short_history.to_csv(prices := tmp_path / "prices.csv", index=False)
-    riskmon("ingest", prices, "--config", config, "--end-of-day", "2018-12-31", "--db", db)
-    before = Monitor(db).rows()
-    assert "delete the file" in riskmon("demo", "--db", db, status=2).stderr
-    assert Monitor(db).rows().equals(before)
-
-
 def test_a_demo_with_two_desks_gains_the_others(short_history, tmp_path):
     db, config = tmp_path / "demo.duckdb", tmp_path / "old.toml"
     config.write_text(TWO_DESKS)

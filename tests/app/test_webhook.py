@@ -98,12 +98,6 @@ def test_an_ordinary_evening_goes_singly_at_the_receivers_pace(hook, store):
     }
 
 
-def test_the_format_single_makes_no_digest(hook, store):
-    put(store, *flood(15))
-    webhook.flush(store, hook.url, "single")
-    assert [post.body["event"]["id"] for post in hook.posts] == ids(flood(15))
-
-
 def test_a_digest_leads_with_the_present_zone_of_the_worst_book(hook, store):
     put(
         store,
@@ -274,11 +268,11 @@ def test_serve_and_an_ingest_beside_it_share_one_pace(hook, store):
     assert hook.ids == ids(flood(10))
 
 
-def test_ingest_posts_each_alert_once_and_keeps_those_that_fail(hook, wide, tmp_path):
+def test_ingest_posts_each_alert_once_and_keeps_those_that_fail(hook, wide, tmp_path, monkeypatch):
     path, db = tmp_path / "prices.csv", tmp_path / "risk.duckdb"
     wide[["SPX"]].rename(columns={"SPX": "<!channel>"}).to_csv(path)
     command = ("ingest", path, "--db", db, *FLAGS, "--webhook", hook.url)
-    command += ("--webhook-format", "single")
+    monkeypatch.setattr(sender, "FLOOD", 1000)  # so that no digest is made
     hook.answers = [200, 500, 200, 302, 500, 429]
     failed = riskmon(*command, status=1)
     assert "status 429" in failed.stderr

@@ -86,17 +86,7 @@ def test_grafana_and_alertmanager_tell_of_the_end_of_a_breach_alone():
         assert (ends[root["receiver"]], ends[breaches["receiver"]]) == (False, True)
 
 
-def test_the_variables_of_release_1_are_enough(tmp_path):
-    given = {name: SECRETS[name] for name in ("RISKMON_TOKEN", "GRAFANA_PASSWORD")}
-    services = yaml.safe_load(compose(given, tmp_path).stdout)["services"]
-    assert services["serve"]["environment"]["RISKMON_READ_TOKEN"] == ""
-    # Compose 1 leaves a variable within a default as it stands.
-    tokens = (given["RISKMON_TOKEN"], "$$RISKMON_TOKEN")
-    for name in ("prometheus", "grafana"):
-        assert services[name]["environment"]["RISKMON_READ_TOKEN"] in tokens
-
-
-@pytest.mark.parametrize("secret", ["RISKMON_TOKEN", "GRAFANA_PASSWORD"])
+@pytest.mark.parametrize("secret", ["RISKMON_TOKEN", "RISKMON_READ_TOKEN", "GRAFANA_PASSWORD"])
 def test_a_secret_has_no_default(secret, tmp_path):
     done = compose({name: text for name, text in SECRETS.items() if name != secret}, tmp_path)
     assert done.returncode != 0

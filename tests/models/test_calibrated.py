@@ -12,7 +12,7 @@ from riskmon.models.combinations.calibrated import depth
 from riskmon.models.moments import rms_and_largest
 from riskmon.models.part import Day, Target
 from riskmon.models.roster import Choice, Roster
-from riskmon.state.settings import DEFAULT_MODELS, RELEASE_1_MODELS, BookSettings
+from riskmon.state.settings import DEFAULT_MODELS, BookSettings
 from riskmon.state.settings.timeline import Timeline
 
 NO_RANGES = np.empty(0)
@@ -127,12 +127,11 @@ def test_the_range_follows_the_true_volatility_better_than_ewma():
     assert abs(errors["range-normal"].mean()) < 0.15
 
 
-def test_it_is_official_for_new_books_and_old_ones_keep_their_settings():
+def test_it_is_official_wherever_it_runs():
     assert BookSettings().official_model == "calibrated"
-    old = Timeline(BookSettings(RELEASE_1_MODELS).resolved())
+    old = Timeline(BookSettings(DEFAULT_MODELS[:-1]).resolved())
     assert old.first.official == "adaptive"
-    assert old.has_had(BookSettings())
-    assert old.has_had(BookSettings(DEFAULT_MODELS, "adaptive"))
+    assert old.has_had(BookSettings(DEFAULT_MODELS[:-1]))
     assert not old.has_had(BookSettings(official="calibrated"))
     assert not old.has_had(BookSettings(level=0.95))
 

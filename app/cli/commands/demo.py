@@ -81,8 +81,8 @@ def _fill(store: "Store", settings: Settings, progress: "OnProgress") -> "Summar
         )
     except InputError as error:
         raise InputError(
-            f"{store.path} holds books that differ from the demo's. Give --db another path, or "
-            f"delete the file if it is an old demo.\n{error}"
+            f"{store.path} holds books that differ from the demo's. Give --db another path.\n"
+            f"{error}"
         ) from None
     mark_as_sample(store, set(prices["symbol"]), end)
     return done

@@ -71,7 +71,7 @@ class Sender:
             if part := [alert for alert in waiting if alert.id in self._parts[0]]:
                 return part
             del self._parts[0]
-        if len(waiting) <= FLOOD or self._form == "single":
+        if len(waiting) <= FLOOD:
             return waiting[:1]
         if len(waiting) < _MOST_READ:
             self._parts = [{alert.id for alert in waiting}]
