@@ -14,7 +14,7 @@ import pytest
 from riskmon.app.inputs.prices import read_prices
 from riskmon.state.asset.book import AssetBook
 from riskmon.state.asset.inputs import Backlog, Succession
-from riskmon.state.book.alerts import Told
+from riskmon.state.book.alerts import AlertLog
 from riskmon.state.books import restore
 from riskmon.state.errors import InputError, RiskmonError
 from riskmon.state.positions.records import (
@@ -60,7 +60,7 @@ NEWER = [
     notices.ChangeAssets(DAY, {"level": 0.95, "model": {"hs": {"window": 100}}}, frozenset("B")),
     notices.Started("changelog-id", 3),
     notices.Rename("C", "D"),
-    notices.Succeed("E", Succession(Timeline(HS, (), ("F",)), Told(), Backlog(formerly="F"))),
+    notices.Succeed("E", Succession(Timeline(HS, (), ("F",)), AlertLog(), Backlog(formerly="F"))),
     notices.History("E", 0, tuple(closes("A")), None, True, "F"),
 ]
 

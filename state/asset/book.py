@@ -8,7 +8,7 @@ from typing import Self, cast
 
 from msgspec import structs
 
-from ..book.alerts import Told
+from ..book.alerts import AlertLog
 from ..book.base import WITHDRAWN, Book, Output, failure_in_words
 from ..book.forecaster import Step
 from ..book.plan import Plan
@@ -105,7 +105,7 @@ class AssetBook(Book[AssetInput]):
         self, results: list[Result], arrival: dt.date | None, days: int
     ) -> tuple[list[Result], list[Alert]]:
         """A book of quotes has nothing to tell, but to withdraw what it said as one of prices."""
-        if self.is_quote and not (self.told and self.told.said):
+        if self.is_quote and not self.alert_log.sent:
             return results, []
         return super().alert(results, arrival, days)
 
@@ -182,8 +182,8 @@ class AssetBook(Book[AssetInput]):
         names = (*self.timeline.former_names, self.symbol)
         backlog = structs.replace(self._backlog or Backlog(), formerly=self.symbol)
         timeline = structs.replace(self.timeline, former_names=names)
-        succession = Succession(timeline, self.told or Told(), backlog)
-        self.told, self._backlog, self._rescaled = Told(), None, ()
+        succession = Succession(timeline, self.alert_log, backlog)
+        self.alert_log, self._backlog, self._rescaled = AlertLog(), None, ()
         self._begin(self.timeline.eras()[0])
         return succession
 
@@ -331,7 +331,7 @@ class AssetBook(Book[AssetInput]):
         self.timeline, self.renamed_to = succession.timeline, None
         if own.is_quote:
             self.become_quotes(own)
-        self.told = (self.told or Told()).succeeding(succession.told, former.formerly or "")
+        self.alert_log = self.alert_log.merged_with(succession.alert_log, former.formerly or "")
         self._begin(self.timeline.eras()[0])
 
     def _publish(

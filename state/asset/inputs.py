@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from ..book.alerts import Told
+from ..book.alerts import AlertLog
 from ..records import Close
 from ..settings.timeline import Change, Timeline
 
@@ -43,11 +43,11 @@ class Backlog(Struct):
     formerly: str | None = None
 
 
-class Succession(Struct, frozen=True):
+class Succession(Struct, frozen=True, rename={"alert_log": "told"}):
     """All that a renamed book hands on, except its history, which the store has."""
 
     timeline: Timeline
-    told: Told
+    alert_log: AlertLog
     backlog: Backlog
 
 

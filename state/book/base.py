@@ -1,4 +1,4 @@
-"""What a book does whatever its inputs: eras of settings, replays, results and alerts."""
+"""What all books share: eras of settings, replays, results and alerts."""
 
 import datetime as dt
 from abc import ABC, abstractmethod
@@ -17,7 +17,7 @@ from ..records import Close, Move, Reject, Result
 from ..settings import BookSettings
 from ..settings.roster import check_timeline
 from ..settings.timeline import Change, Era, Timeline
-from .alerts import Told
+from .alerts import AlertLog
 from .engine import Engine
 from .forecaster import Step
 from .plan import Plan
@@ -36,7 +36,7 @@ class Output(NamedTuple):
 
 
 class Book(ABC, Generic[Input]):
-    """One monitored thing. It takes dated inputs, and gives the results of a clean history.
+    """A monitored series, whose results are the same in whatever order its inputs come.
 
     It does no I/O and reads no clock. `ingest`, the worker and `backtest` all get one from
     `state.books.open_book`, call `apply`, and keep what `save` returns. An input that needs more
@@ -49,7 +49,7 @@ class Book(ABC, Generic[Input]):
         self.symbol = symbol
         self.timeline = Timeline(settings.resolved())
         self.sequence = 0  # counts its results
-        self.told: Told | None = Told()  # None until `recall`, for a book of release 1
+        self.alert_log = AlertLog()
         self._first_day = first_day
         self._era_start = dt.date.min  # of the settings that the tape runs under
         self._round = 0
@@ -70,7 +70,7 @@ class Book(ABC, Generic[Input]):
 
     @abstractmethod
     def snapshot(self) -> Snapshot:
-        """All that the book remembers."""
+        """Return all that the book remembers."""
 
     @abstractmethod
     def plan(self) -> Plan: ...
@@ -83,7 +83,7 @@ class Book(ABC, Generic[Input]):
 
     @property
     def settings(self) -> BookSettings:
-        """Those in force at the last close."""
+        """The settings in force at the last close."""
         return self._tape.engine.settings
 
     @property
@@ -108,43 +108,41 @@ class Book(ABC, Generic[Input]):
         """The time spent in refits since the last call."""
         return self._tape.take_refit_seconds()
 
-    def recall(
+    def recover_alert_log(
         self,
         alerts: Iterable[Alert],
         replaying: bool = False,
         violations: Iterable[dt.date] | None = None,
     ) -> None:
-        """Learn what people have been told from the log of its alerts, and its violations if known.
+        """Make the log anew from the book's past alerts, and its violations if they are known.
 
-        While `replaying` its inputs, the book says nothing until `end_replay`.
+        While `replaying` its inputs, the book sends no alert until `end_replay`.
         """
-        self.told = told = Told.of(alerts)
-        told.quiet, told.live = replaying, bool(told.said) and not replaying
-        told.through, told.violations = self.last_day, set(violations or ())
-        told.unknown_through = self.last_day if violations is None else dt.date.min
-        told.count = self._standing().violations_250
-        told.tested_from = dt.date.min if self._tape.entries else None
+        self.alert_log = log = AlertLog.of(alerts)
+        log.is_replaying, log.is_live = replaying, bool(log.sent) and not replaying
+        log.last_date, log.violations = self.last_day, set(violations or ())
+        log.violations_known_after = self.last_day if violations is None else dt.date.min
+        log.count = self._standing().violations_250
+        log.tested_from = dt.date.min if self._tape.entries else None
 
     def alert(
         self, results: list[Result], arrival: dt.date | None, days: int
     ) -> tuple[list[Result], list[Alert]]:
-        """Work out what to tell people of a delivery's results, and mark those events in them.
+        """Work out the alerts of a delivery's results, and mark their events in the results.
 
         A close is recent if it is at most `days` old on the day of its arrival.
         """
-        assert self.told is not None
         arrival = min(filter(None, (arrival, self._waiting_since)), default=None)
         self._waiting_since = arrival if self.is_waiting else None
         if not results:
             return results, []
-        alerts = self.told.follow(results, arrival, days, self._standing)
-        self.told.through = self.last_day
-        return self.told.marked(results), alerts
+        alerts = self.alert_log.update(results, arrival, days, self._standing)
+        self.alert_log.last_date = self.last_day
+        return self.alert_log.marked(results), alerts
 
     def end_replay(self) -> list[Alert]:
-        """Tell what the replay has made different, once the book waits for nothing."""
-        assert self.told is not None
-        return self.told.end_replay(self._standing())
+        """Return the alerts of what the replay has changed. The book must not be waiting."""
+        return self.alert_log.end_replay(self._standing())
 
     def _standing(self) -> Alert:
         return self._tape.engine.standing(self.last_day)
@@ -157,13 +155,13 @@ class Book(ABC, Generic[Input]):
             "sequence": self.sequence,
             "timeline": None if self.timeline == Timeline(self.settings) else self.timeline,
             "era_start": self._era_start,
-            "told": self.told,
+            "alert_log": self.alert_log,
             "round": self._round,
             "waiting_since": self._waiting_since,
         }
 
     def _load_shared(self, saved: Snapshot) -> None:
-        self.sequence, self.told, self._round = saved.sequence, saved.told, saved.round
+        self.sequence, self.alert_log, self._round = saved.sequence, saved.alert_log, saved.round
         self.timeline, self._era_start = saved.timeline or self.timeline, saved.era_start
         self._waiting_since = saved.waiting_since
         self._tape.engine.refit_as((*self.timeline.former_names, self.symbol)[0])
@@ -241,7 +239,7 @@ class Book(ABC, Generic[Input]):
         close: Close | None = None,
         settings: BookSettings | None = None,
     ) -> Result:
-        """The next result in the book's sequence."""
+        """Make the next result in the book's sequence."""
         self.sequence += 1
         settings = settings or self.settings
         result = Result(

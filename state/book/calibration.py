@@ -45,11 +45,7 @@ class Calibration(Struct):
     def follow(self, date: dt.date, settings: BookSettings, returns: Floats) -> None:
         """Take in an asset's newest return, which may end a year that is worse than any before."""
         self.days = np.concatenate((self.days, (float(date.toordinal()),)))[-YEAR:]
-        # With a short window, release 1 kept too few returns, and so chose from broken years.
-        self.days = self.days[-len(returns) :]
         returns = returns[-len(self.days) :]
-        if self.start and self.returns.size != YEAR:
-            self.start, self.end, self.var = None, None, 0.0
         if not (self.start and settings.stress_from):
             self._choose_year(settings, self.days, returns)
         self._note_year_vars(settings, returns)

@@ -73,8 +73,10 @@ class Feeder:
 
     def open_asset(self, symbol: str, snapshot: bytes | None) -> AssetBook:
         book = open_book(symbol, self.settings, snapshot)
-        if book.told is None:
-            book.recall(self.past.alerts(symbol), violations=self.past.violations(symbol))
+        if book.alert_log.is_missing:
+            book.recover_alert_log(
+                self.past.alerts(symbol), violations=self.past.violations(symbol)
+            )
         self._opened[symbol] = book.timeline, book.last_day
         # A new asset with the settings of the others has had the changes that they have had.
         shared = self.past.newcomers() if not snapshot else None
@@ -106,7 +108,7 @@ class Feeder:
         """Raise the book's alerts, and save it."""
         timeline, last_day = self._opened.pop(book.symbol)
         results, alerts = book.alert(output.results, self.today, self.settings.alerts.alert_days)
-        if book.told and book.told.quiet and not book.is_waiting:
+        if book.alert_log.is_replaying and not book.is_waiting:
             alerts += book.end_replay()
         events = (event for result in results for event in result.events)
         fed = Fed(

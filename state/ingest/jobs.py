@@ -46,7 +46,7 @@ def recompute(feeder: Feeder, job: Job, share: ShareDone | None) -> Fed:
         book = feeder.open_asset(job.symbol, job.snapshot)
     except DamagedError:
         book = feeder.open_asset(job.symbol, None)
-        book.recall(feeder.past.alerts(job.symbol), replaying=True)
+        book.recover_alert_log(feeder.past.alerts(job.symbol), replaying=True)
     book.timeline = job.given
     history = History(feeder.past.history(job.symbol))
     return feeder.close(book, feeder.feed_asset(book, [history], share), job.weight)

@@ -26,7 +26,7 @@ class Marked(NamedTuple):
     changed_from: dt.date
     marks: int
     definition: Definition
-    told: bytes | None
+    alert_log: bytes | None
     last_day: dt.date | None
     sequence: int  # of its last result
     is_retired: bool
@@ -76,7 +76,7 @@ def mark(writer: Writer, ledger: Ledger, marks: Mapping[str, dt.date], feed: str
 
 def marked(store: Store, feed: str) -> list[Marked]:
     found = store.query(
-        """SELECT symbol, changed_from, coalesce(marks, 0), definition, told,
+        """SELECT symbol, changed_from, coalesce(marks, 0), definition, alert_log,
                   if(status = 'waiting', NULL, last_date), coalesce(sequence, 0),
                   coalesce(status = 'retired', false)
            FROM portfolios LEFT JOIN books USING (symbol)
@@ -91,21 +91,22 @@ def marked(store: Store, feed: str) -> list[Marked]:
 
 
 def write_standings(
-    writer: Writer, standings: Sequence[Standing], told: Sequence[bytes], feed: str
+    writer: Writer, standings: Sequence[Standing], alert_logs: Sequence[bytes], feed: str
 ) -> None:
     """Call it after their results. One that has had no day yet is a book that is `waiting`."""
     writer.execute(f"CREATE OR REPLACE TEMP TABLE standing AS {writer.parsed(standings)}")
     writer.execute(
         """UPDATE portfolios AS old
            SET definition = new.definition, settings = new.settings, feeds = new.feeds,
-               awaited_date = new.awaited_date, awaited = new.awaited, late = 0, told = new.told,
+               awaited_date = new.awaited_date, awaited = new.awaited, late = 0,
+               alert_log = new.alert_log,
                changed_from = if(coalesce(old.marks, 0) = new.marks,
                                  new.changed_from, old.changed_from)
            FROM (FROM standing
-                 JOIN (SELECT unnest($1) AS symbol, unnest($2) AS told) USING (symbol))
+                 JOIN (SELECT unnest($1) AS symbol, unnest($2) AS alert_log) USING (symbol))
                AS new
            WHERE old.symbol = new.symbol""",
-        [[one.symbol for one in standings], list(told)],
+        [[one.symbol for one in standings], list(alert_logs)],
     )
     writer.execute(
         """INSERT INTO books

@@ -129,7 +129,7 @@ def start_results(execute: Execute, results: Sequence[Result]) -> None:
             WHERE old.symbol = outdated.symbol AND date > since;
         DELETE FROM books WHERE status = 'waiting' AND {named};
         DELETE FROM snapshots WHERE {named};
-        UPDATE portfolios SET told = NULL WHERE {named}""")
+        UPDATE portfolios SET alert_log = NULL WHERE {named}""")
 
 
 def with_vanished(execute: Execute, packed: Packed) -> Packed:

@@ -25,7 +25,7 @@ CREATE TABLE checkpoints (
 -- the mark that it has seen; and the alerts that it has raised.
 ALTER TABLE portfolios ADD feed VARCHAR;
 ALTER TABLE portfolios ADD marks BIGINT;
-ALTER TABLE portfolios ADD told BLOB;
+ALTER TABLE portfolios ADD alert_log BLOB;
 UPDATE portfolios SET feed = books.feed FROM books WHERE books.symbol = portfolios.symbol;
 
 -- Why a day is incomplete.

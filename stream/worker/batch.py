@@ -37,13 +37,17 @@ Snapshots = dict[tuple[int, str], SavedBook]  # by partition and symbol
 _Queues = defaultdict[tuple[int, str], list[Delivery]]
 
 
+class _LogHeading(Struct, frozen=True):
+    is_missing: bool = False
+
+
 class _Heading(Struct, frozen=True):
     """The part of a snapshot that says what it was built with."""
 
     settings: BookSettings
     sequence: int
+    alert_log: _LogHeading
     timeline: Timeline | None = None
-    told: Raw = Raw()
     renamed_to: str | None = None
     holdings: Raw = Raw()  # of a portfolio, which earlier releases kept in the workers
 
@@ -85,7 +89,7 @@ class Books:
                 continue
             self._check(symbol, heading)
             self._known[partition][symbol] = None
-            if not heading.told:
+            if heading.alert_log.is_missing:
                 survey.unaware.add(partition)
         self._limit.reset((at, symbol) for at, known in self._known.items() for symbol in known)
         return survey
@@ -245,7 +249,7 @@ class Books:
         book = open_book(symbol, settings)
         self._limit.admit(partition, symbol, price, isinstance(content, notices.Succeed))
         if first.is_replay:
-            book.recall(self.past_alerts.get(symbol, ()), replaying=True)
+            book.recover_alert_log(self.past_alerts.get(symbol, ()), replaying=True)
         self._open[symbol] = OpenBook(book, {})
         self._known[partition][symbol] = None
 
@@ -300,8 +304,8 @@ class Books:
             saved = self._load(partition, symbol)
             assert saved
             book = open_book(symbol, self._settings, saved.snapshot)
-            if book.told is None:
-                book.recall(self.past_alerts.get(symbol, ()))
+            if book.alert_log.is_missing:
+                book.recover_alert_log(self.past_alerts.get(symbol, ()))
             self._open[symbol] = OpenBook(book, dict(saved.applied))
         return self._open[symbol]
 

@@ -66,7 +66,7 @@ class Turn:
                 self._reject(error.reject_of(wire.encode(run[0].content), run[0].origin.source()))
             if book.is_waiting and not was_waiting:
                 log.info("%s waits for `riskmon serve` to send its stored history", book.symbol)
-            if book.told and book.told.quiet and not (run[0].is_replay or book.is_waiting):
+            if book.alert_log.is_replaying and not (run[0].is_replay or book.is_waiting):
                 self._alert(book.end_replay())
             # A plan that ends as it began is sent too, as a crashed try may have sent another.
             is_plan_due = (

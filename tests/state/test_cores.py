@@ -40,7 +40,7 @@ def contents(store):
     books = []
     for *names, blob in saved:
         book = read_snapshot(blob, AssetSnapshot)
-        books.append((*names, book.told, write_snapshot(replace(book, told=None))))
+        books.append((*names, book.alert_log, write_snapshot(replace(book, alert_log=None))))
     return {"snapshots": books} | {table: store.query(sql.format(table)) for table in TABLES}
 
 
