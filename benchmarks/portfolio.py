@@ -6,7 +6,7 @@ import tracemalloc
 
 import numpy as np
 
-from riskmon.state.portfolio.days import Patience
+from riskmon.state.portfolio.days import WaitPolicy
 from riskmon.state.portfolio.firm import Firm
 from riskmon.state.portfolio.history import History
 from riskmon.state.portfolio.run import PortfolioRun
@@ -52,11 +52,11 @@ def run_of(size: int, kind: str) -> PortfolioRun:
 def measure(size: int, kind: str) -> tuple[float, int]:
     """Seconds a day, and the most bytes that a run holds."""
     run, start = run_of(size, kind), time.perf_counter()
-    days = sum(bool(one.rows) for one in run.results(dt.date.min, Patience()))
+    days = sum(bool(one.rows) for one in run.results(dt.date.min, WaitPolicy()))
     seconds = time.perf_counter() - start
     assert days >= TIMED
     tracemalloc.start()
-    for _ in run_of(size, kind).results(dt.date.min, Patience()):
+    for _ in run_of(size, kind).results(dt.date.min, WaitPolicy()):
         pass
     most = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

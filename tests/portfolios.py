@@ -4,7 +4,7 @@ import datetime as dt
 
 from riskmon.app.monitor.changes import price_table
 from riskmon.state.ingest import ingest
-from riskmon.state.portfolio.days import Patience
+from riskmon.state.portfolio.days import WaitPolicy
 from riskmon.state.portfolio.firm import Firm
 from riskmon.state.portfolio.history import History
 from riskmon.state.portfolio.run import PortfolioRun
@@ -42,7 +42,7 @@ def firm_of(records, closes):
 def run_portfolio(records, closes, settings=BOOK, **options):
     """The results of P, from these records of the ledger."""
     run = PortfolioRun(firm_of(records, closes), "P", Timeline(settings.resolved()), **options)
-    return list(run.results(dt.date.min, Patience()))
+    return list(run.results(dt.date.min, WaitPolicy()))
 
 
 def settings_of(records=(), book=BOOK):

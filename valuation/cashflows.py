@@ -16,7 +16,7 @@ from msgspec import Struct
 
 from .curves import Curve, Discounts
 from .factors import Days, Factor, Floats
-from .market import Market, Past
+from .market import Market, MarketHistory
 from .schedules import Periods, Schedule
 
 _DENSE_UP_TO = 200_000  # dates times instruments; beyond it a sparse matrix is quicker
@@ -33,7 +33,7 @@ class Leg(Struct, frozen=True, cache_hash=True, gc=False):
     repays: bool = False  # the notional comes back with the last coupon
 
 
-class Unfixed(NamedTuple):
+class MissingFixing(NamedTuple):
     """A running coupon whose rate is not known. Today's curve stands in for it."""
 
     owner: int
@@ -70,7 +70,7 @@ class Cashflows:
         signs, rates, floats, repays = np.array(terms, float)[leg_of].T
         self._fixed, self._faces = signs * rates * self._years, signs * repays * is_last[kept]
         self._floats = signs * floats
-        self._indices: tuple[Past | None, Floats] = None, np.full(len(leg_of), np.nan)
+        self._indices: tuple[MarketHistory | None, Floats] = None, np.full(len(leg_of), np.nan)
         self._matrix = lru_cache(2)(self._find_matrix)
 
     def values(self, market: Market) -> Floats:
@@ -120,12 +120,12 @@ class Cashflows:
         totals[owners] = np.add.reduceat(figures, firsts) if len(lines) else 0.0
         return totals
 
-    def unfixed(self, market: Market) -> list[Unfixed]:
+    def missing_fixings(self, market: Market) -> list[MissingFixing]:
         today = market.date.toordinal()
         lines = np.flatnonzero((self.starts <= today) & (today < self.payments))
         lacking = lines[np.isnan(self._known(today, market.past, lines))].tolist()
         return [
-            Unfixed(
+            MissingFixing(
                 int(self.owners[at]),
                 self._legs[self._leg_of[at]].fixing,
                 dt.date.fromordinal(self.starts[at]),
@@ -139,7 +139,9 @@ class Cashflows:
         years = (days[:, np.newaxis] - market.today) / 365
         return market.discounts(curve, self._places[curve], years)
 
-    def _find_matrix(self, today: int, known_through: int, past: Past | None) -> tuple[Days, Any]:
+    def _find_matrix(
+        self, today: int, known_through: int, past: MarketHistory | None
+    ) -> tuple[Days, Any]:
         """The dates that anything is due on, and the amounts as instruments by dates."""
         lines = np.flatnonzero(self.payments > today)
         known, floats = self._known(known_through, past, lines), self._floats[lines]
@@ -160,7 +162,7 @@ class Cashflows:
         np.add.at(matrix, cells, amounts)
         return days, matrix
 
-    def _known(self, through: int, past: Past | None, lines: np.ndarray) -> Floats:
+    def _known(self, through: int, past: MarketHistory | None, lines: np.ndarray) -> Floats:
         """What the index of each line pays on a notional of 1. NaN if it is not fixed by then."""
         if self._indices[0] is not past:
             self._indices = past, np.full(len(self.owners), np.nan)
@@ -172,7 +174,7 @@ class Cashflows:
                 indices[new[symbols == symbol]] = self._fix(past, symbol, new[symbols == symbol])
         return np.where(floats, np.where(is_reset, indices[lines], np.nan), 0.0)
 
-    def _fix(self, past: Past, symbol: str, lines: np.ndarray) -> Floats:
+    def _fix(self, past: MarketHistory, symbol: str, lines: np.ndarray) -> Floats:
         starts, curve = self.starts[lines], self._float_curve
         if symbol:
             stated: Floats = past.fixings(symbol, starts) / 100 * self._years[lines]

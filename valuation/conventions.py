@@ -31,7 +31,7 @@ CALENDARS: dict[str, str] = {
 """Each with its class and market in QuantLib. Names may be joined, as in US+UK."""
 
 
-class Usual(NamedTuple):
+class Conventions(NamedTuple):
     """What a bond or a swap in some currency has, unless its terms say otherwise."""
 
     calendar: str = WEEKDAYS
@@ -42,17 +42,17 @@ class Usual(NamedTuple):
     float_day_count: DayCount = "ACT/360"
 
 
-USUAL = {
-    "USD": Usual("US"),
-    "EUR": Usual("TARGET", 1, 1, "30/360", 2),
-    "GBP": Usual("UK", 2, 2, "ACT/365", 2, "ACT/365"),
-    "JPY": Usual("JAPAN", 2, 2, "ACT/365", 2),
-    "CHF": Usual("SWITZERLAND", 1, 1, "30/360", 2),
-    "CAD": Usual("CANADA", 2, 2, "ACT/365", 4, "ACT/365"),
-    "AUD": Usual("AUSTRALIA", 2, 2, "ACT/365", 2, "ACT/365"),
-    "SEK": Usual("SWEDEN", 1, 1),
-    "NOK": Usual("NORWAY", 1, 1, "30/360", 2),
-    "DKK": Usual("DENMARK", 1, 1, "30/360", 2),
+CONVENTIONS = {
+    "USD": Conventions("US"),
+    "EUR": Conventions("TARGET", 1, 1, "30/360", 2),
+    "GBP": Conventions("UK", 2, 2, "ACT/365", 2, "ACT/365"),
+    "JPY": Conventions("JAPAN", 2, 2, "ACT/365", 2),
+    "CHF": Conventions("SWITZERLAND", 1, 1, "30/360", 2),
+    "CAD": Conventions("CANADA", 2, 2, "ACT/365", 4, "ACT/365"),
+    "AUD": Conventions("AUSTRALIA", 2, 2, "ACT/365", 2, "ACT/365"),
+    "SEK": Conventions("SWEDEN", 1, 1),
+    "NOK": Conventions("NORWAY", 1, 1, "30/360", 2),
+    "DKK": Conventions("DENMARK", 1, 1, "30/360", 2),
 }
 
 

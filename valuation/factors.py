@@ -24,12 +24,12 @@ it names, and `basis` is the part of the close that no volatility explains.
 class Factor(Struct, frozen=True, cache_hash=True, gc=False):
     """A figure of the market. Its level is NaN on a day when it is not quoted, as a tenor may be.
 
-    `lenders` give it a past from before its own first close, the best first.
+    `proxies` give it a past from before its own first close, the best first.
     """
 
     symbol: str
     kind: FactorKind = "price"
-    lenders: tuple[str, ...] = ()
+    proxies: tuple[str, ...] = ()
     family: str = ""  # the curve or surface that it is a node of
     implied_by: Hashable = None  # the instrument from whose closes it is worked out
 
@@ -48,14 +48,14 @@ class Factor(Struct, frozen=True, cache_hash=True, gc=False):
         return self.family or self.symbol
 
 
-class Rate(NamedTuple):
+class FxRate(NamedTuple):
     """The symbol whose close is the price of one currency in another, or its inverse."""
 
     symbol: str
     inverted: bool = False
 
     @classmethod
-    def of(cls, text: str) -> "Rate":
+    def of(cls, text: str) -> "FxRate":
         """Read it as people write it: EURUSD, or 1/USDJPY."""
         symbol = re.sub(r"^1\s*/\s*", "", text)
         return cls(symbol, symbol != text)

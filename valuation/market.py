@@ -15,7 +15,7 @@ from .factors import Days, Factor, Floats, columns_of
 _SHORT = 2.0  # years; most options and forwards need no more of a curve
 
 
-class Past(Hashable, Protocol):
+class MarketHistory(Hashable, Protocol):
     """What was quoted on earlier days, which a running floating coupon depends on."""
 
     def zero_rates(self, curve: Curve, days: Days) -> Floats:
@@ -35,7 +35,7 @@ class Market:
     date: dt.date
     factors: tuple[Factor, ...]
     levels: Floats
-    past: Past | None = None
+    past: MarketHistory | None = None
     shifted_from: "Market | None" = None  # the real close, if these are scenarios
     dividends: Floats | None = None  # by factor, the part of a price that has just been paid out
     days: Days | None = None

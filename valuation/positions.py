@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .cashflows import Unfixed
-from .factors import Floats, Rate
+from .cashflows import MissingFixing
+from .factors import Floats, FxRate
 from .instruments import Instrument, Pricer
 from .market import Market
 
@@ -16,7 +16,7 @@ class Contract(NamedTuple):
     """An instrument, and the rates that lead from its currency into the portfolio's."""
 
     instrument: Instrument
-    rates: tuple[Rate, ...] = ()
+    rates: tuple[FxRate, ...] = ()
 
 
 class Positions:
@@ -50,11 +50,11 @@ class Positions:
         market = market.of(self.factors)
         return self._in_money(market, lambda pricer: pricer.value(market))
 
-    def most_losses(self, market: Market) -> Floats:
+    def max_losses(self, market: Market) -> Floats:
         """All that each can lose. There is no such bound on one that is short."""
         market = market.of(self.factors)
         with np.errstate(invalid="ignore"):
-            losses = self._in_money(market, lambda pricer: pricer.most_loss(market))
+            losses = self._in_money(market, lambda pricer: pricer.max_loss(market))
         return np.where(self.quantities < 0, np.inf, np.where(self.quantities, losses, 0.0))
 
     def vegas(self, market: Market) -> Floats:
@@ -66,17 +66,17 @@ class Positions:
 
         return self._in_money(market, of_unit)
 
-    def unfixed(self, market: Market) -> Iterator[Unfixed]:
+    def missing_fixings(self, market: Market) -> Iterator[MissingFixing]:
         """Each has the place of its position."""
         for columns, pricer in self._pricers:
-            for one in pricer.unfixed(market.of(self.factors)):
+            for one in pricer.missing_fixings(market.of(self.factors)):
                 yield one._replace(owner=int(columns[one.owner]))
 
     def exposures(self, market: Market) -> Floats:
         market = market.of(self.factors)
         return self._in_money(market, lambda pricer: pricer.exposure(market))
 
-    def proceeds(self, before: Market, after: Market, at_rates_of: Market | None = None) -> Floats:
+    def proceeds(self, before: Market, after: Market, fx_market: Market | None = None) -> Floats:
         """The value in `after`, plus what was paid since `before`."""
         before, after = before.of(self.factors), after.of(self.factors)
 
@@ -84,7 +84,7 @@ class Positions:
             value, paid = pricer.value(after), pricer.paid(before, after)
             return value if paid is None else value + paid
 
-        return self._in_money(after, of_unit, at_rates_of and at_rates_of.of(self.factors))
+        return self._in_money(after, of_unit, fx_market and fx_market.of(self.factors))
 
     def _in_money(
         self, market: Market, of_unit: Callable[[Pricer], Floats], rates: Market | None = None

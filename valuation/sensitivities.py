@@ -39,7 +39,7 @@ def sensitivities(positions: Positions, market: Market) -> Sensitivities:
     is_underlying = np.array([factor.kind in ("price", "fx") for factor in factors], bool)
     moves = np.log1p([-_STEP, _STEP, -_WIDE_STEP, _WIDE_STEP, 0.0])
     moved = Scenarios(factors, np.outer(moves, is_underlying)).applied_to(market)
-    *values, still = positions.proceeds(market, moved, at_rates_of=market)
+    *values, still = positions.proceeds(market, moved, fx_market=market)
     instruments = [one.instrument for one in positions.contracts]
     is_wide = _needs_wide_step(positions)
     down, up = np.where(is_wide, values[2:], values[:2])

@@ -1,9 +1,7 @@
 """Books run over history and scored, with nothing stored."""
 
 import datetime as dt
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...models.garch.ahead import is_first_run
@@ -12,10 +10,10 @@ from ...state.asset.moves import today_in_utc
 from ...state.books import open_book
 from ...state.columns import exported_rows
 from ...state.errors import InputError
+from ...state.flags import members_by_flag
 from ...state.ingest import OnProgress, closes_by_symbol
-from ...state.pool import Pool
-from ...state.pool import cores as _cores
-from ...state.portfolio.days import Patience
+from ...state.pool import cores, process_pool
+from ...state.portfolio.days import WaitPolicy
 from ...state.portfolio.definition import Definition, definition_of
 from ...state.portfolio.firm import Firm
 from ...state.portfolio.history import History as PriceHistory
@@ -146,7 +144,7 @@ def run_trials(
         progress(int(closes), len(kept))
 
     affordable = len(kept) * len(settings.book.models) // _ROWS_PER_PROCESS
-    processes = min(_cores(), len(symbols), affordable) if parallel else 1
+    processes = min(cores(), len(symbols), affordable) if parallel else 1
     return _in_pool(tasks(), processes, advance) if processes > 1 else _in_turn(tasks(), advance)
 
 
@@ -180,27 +178,21 @@ def _in_turn(tasks: Iterable[_Task], advance: Callable[[float], None]) -> Iterat
 def _in_pool(
     tasks: Iterable[_Task], processes: int, advance: Callable[[float], None]
 ) -> Iterator[Trial]:
-    totals: deque[int] = deque()
-
-    def jobs() -> Iterator[Callable[[object], Trial]]:
-        queued = 0
+    def compiled_first() -> Iterator[_Task]:
+        """Compile the kernels here, once and in view. The processes then find them on disk."""
+        must_compile = is_first_run()
         for task in tasks:
-            if not queued and isinstance(task.inputs, list) and task.inputs and is_first_run():
-                # Compile here, once and in view; the processes then find the kernels on disk.
+            if must_compile and isinstance(task.inputs, list) and task.inputs:
                 first = task.inputs[: task.settings.book.min_history + 10]
                 _run(task._replace(inputs=first, periods={}))
-            queued += task.closes
-            totals.append(queued)
-            yield partial(_run_apart, task)
+                must_compile = False
+            yield task
 
-    with Pool[Trial](processes) as pool:
-        for trial in pool.map(jobs()):
+    done = 0
+    with process_pool(_run, processes) as run_all:
+        for task, trial in run_all(compiled_first()):
             yield trial
-            advance(totals.popleft())
-
-
-def _run_apart(task: _Task, _: object) -> Trial:
-    return _run(task)
+            advance(done := done + task.closes)
 
 
 def _run(task: _Task, progress: Callable[[float], None] | None = None) -> Trial:
@@ -232,15 +224,13 @@ def _run_portfolio(task: _Task, given: _Portfolio) -> tuple[list[Result], Defini
     timeline = Timeline(task.settings.book)
     run = PortfolioRun(firm, name, timeline, first_day=task.first_day, rows_only=True)
     run.skip_to(task.first_day)
-    results = list(run.results(dt.date.min, Patience(patient=True), given.end))
+    results = list(run.results(dt.date.min, WaitPolicy(patient=True), given.end))
     status = None
     if waiting := run.days.waiting:
         day = f" before {waiting.date}" * (waiting.date > dt.date.min)
         status = f"stopped{day}, for want of {', '.join(waiting.symbols[:5])}"
     elif lacking := [one for one in results if one.rows and one.flags.startswith("incomplete")]:
-        names = [
-            flag.partition(":")[2] for flag in lacking[-1].flags.split(";") if "incomplete:" in flag
-        ]
+        names = members_by_flag(lacking[-1].flags).get("incomplete", [])
         days = f"{len(lacking):,} of its days, the last on {lacking[-1].date}"
         status = f"incomplete on {days}, for want of {', '.join(names[:5])}"
     return results, definition_of(firm, name, run.last_day), status

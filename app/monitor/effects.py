@@ -8,8 +8,9 @@ from pathlib import Path
 from ...models import basel
 from ...state.book.limits import limit_uses
 from ...state.errors import InputError
-from ...state.oversight import MEASURE_NAMES, Measure, Oversight
-from ...state.portfolio.days import Patience
+from ...state.measures import MEASURE_WORDS, Measure
+from ...state.oversight import Oversight
+from ...state.portfolio.days import WaitPolicy
 from ...state.portfolio.firm import Firm
 from ...state.portfolio.lines import unpriced
 from ...state.portfolio.run import PortfolioRun
@@ -24,7 +25,7 @@ from ...state.store.queries.books import BookStatus
 from ...state.store.queries.ledger import CHECKPOINTS
 from ...state.store.queries.oversight import LIMITS
 from ...state.store.queries.portfolios import StoredPortfolio
-from ..output.amounts import with_unit
+from ..output.figures import with_unit
 from ..output.portfolios import out_of_date_notes
 from ..output.whatif import FigureChange, LimitChange
 from .access import read_all
@@ -109,7 +110,7 @@ class Trial:
         pairs |= {"var": (old["var"], new["var"]), "etl": (old["etl"], new["etl"])}
         for measure, (was, now) in pairs.items():
             if was is not None and now is not None and not math.isclose(was, now):
-                yield f"{MEASURE_NAMES[measure]} {with_unit(now, oversight.unit)}"
+                yield f"{MEASURE_WORDS[measure]} {with_unit(now, oversight.unit)}"
 
     def _last_day(self, firm: Firm, since: dt.date) -> tuple[Row, Oversight]:
         name, last, reader = self._name, self._last, self._reader
@@ -117,7 +118,7 @@ class Trial:
         assert timeline
         start = reader.start(name, since)
         run = PortfolioRun(firm, name, timeline, start, new_names=reader.new_names)
-        for result in list(run.results(since, Patience(last), last))[-1:]:
+        for result in list(run.results(since, WaitPolicy(last), last))[-1:]:
             if (row := official_row(result.rows)) and isinstance(result.oversight, Oversight):
                 return row, result.oversight
         raise InputError(
@@ -155,7 +156,7 @@ def unmeasured_limits(stored: StoredPortfolio) -> list[LimitChange]:
         LimitChange(
             stored.symbol, use.measure, use.limit, None, None, None, use.state, use.state, unit
         )
-        for use in limit_uses(limits, dict.fromkeys(MEASURE_NAMES))
+        for use in limit_uses(limits, dict.fromkeys(MEASURE_WORDS))
     ]
 
 

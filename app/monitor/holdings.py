@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...state.errors import InputError
-from ...state.portfolio.days import Day, Days, Patience
+from ...state.portfolio.days import Days, PortfolioDay, WaitPolicy
 from ...state.portfolio.firm import Firm
-from ...state.portfolio.holdings import Valued
+from ...state.portfolio.holdings import ValuedHoldings
 from ...state.portfolio.oversight import in_words
 from ...state.settings import BookSettings
 from ...state.store import Store
@@ -27,7 +27,7 @@ class Held(NamedTuple):
     book: BookStatus
     reader: FirmReader
     firm: Firm
-    valued: Valued
+    valued: ValuedHoldings
     settings: BookSettings  # of that date
     heading: AsHeld
     caveats: list[str]
@@ -56,9 +56,9 @@ def held_on(db: Path | Store, name: str, date: dt.date | None, more: Iterable[st
     return Held(book, reader, firm, valued, settings, heading, caveats)
 
 
-def day_of(firm: Firm, name: str, after: dt.date, date: dt.date) -> Day | None:
+def day_of(firm: Firm, name: str, after: dt.date, date: dt.date) -> PortfolioDay | None:
     """The portfolio's day of that date, if it has one, going on from the close of `after`."""
-    days = Days(firm, name, Patience(date)).after(after, date)
+    days = Days(firm, name, WaitPolicy(date)).after(after, date)
     return next((day for day in days if day.date == date), None)
 
 

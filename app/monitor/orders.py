@@ -10,14 +10,14 @@ from msgspec import structs
 
 from ...state.errors import InputError
 from ...state.portfolio.firm import Firm
-from ...state.portfolio.holdings import Valued
+from ...state.portfolio.holdings import ValuedHoldings
 from ...state.positions.cash import filed, is_cash_name
 from ...state.positions.currencies import pair_of
 from ...state.positions.kinds import REQUIRED_TERMS
 from ...state.positions.ledger import Ledger
 from ...state.positions.records import BLANK, NONE, Line, Terms, Unit, renamed_rate
 from ...state.positions.terms import checked_terms, contradiction, in_pounds
-from ...valuation.factors import Rate
+from ...valuation.factors import FxRate
 from ..inputs.positions.terms import located, typed_terms
 
 _CHANGE = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d*)(\.\d+)?([eE][+-]?\d+)?%?", re.ASCII)
@@ -75,7 +75,7 @@ def stated_lines(
     lines, described = dict[str, Line](), dict(asked.terms)
     for text in asked.changes:
         given, size = _change(text, in_money)
-        rate = Rate.of(rates[given]) if given in rates else None
+        rate = FxRate.of(rates[given]) if given in rates else None
         fx = rate and renamed_rate(str(rate), new_names)
         terms = Terms(fx=fx, multiplier=_multiplier(given, multipliers.pop(given, None)))
         with located(f"The terms of {given}"):
@@ -103,7 +103,9 @@ def checked_line(line: Line, ledger: Ledger, date: dt.date) -> Line:
     return structs.replace(line, terms=in_pounds(terms, line.unit or "quantity"))
 
 
-def orders_of(firm: Firm, name: str, valued: Valued, lines: Iterable[Line]) -> Iterator[Order]:
+def orders_of(
+    firm: Firm, name: str, valued: ValuedHoldings, lines: Iterable[Line]
+) -> Iterator[Order]:
     """A parent trades a symbol in the first desk that holds it, or else in a line of its own."""
     held = [(one.name, line) for one in valued.holdings.holders for line in one.lines]
     places = {line.column.instrument.symbol: at for at, (_, line) in [*enumerate(held)][::-1]}
@@ -192,7 +194,7 @@ def _as_filed(firm: Firm, desk: str, member: str) -> str:
     return next((symbol for symbol, own in said if own[-1].terms.ticker == member), member)
 
 
-def _check_terms(firm: Firm, desk: str, line: Line, valued: Valued) -> None:
+def _check_terms(firm: Firm, desk: str, line: Line, valued: ValuedHoldings) -> None:
     """Ask for what the ledger would lack of a symbol that is not held, in the command's words."""
     symbol, date, listings = line.symbol, valued.date, firm.listings
     if is_cash_name(symbol) and symbol not in firm.history and not line.terms.currency:
@@ -221,7 +223,7 @@ def _check_terms(firm: Firm, desk: str, line: Line, valued: Valued) -> None:
                 )
 
 
-def _check_underlying(firm: Firm, desk: str, line: Line, valued: Valued) -> None:
+def _check_underlying(firm: Firm, desk: str, line: Line, valued: ValuedHoldings) -> None:
     """An option would be taken to be in the desk's currency, whatever other desks say."""
     ledger, date = firm.ledger, valued.date
     terms = line.terms.over(ledger.terms_on(line.symbol, date))
@@ -236,7 +238,7 @@ def _check_underlying(firm: Firm, desk: str, line: Line, valued: Valued) -> None
         )
 
 
-def _may_be_foreign(firm: Firm, desk: str, symbol: str, valued: Valued) -> bool:
+def _may_be_foreign(firm: Firm, desk: str, symbol: str, valued: ValuedHoldings) -> bool:
     """By what other desks say of it. If none has it, by whether this one has anything foreign."""
     date, home = valued.date, valued.holdings.currency
     others = dict(_named_by(firm.ledger, symbol, date))

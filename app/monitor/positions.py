@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 from ...state.errors import InputError
-from ...state.portfolio.holdings import Valued
+from ...state.portfolio.holdings import ValuedHoldings
 from ...state.portfolio.members import members_of, unvalued_members
 from ...state.store import Store
 from ...valuation.factors import FactorKind
@@ -51,7 +51,7 @@ def positions_of(db: Path | Store, name: str, asked: PositionsQuestion) -> Posit
     return Positions(held.heading, by, lines, causes, notes)
 
 
-def _by_member(valued: Valued) -> Iterator[PositionLine]:
+def _by_member(valued: ValuedHoldings) -> Iterator[PositionLine]:
     if not valued.basket.members:
         return
     figures = sensitivities(valued.positions, valued.market)
@@ -60,7 +60,7 @@ def _by_member(valued: Valued) -> Iterator[PositionLine]:
         yield PositionLine(member.symbol, member.kind, member.quantity, member.value, *own)
 
 
-def _by_factor(valued: Valued) -> Iterator[PositionLine]:
+def _by_factor(valued: ValuedHoldings) -> Iterator[PositionLine]:
     """The nodes of a curve or a surface keep their order."""
     slopes, found = by_factor(valued.positions, valued.market), dict[tuple[str, str], list[float]]()
     for factor in sorted(slopes, key=lambda one: (get_args(FactorKind).index(one.kind), one.feed)):

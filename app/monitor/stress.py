@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...state.errors import InputError, suggest
+from ...state.flags import members_by_flag
 from ...state.portfolio.shocks import NO_SPREAD, OWN_VOLATILITY, PRICE_ONLY
-from ...state.portfolio.stress import Stressed, by_member, replayed, stressed, worst_periods
+from ...state.portfolio.stress import StressResult, by_member, replayed, stressed, worst_periods
 from ...state.records import loss_sign
 from ...state.settings.scenarios import SPREADS, Scenario, feeds_of
 from ...state.store import Store
@@ -19,7 +20,7 @@ from ...state.store.queries import Selection
 from ...state.store.queries.books import FEEDS
 from ...state.store.queries.closes import PRICES
 from ...state.store.queries.curves import QUOTE_BOOKS
-from ..output.figures import first_names, members_by_flag
+from ..output.figures import first_names
 from ..output.stress import (
     MemberStress,
     NamedStress,
@@ -176,14 +177,14 @@ class _Tester:
             raise InputError(f"The store has too few closes to find the worst {kind}. Ingest more.")
         return WorstPeriods(self._positions, kind, found, self._caveats)
 
-    def _outcome(self, scenario: Scenario) -> Stressed:
+    def _outcome(self, scenario: Scenario) -> StressResult:
         """As the evening's run has it. A later period counts too, once the store has its closes."""
         period, through = scenario.period(), self._valued.date
         if period and period[1] > through and self._reaches(period[1]):
             through = period[1]
         return stressed(self._valued, scenario, self._sign, through)
 
-    def _why_none(self, scenario: Scenario, outcome: Stressed) -> str:
+    def _why_none(self, scenario: Scenario, outcome: StressResult) -> str:
         flags, date = members_by_flag(";".join(outcome.flags)), self._valued.date
         if period := scenario.period():
             return self._not_covered(period)
@@ -202,7 +203,7 @@ class _Tester:
     def _only_stand_ins(self) -> str:
         return f"Nothing that {self._name} holds has the history for it, so all is a stand-in."
 
-    def _by_member(self, scenario: Scenario, outcome: Stressed, description: str) -> Stress:
+    def _by_member(self, scenario: Scenario, outcome: StressResult, description: str) -> Stress:
         if outcome.total is None:
             raise InputError(self._why_none(scenario, outcome))
         members = [MemberStress(*one) for one in by_member(self._valued, outcome)]
@@ -212,7 +213,7 @@ class _Tester:
         figures = (outcome.total, stand_ins, members, sorted(outcome.unreached))
         return Stress(self._positions, description, *figures, notes)
 
-    def _notes(self, scenario: Scenario, outcome: Stressed) -> Iterator[str]:
+    def _notes(self, scenario: Scenario, outcome: StressResult) -> Iterator[str]:
         if not outcome.is_measured:
             yield self._only_stand_ins()
         if not (period := scenario.period()):
@@ -233,7 +234,7 @@ class _Tester:
                 "stands for the rest of it."
             )
 
-    def _shock_notes(self, scenario: Scenario, outcome: Stressed) -> Iterator[str]:
+    def _shock_notes(self, scenario: Scenario, outcome: StressResult) -> Iterator[str]:
         name, valued, shocks = self._name, self._valued, scenario.moves()
         in_use = np.flatnonzero(valued.in_use).tolist()
         levels = {valued.basket.factors[at]: valued.market.levels[at] for at in in_use}
@@ -279,7 +280,7 @@ class _Tester:
     def _check_closes(self, period: _Period) -> None:
         """A replay in which nothing held could move would look like one without a loss."""
         basket, (start, end) = self._valued.basket, (one.toordinal() for one in period)
-        lenders = np.array([loan.number for _, loan in basket.loans], np.int64)
+        lenders = np.array([loan.number for _, loan in basket.proxy_spans], np.int64)
         closes = self._history.last_closes(np.concatenate((basket.numbers, lenders)), end)
         if 0 < closes.max() <= start and replayed(self._valued, *period, self._sign).is_measured:
             raise InputError(

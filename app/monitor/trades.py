@@ -8,7 +8,7 @@ from msgspec import structs
 
 from ...state.errors import InputError
 from ...state.portfolio.firm import Firm
-from ...state.portfolio.holdings import Valued
+from ...state.portfolio.holdings import ValuedHoldings
 from ...state.portfolio.members import Member, members_of
 from ...state.positions.cash import is_cash_name
 from ...state.positions.kinds import REQUIRED_TERMS
@@ -110,7 +110,7 @@ def _check_symbols(
 def _above(db: Path | Store, ledger: Ledger, row: BookStatus) -> list[BookStatus]:
     """Those with limits that hold the portfolio at the later of its last day and theirs."""
     name = row.symbol
-    if not ledger.account(name).spells:
+    if not ledger.account(name).memberships:
         return []
     names = tuple(sorted(with_limits(db)))
     books = read_all(db, STATUS, Selection(names)) if names else []
@@ -147,7 +147,9 @@ def _foreign_futures(ledger: Ledger, lines: Sequence[Line], date: dt.date) -> It
             )
 
 
-def _traded(symbols: Sequence[str], before: Valued, after: Valued) -> Iterator[Traded]:
+def _traded(
+    symbols: Sequence[str], before: ValuedHoldings, after: ValuedHoldings
+) -> Iterator[Traded]:
     """What is valued from its terms has a quantity and a market value, and the rest an exposure."""
     sides = [{one.symbol: one for one in members_of(valued)} for valued in (before, after)]
     for symbol in symbols:

@@ -9,7 +9,7 @@ from msgspec import structs
 
 from ..asset.actions import ACTION_FIELDS
 from ..asset.moves import DAYS_AHEAD
-from ..positions.draft import Facts
+from ..positions.draft import StoreFacts
 from ..positions.records import DayEnd, Delivery, Entry, portfolios_in
 from ..records import Reject
 from ..settings import Settings
@@ -18,8 +18,7 @@ from ..store.ledger import read_ledger
 from ..store.prices import repeats_action
 from . import checks
 from .closes import closes_by_symbol
-from .feeding import Job
-from .jobs import deliver
+from .jobs import Job, add_closes
 from .positions import admit_all, facts_of
 from .run import BOOKS_PER_COMMIT, OnProgress, Run, Summary
 
@@ -77,18 +76,17 @@ def ingest(
         checks.check_undated_lists(store, ledger, admission, facts, prices)
 
     unseen = _unseen(store, prices)
-    run = Run(store, settings, source, len(unseen), progress)
+    run = Run(store, settings, source, len(unseen), progress, prices)
     run.begin(admission, marks)
     run.summary.repeats = len(prices) - len(unseen)
     run.summary.warnings += warnings
     run.summary.portfolios += sorted(portfolios_in([*stated, *given]) & admission.ledger.portfolios)
     run.uncommitted.rejects += rejects
-    run.past.note_delivery(prices)
-    run.feed_assets(_deliveries(run, unseen), unseen["symbol"].value_counts().to_dict())
+    run.run_jobs(_jobs(run, unseen), unseen["symbol"].value_counts().to_dict())
     return run.finish()
 
 
-def _first_settings(store: Store, settings: Settings, facts: Facts) -> list[Entry]:
+def _first_settings(store: Store, settings: Settings, facts: StoreFacts) -> list[Entry]:
     """Those of the tables and the usual ones. A listed portfolio must have had the usual ones.
 
     Where Kafka feeds the store too, the workers' settings stay the usual ones.
@@ -101,13 +99,14 @@ def _first_settings(store: Store, settings: Settings, facts: Facts) -> list[Entr
     return [*[usual] * (not is_streamed), *tables, *own]
 
 
-def _deliveries(run: Run, unseen: "pd.DataFrame") -> Iterator[Job]:
+def _jobs(run: Run, unseen: "pd.DataFrame") -> Iterator[Job]:
     deliveries = closes_by_symbol(unseen)
     changed = sorted(map(str, unseen["symbol"].unique()))
     for start in range(0, len(changed), BOOKS_PER_COMMIT):
         snapshots = run.store.snapshots(changed[start : start + BOOKS_PER_COMMIT])
         for symbol, closes in islice(deliveries, BOOKS_PER_COMMIT):
-            yield Job(symbol, snapshots.get(symbol), len(closes), deliver, closes)
+            snapshot, since = snapshots.get(symbol), closes[0].date
+            yield run.jobs.make(symbol, snapshot, add_closes, closes, len(closes), since)
 
 
 def _newest(prices: "pd.DataFrame", today: dt.date) -> dt.date:

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..portfolio.series import Series, series_of
 from ..portfolio.sizes import split_in_undated_list
 from ..positions.admission import Admission
-from ..positions.draft import Facts
+from ..positions.draft import StoreFacts
 from ..positions.ledger import Ledger
 from ..positions.names import slip_for
 from ..positions.records import OPENING, PositionList
@@ -70,7 +70,7 @@ def check_undated_lists(
     store: Store | None,
     old: Ledger,
     admission: Admission,
-    facts: Facts,
+    facts: StoreFacts,
     prices: "pd.DataFrame | None",
 ) -> None:
     """Refuse a new list without a date whose quantities may be of before a split or after it."""

@@ -7,7 +7,7 @@ from typing import Literal
 
 from ..asset.moves import today_in_utc
 from ..positions.admission import Admission, admit
-from ..positions.draft import Facts
+from ..positions.draft import StoreFacts
 from ..positions.ledger import Ledger
 from ..positions.records import Delivery
 from ..positions.restating import LOOK_AGAIN, first_changes
@@ -30,7 +30,7 @@ def record_all(
 
 
 def admit_all(
-    old: Ledger, deliveries: Sequence[Delivery], facts: Facts
+    old: Ledger, deliveries: Sequence[Delivery], facts: StoreFacts
 ) -> tuple[Admission, dict[str, dt.date]]:
     """Also returns each portfolio's mark. Nothing is written."""
     whole, marks = Admission(old), dict[str, dt.date]()
@@ -44,13 +44,13 @@ def admit_all(
     return whole, marks
 
 
-def facts_of(store: Store, arriving: Iterable[str] = ()) -> Facts:
+def facts_of(store: Store, arriving: Iterable[str] = ()) -> StoreFacts:
     """`arriving` are symbols whose closes come with the inputs."""
     sql = """SELECT symbol, last_date, symbol IN (SELECT symbol FROM portfolios) FROM books
              WHERE status <> 'waiting'"""
     books = store.query(sql)
     assets = {symbol: last for symbol, last, is_portfolio in books if not is_portfolio}
-    return Facts(
+    return StoreFacts(
         today=today_in_utc(),
         assets={*assets, *arriving},
         newest_close=max(assets.values(), default=None),

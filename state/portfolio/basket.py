@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...valuation.factors import Days, Factor, Floats, Rate
+from ...valuation.factors import Days, Factor, Floats, FxRate
 from ...valuation.instruments import Cash, Instrument, PriceOnly
 from ...valuation.market import Market
 from ...valuation.positions import Contract, Positions
 from ...valuation.revalue import revalue
 from ...valuation.scenarios import Scenarios
 from ..calendars import WEEKDAYS, is_closed
+from .derived import DerivedFactors, DerivedSeries
 from .history import LONGEST_HOLIDAY, is_weekday, union
-from .tracks import Track, Tracks
 
 _DAYS_AHEAD = 250  # that are worked out with a window, for the days that follow it
 
@@ -24,8 +24,8 @@ class Column(NamedTuple):
     """An instrument, its rates into its desk's currency, and those from there on."""
 
     instrument: Instrument
-    rates: tuple[Rate, ...]
-    desk_rates: tuple[Rate, ...]
+    rates: tuple[FxRate, ...]
+    desk_rates: tuple[FxRate, ...]
 
 
 class PastDays(NamedTuple):
@@ -53,13 +53,13 @@ class Basket:
     def __init__(
         self,
         columns: Sequence[Column],
-        tracks: Tracks,
+        derived: DerivedFactors,
         in_money: bool,
         exchange_of: Callable[[str], str | None],
     ) -> None:
         self.exchange_of = exchange_of  # a symbol's calendar, if one is stated
-        self.columns, self.tracks, self.in_money = tuple(columns), tracks, in_money
-        self.history = history = tracks.history
+        self.columns, self.derived, self.in_money = tuple(columns), derived, in_money
+        self.history = history = derived.history
         self.units = Positions([Contract(one, (*rates, *more)) for one, rates, more in columns])
         self.factors = self.units.factors
         self.numbers = history.numbers_of(self.factors)
@@ -67,12 +67,14 @@ class Basket:
         self.can_shift = np.array([factor.can_shift for factor in self.factors], bool)
         pasts = [history.past_of(factor) for factor in self.factors]
         self.starts = np.array([past.start for past in pasts], np.int64)
-        self.loans = [(at, loan) for at, past in enumerate(pasts) for loan in past.loans]
+        self.proxy_spans = [
+            (at, span) for at, past in enumerate(pasts) for span in past.proxy_spans
+        ]
         self.gaps = [
             (at, *gap) for at, past in enumerate(pasts) if self.can_shift[at] for gap in past.gaps
         ]
-        self._tracked = _by_track(self.factors, tracks)
-        for track, places, _ in self._tracked:
+        self._derived_groups = _group_by_series(self.factors, derived)
+        for track, places, _ in self._derived_groups:
             self.starts[places] = track.start * self.can_shift[places]
         instruments = [one.instrument for one in columns]
         self.members = tuple(dict.fromkeys(one.symbol for one in instruments))
@@ -82,7 +84,7 @@ class Basket:
             [bool(c.instrument.feeds or c.rates) for c in self.units.contracts]
         )
         self.is_linear = np.array([one.is_linear for one in instruments], bool)
-        self.ages = not self.is_linear.all()
+        self.has_nonlinear = not self.is_linear.all()
         self.is_option = np.array([one.kind == "option" for one in instruments], bool)
         self.price_only = [one.symbol for one in instruments if isinstance(one, PriceOnly)]
         self._past: tuple[int, PastDays | None] = 0, None
@@ -90,9 +92,9 @@ class Basket:
 
     def _find_market(self, date: dt.date) -> Market:
         levels = self.history.levels(self.numbers, day := date.toordinal())
-        for track, places, own in self._tracked:
+        for track, places, own in self._derived_groups:
             levels[places] = track.levels[track.rows(day), own]
-        return Market(date, self.factors, levels, self.tracks)
+        return Market(date, self.factors, levels, self.derived)
 
     def conversions(self, market: Market) -> Floats | float:
         """By column, what one unit of its desk's currency is worth."""
@@ -132,14 +134,14 @@ class Basket:
 
     def totals(self, days: np.ndarray) -> Floats:
         """Days by factors: the sum of each one's shifts from the start of its past."""
-        totals = self.history.totals(self.numbers, self.loans, days)
-        for track, places, own in self._tracked:
+        totals = self.history.totals(self.numbers, self.proxy_spans, days)
+        for track, places, own in self._derived_groups:
             totals[:, places] = track.totals[track.rows(days)][:, own]
         return totals
 
     def own_moves(self, at: int, through: int, count: int) -> Floats:
         """The last shifts up to a day of the factor at that place."""
-        if not (track := self.tracks.of(factor := self.factors[at])):
+        if not (track := self.derived.of(factor := self.factors[at])):
             return self.history.own_moves(int(self.numbers[at]), through, count)
         totals = track.totals[1 : track.rows(through) + 1, track.columns[factor]]
         return np.diff(totals[-count - 1 :])
@@ -164,11 +166,14 @@ class Basket:
             [history.days_of(number) for number in set(self.numbers[mask].tolist())]
             for mask in (~self.is_fx, self.is_fx)
         )
-        days, fx = union([*own, *(history.days_of(*loan) for _, loan in self.loans)]), union(rates)
+        days, fx = (
+            union([*own, *(history.days_of(*span) for _, span in self.proxy_spans)]),
+            union(rates),
+        )
         if not len(days):
             return fx[is_weekday(fx)] if self.in_money else fx
         days = union([days, fx[is_weekday(fx) & (fx > days[0])]]) if self.in_money else days
-        if not self.ages:
+        if not self.has_nonlinear:
             return days
         main = self._main_factors
         starts = (self.starts[at] for at, factor in enumerate(self.factors) if factor in main)
@@ -206,7 +211,7 @@ class Basket:
         return revalue(*self._linear_units, scenarios)
 
     @cached_property
-    def curved_units(self) -> Positions:
+    def nonlinear_units(self) -> Positions:
         """One of each column that is not linear."""
         return self._part(~self.is_linear)
 
@@ -216,7 +221,7 @@ class Basket:
         first, (offset, known) = max(end - length - 1, 0), self._past
         if not known or first < offset or end > offset + len(known.days):
             scenarios = self.scenarios(days := self.calendar[first : end + _DAYS_AHEAD])
-            shifts = scenarios.shifts if self.ages else np.empty((0, 0))
+            shifts = scenarios.shifts if self.has_nonlinear else np.empty((0, 0))
             offset, known = self._past = (
                 first,
                 PastDays(days, shifts, self.linear_returns(scenarios)),
@@ -242,13 +247,13 @@ class Basket:
         return Positions([Contract(Cash(""), one.desk_rates) for one in self.columns])
 
 
-def _by_track(
-    factors: Sequence[Factor], tracks: Tracks
-) -> list[tuple[Track, list[int], list[int]]]:
+def _group_by_series(
+    factors: Sequence[Factor], derived: DerivedFactors
+) -> list[tuple[DerivedSeries, list[int], list[int]]]:
     """Each track, with the places of its factors among these and in itself."""
-    found: dict[int, tuple[Track, list[int], list[int]]] = {}
+    found: dict[int, tuple[DerivedSeries, list[int], list[int]]] = {}
     for at, factor in enumerate(factors):
-        if track := tracks.of(factor):
+        if track := derived.of(factor):
             _, places, own = found.setdefault(id(track), (track, [], []))
             places.append(at)
             own.append(track.columns[factor])

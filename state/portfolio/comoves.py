@@ -18,8 +18,8 @@ import numpy as np
 
 from ...valuation.factors import Factor, Floats
 from .basket import Basket
+from .derived import DerivedFactors
 from .history import union
-from .tracks import Tracks
 
 SPAN = 10  # days in a return
 DECAY, MOST_DAYS = 0.995, 750
@@ -27,7 +27,7 @@ FEWEST_DAYS = 60
 _WEIGHTS = DECAY ** np.arange(MOST_DAYS)[::-1]
 
 
-class Leader(NamedTuple):
+class CoreFactor(NamedTuple):
     """What others follow: one factor, or the mean of the nodes of a curve or a surface."""
 
     factors: Sequence[Factor]
@@ -36,22 +36,22 @@ class Leader(NamedTuple):
 
 
 def expected_shifts(
-    basket: Basket, leaders: Sequence[Leader], today: int
+    basket: Basket, core_factors: Sequence[CoreFactor], today: int
 ) -> tuple[Floats, np.ndarray, int]:
     """By factor, its shift and whether it lacks the history; and the first day read.
 
     The days are the leaders'. They end before today, so that a figure never waits for a close of a
     symbol that is not held.
     """
-    history, numbers = basket.history, [one.number for one in leaders]
+    history, numbers = basket.history, [one.number for one in core_factors]
     first = int(history.first[numbers].max())
     days = union([history.days_of(one, first, today - 1)[-MOST_DAYS:] for one in numbers])
     days = days[-MOST_DAYS:]
-    totals = np.column_stack([_totals(basket.tracks, one, days) for one in leaders])
+    totals = np.column_stack([_totals(basket.derived, one, days) for one in core_factors])
     shocked, own = totals[SPAN:] - totals[:-SPAN], basket.scenarios(days, SPAN).shifts
     weighted = shocked * _WEIGHTS[-len(shocked) :, np.newaxis]
     starts = days.searchsorted(basket.starts)
-    missing, betas = len(days) - starts <= FEWEST_DAYS, np.zeros((len(leaders), len(starts)))
+    missing, betas = len(days) - starts <= FEWEST_DAYS, np.zeros((len(core_factors), len(starts)))
     for start in np.unique(starts[~missing]).tolist():
         covariance = np.einsum("ti,tj->ij", weighted[start:], shocked[start:])
         products, alike = np.einsum("ti,tf->if", weighted[start:], own[start:]), starts == start
@@ -60,7 +60,7 @@ def expected_shifts(
         ]
     kinds = np.array([factor.kind for factor in basket.factors])
     moves, of_volatilities = np.zeros((2, len(kinds)))
-    for (factors, _, shift), slopes in zip(leaders, betas, strict=True):
+    for (factors, _, shift), slopes in zip(core_factors, betas, strict=True):
         if factors[0].kind == "volatility":
             of_volatilities += shift * slopes
         else:
@@ -72,13 +72,13 @@ def expected_shifts(
     return shifts, missing, int(days[0])
 
 
-def _totals(tracks: Tracks, leader: Leader, days: np.ndarray) -> Floats:
+def _totals(derived: DerivedFactors, core: CoreFactor, days: np.ndarray) -> Floats:
     """By day, the sum of its shifts so far."""
-    number, first = np.array([leader.number]), leader.factors[0]
-    if track := tracks.of(first):
-        columns = [track.columns[factor] for factor in leader.factors]
+    number, first = np.array([core.number]), core.factors[0]
+    if track := derived.of(first):
+        columns = [track.columns[factor] for factor in core.factors]
         means: Floats = track.totals[track.rows(days)][:, columns].mean(axis=1)
         return means
     if first.shifts_in_logs:
-        return tracks.history.totals(number, (), days)[:, 0]
-    return tracks.history.levels(number, days)
+        return derived.history.totals(number, (), days)[:, 0]
+    return derived.history.levels(number, days)

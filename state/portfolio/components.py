@@ -16,7 +16,7 @@ from ...models.portfolio.base import PortfolioModel
 from ...models.portfolio.standalone import standalone_var
 from ...valuation.factors import Floats
 from ..records import Components, DeskRisk, Row
-from .holdings import Valued
+from .holdings import ValuedHoldings
 from .stand_in import STAND_IN
 from .window import Window
 
@@ -24,7 +24,9 @@ _RECENT_DAYS = 250
 _MOST_TIMES_TAIL = 3.0
 
 
-def components_of(model: Model, day: Day, row: Row, valued: Valued, window: Window) -> Components:
+def components_of(
+    model: Model, day: Day, row: Row, valued: ValuedHoldings, window: Window
+) -> Components:
     """`row` is the model's. A symbol that several desks hold is one member."""
     basket, (level, sign) = valued.basket, model.target
     moved = np.array([[row.next_var], [row.next_etl]]) - sign * window.carry
@@ -40,7 +42,7 @@ def components_of(model: Model, day: Day, row: Row, valued: Valued, window: Wind
         matrix = matrix if own is None else own
     members = list(basket.members)
     alone = standalone_var(recent, sign * weights, level)
-    if basket.ages:
+    if basket.has_nonlinear:
         shares = basket.is_option[basket.first_columns].astype(float)
 
         def add_up(figures: Floats) -> Floats:
@@ -108,7 +110,7 @@ def _aged_alone(
     shares: Floats,
     add_up: Callable[[Floats], Floats],
     is_long: np.ndarray,
-    valued: Valued,
+    valued: ValuedHoldings,
     window: Window,
     target: Target,
 ) -> Floats:
@@ -123,14 +125,14 @@ def _aged_alone(
             is_short = abs(add_up(basket.moved_by(stand_ins.factors) * 1.0)).sum(axis=0) > 0
             own = np.where(is_short[shares > 0], np.maximum(own, alone[shares > 0]), own)
         alone[shares > 0] += shares[shares > 0] * (own - alone[shares > 0])
-    most = basket.units.most_losses(valued.market) / valued.unit_exposures
+    most = basket.units.max_losses(valued.market) / valued.unit_exposures
     most = np.where(is_long & (sign < 0), add_up(np.minimum(most, 1 / ROUNDING)), np.inf)
     aged: Floats = np.minimum(alone + sign * add_up(window.ageing), most).clip(min=0)
     return aged
 
 
 def _desks(
-    valued: Valued, window: Window, per_weight: Floats, of_holders: Floats, target: Target
+    valued: ValuedHoldings, window: Window, per_weight: Floats, of_holders: Floats, target: Target
 ) -> tuple[DeskRisk, ...]:
     """A parent's own lines, if it has any, stand under an empty name."""
     names, child_of = valued.holdings.children
@@ -143,7 +145,7 @@ def _desks(
     parts = np.einsum("di,ki->dk", weights, per_weight) + stand_ins
     series = window.members[-_RECENT_DAYS:] @ (weights.T / np.where(gross, gross, 1))
     alone = standalone_var(series, target.sign * gross, target.level)
-    if valued.basket.ages:
+    if valued.basket.has_nonlinear:
         members, shares = (window.filtered or window).members, np.zeros(len(names))
         for at, own in enumerate(weights):
             if (options := own * valued.basket.is_option).any():

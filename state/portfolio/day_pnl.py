@@ -12,7 +12,7 @@ from ...valuation.market import Market
 from ...valuation.revalue import pnl_between
 from .basket import Basket
 from .history import History, is_weekday
-from .holdings import Holder, Valued
+from .holdings import Holder, ValuedHoldings
 
 TIME, UNEXPLAINED = "time", "unexplained"
 CLASSES: dict[str, tuple[FactorKind, ...]] = {
@@ -24,13 +24,13 @@ CLASSES: dict[str, tuple[FactorKind, ...]] = {
 }
 
 
-def day_pnl(before: Valued, date: dt.date) -> Floats:
+def day_pnl(before: ValuedHoldings, date: dt.date) -> Floats:
     """By member."""
     before = _with_first_closes(before, date)
     return _pnl(before, _closing_market(before, date))
 
 
-def pnl_by_class(before: Valued, date: dt.date) -> dict[str, Floats]:
+def pnl_by_class(before: ValuedHoldings, date: dt.date) -> dict[str, Floats]:
     """By member. Time passes first, and each class of factor then moves alone.
 
     What is left over comes from their moving together. Classes that it does not hold are left out.
@@ -46,14 +46,14 @@ def pnl_by_class(before: Valued, date: dt.date) -> dict[str, Floats]:
 
     time = moving(())
     parts = {name: moving(own) - time for name, own in CLASSES.items() if set(own) & set(kinds)}
-    parts |= {TIME: time} if before.basket.ages else {}
+    parts |= {TIME: time} if before.basket.has_nonlinear else {}
     return parts | {UNEXPLAINED: _pnl(before, closing) - sum(parts.values())}
 
 
-def _with_first_closes(before: Valued, date: dt.date) -> Valued:
+def _with_first_closes(before: ValuedHoldings, date: dt.date) -> ValuedHoldings:
     """The gap between a value from the terms and a first close is P&L."""
     basket, history = before.basket, before.basket.history
-    if not basket.ages:
+    if not basket.has_nonlinear:
         return before
     firsts = history.first[history.numbered(basket.members)][basket.member_of]
     if not (is_new := (before.date.toordinal() < firsts) & (firsts <= date.toordinal())).any():
@@ -63,17 +63,17 @@ def _with_first_closes(before: Valued, date: dt.date) -> Valued:
         for one, new in zip(basket.columns, is_new, strict=True)
     ]
     other = copy.copy(before)
-    other.basket = Basket(columns, basket.tracks, basket.in_money, basket.exchange_of)
+    other.basket = Basket(columns, basket.derived, basket.in_money, basket.exchange_of)
     other.market = other.basket.market(before.date)
     return other
 
 
-def _closing_market(before: Valued, date: dt.date) -> Market:
+def _closing_market(before: ValuedHoldings, date: dt.date) -> Market:
     """Prices are in the shares of the close before, and take in the dividends since."""
     basket = before.basket
     days = np.array([before.date.toordinal(), date.toordinal()])
     (levels,) = basket.scenarios(days).applied_to(before.market).levels
-    if not basket.ages:
+    if not basket.has_nonlinear:
         return Market(date, basket.factors, levels)
     closes, ratios = basket.market(date).levels, dict[str, float]()
     for _, symbol, ratio in basket.history.splits(before.date, date):
@@ -82,10 +82,10 @@ def _closing_market(before: Valued, date: dt.date) -> Market:
     traded = closes * [ratios.get(factor.symbol, 1.0) for factor in basket.factors]
     dividends = np.where(is_price & np.isfinite(traded), levels - traded, 0.0)
     levels = np.where(is_price | basket.is_fx, levels, closes)
-    return Market(date, basket.factors, levels, basket.tracks, dividends=dividends)
+    return Market(date, basket.factors, levels, basket.derived, dividends=dividends)
 
 
-def _pnl(before: Valued, after: Market) -> Floats:
+def _pnl(before: ValuedHoldings, after: Market) -> Floats:
     basket, made = before.basket, np.zeros(len(before.exposures))
     for (start, end), quantities in _by_dates(before, after.date):
         markets = (
@@ -96,7 +96,9 @@ def _pnl(before: Valued, after: Market) -> Floats:
     return basket.by_member(made)
 
 
-def _by_dates(before: Valued, date: dt.date) -> Iterator[tuple[tuple[dt.date, dt.date], Floats]]:
+def _by_dates(
+    before: ValuedHoldings, date: dt.date
+) -> Iterator[tuple[tuple[dt.date, dt.date], Floats]]:
     """Quantities by column, for each pair of dates that they age between.
 
     A desk's positions age only on its own days, so that it adds up to its parent on a holiday too.
@@ -106,7 +108,7 @@ def _by_dates(before: Valued, date: dt.date) -> Iterator[tuple[tuple[dt.date, dt
         (_last_day(history, one, before.date), _last_day(history, one, date))
         if one.child
         else usual
-        for one in (holdings.holders if before.basket.ages else ())
+        for one in (holdings.holders if before.basket.has_nonlinear else ())
     ]
     if set(spans) <= {usual}:
         yield usual, before.positions.quantities

@@ -10,20 +10,20 @@ import numpy as np
 
 from ..calendars import WEEKDAYS, is_closed
 from ..flags import flag_of
+from .derived import FADE_DAYS
 from .firm import Firm
 from .history import LONGEST_HOLIDAY, is_weekday, weekdays_between
-from .holdings import Holdings, Valued
-from .tracks import FADE_DAYS
+from .holdings import Holdings, ValuedHoldings
 
 OVERDUE_AFTER = 2  # weekdays by which another of the portfolio's symbols has gone further
 
 
-class Day(NamedTuple):
+class PortfolioDay(NamedTuple):
     date: dt.date
-    before: Valued | None  # at the portfolio's last day
-    after: Valued
+    before: ValuedHoldings | None  # at the portfolio's last day
+    after: ValuedHoldings
     flags: list[str]
-    lacking: dict[str, str]  # by symbol, why the day is incomplete
+    incomplete: dict[str, str]  # by symbol, why the day is incomplete
 
 
 class Waiting(NamedTuple):
@@ -33,7 +33,7 @@ class Waiting(NamedTuple):
     symbols: tuple[str, ...]
 
 
-class Patience(NamedTuple):
+class WaitPolicy(NamedTuple):
     """No day waits up to `through`. If `patient`, later ones wait even when they are overdue.
 
     They then also wait for symbols without any close, and for the `others` to reach the day before.
@@ -42,22 +42,22 @@ class Patience(NamedTuple):
 
     through: dt.date = dt.date.min
     patient: bool = False
-    others: Collection[str] = ()
+    also_awaited: Collection[str] = ()
     awaits_nodes: bool = False
 
 
 class Days:
     """Once `after` has ended, `waiting` says why. `overdue` has each symbol's first such day."""
 
-    def __init__(self, firm: Firm, name: str, patience: Patience) -> None:
-        self._firm, self._name, self._patience = firm, name, patience
+    def __init__(self, firm: Firm, name: str, policy: WaitPolicy) -> None:
+        self._firm, self._name, self._policy = firm, name, policy
         self.waiting: Waiting | None = None
         self.overdue: dict[str, dt.date] = {}
         refused = {at: one.refused for at, one in enumerate(firm.history.series) if one.refused}
         self._refused, self._has_refused = refused, np.zeros(len(firm.history.series), bool)
         self._has_refused[list(refused)] = True
 
-    def after(self, last: dt.date | None, through: dt.date = dt.date.max) -> Iterator[Day]:
+    def after(self, last: dt.date | None, through: dt.date = dt.date.max) -> Iterator[PortfolioDay]:
         """`last` is one of the portfolio's days, or None for all of them."""
         firm, name, days = self._firm, self._name, self._firm.history.days
         before = firm.valued(name, last) if last else None
@@ -71,19 +71,19 @@ class Days:
                 continue
             if not (found := self._check(both, date, before)):
                 return
-            yield Day(date, before, before := Valued(held, date), *found)
+            yield PortfolioDay(date, before, before := ValuedHoldings(held, date), *found)
         for date in self._missed(before, through) if before else ():
             assert before
             held = firm.holdings(name, date)
             if not (found := self._check([before.holdings, held], date, before)):
                 return
-            yield Day(date, before, before := Valued(held, date), *found)
+            yield PortfolioDay(date, before, before := ValuedHoldings(held, date), *found)
         if before or through < dt.date.max:
             return
         if unpriced := self._unpriced(firm.holdings(name, dt.date.max)):
             self.waiting = Waiting(firm.ledger.start(name), tuple(unpriced))
 
-    def _missed(self, last: Valued, through: dt.date) -> Iterator[dt.date]:
+    def _missed(self, last: ValuedHoldings, through: dt.date) -> Iterator[dt.date]:
         """Days that ended with no close at all, though one was due. A later close undoes them."""
         history, numbers = self._firm.history, _needed(last.holdings, last.date).tolist()
         closes = {number: int(history.last[number]) for number in numbers}
@@ -109,7 +109,10 @@ class Days:
     def _has_close(self, held: Holdings, day: int) -> bool:
         basket, history = held.basket, self._firm.history
         numbers, counts = basket.numbers, ~basket.is_fx
-        if len(held.tracked) and (history.last_closes(held.tracked, day) == day).any():
+        if (
+            len(held.calendar_series)
+            and (history.last_closes(held.calendar_series, day) == day).any()
+        ):
             return True
         if is_weekday(day) if basket.in_money else not counts.any():
             counts = np.ones_like(counts)
@@ -119,14 +122,16 @@ class Days:
         return any(day in self._refused[number] for number in refusing)
 
     def _check(
-        self, both: list[Holdings], date: dt.date, before: Valued | None
+        self, both: list[Holdings], date: dt.date, before: ValuedHoldings | None
     ) -> tuple[list[str], dict[str, str]] | None:
         """The day's flags and what it lacks, or None if it must wait."""
         history, day, held = self._firm.history, date.toordinal(), both[-1]
         numbers = np.unique(np.concatenate([_needed(one, date) for one in both]))
         last_closes = history.last_closes(numbers, day)
-        lacking = {symbol: one.cause for symbol, one in both[0].faults.items() if not one.unpriced}
-        lacking |= {symbol: one.cause for symbol, one in held.faults.items()}
+        incomplete = {
+            symbol: one.cause for symbol, one in both[0].faults.items() if not one.unpriced
+        }
+        incomplete |= {symbol: one.cause for symbol, one in held.faults.items()}
         carried, refused, late = [], [], []
         for at in np.flatnonzero(last_closes < day).tolist():
             number, closed = int(numbers[at]), int(last_closes[at])
@@ -142,26 +147,26 @@ class Days:
                 late.append(symbol)
             elif not self._is_due(number, closed, date):
                 continue
-            lacking[symbol] = f"{symbol} has had no close since {since}. Send its closes."
+            incomplete[symbol] = f"{symbol} has had no close since {since}. Send its closes."
         late_nodes = []
         for symbol, state in self._missing_nodes(numbers, date) if history.families else ():
             (refused if state == "refused" else carried).append(symbol)
             late_nodes += [symbol] * (state == "late")
         for symbol in refused:
-            lacking[symbol] = f"A close of {symbol} was held or rejected. See `riskmon rejects`."
+            incomplete[symbol] = f"A close of {symbol} was held or rejected. See `riskmon rejects`."
         if awaited := self._awaited([*late, *late_nodes], numbers, held, date):
             self.waiting = Waiting(date, tuple(sorted(awaited)))
             return None
-        lacking |= _unfixed(held, date)
+        incomplete |= _missing_fixings(held, date)
         for symbol in late:
             self.overdue.setdefault(symbol, date)
-        flags = [*flag_of("incomplete", lacking), *flag_of("carried", carried)]
+        flags = [*flag_of("incomplete", incomplete), *flag_of("carried", carried)]
         flags += flag_of("member_held", refused)
         flags += flag_of(
             "unpriced", (symbol for symbol, one in held.faults.items() if one.unpriced)
         )
         flags += flag_of("price_only", held.basket.price_only)
-        return [*flags, *(self._events(before, date) if before else ())], lacking
+        return [*flags, *(self._events(before, date) if before else ())], incomplete
 
     def _missing_nodes(self, numbers: np.ndarray, date: dt.date) -> Iterator[tuple[str, str]]:
         """Those of these curves and surfaces that were quoted lately, but not on the last day.
@@ -181,7 +186,7 @@ class Days:
                 if any(since < one <= last for one in self._refused.get(node, ())):
                     yield symbol, "refused"
                 elif closed and closed > last - FADE_DAYS:
-                    has_passed = self._has_passed(node if self._patience.patient else number, date)
+                    has_passed = self._has_passed(node if self._policy.patient else number, date)
                     is_late = last == day and closed == before and not has_passed
                     yield symbol, "late" if is_late else "carried"
 
@@ -195,26 +200,26 @@ class Days:
     def _awaited(
         self, late: list[str], numbers: np.ndarray, held: Holdings, date: dt.date
     ) -> set[str]:
-        history, patience, day = self._firm.history, self._patience, date.toordinal()
-        if date <= patience.through:
+        history, policy, day = self._firm.history, self._policy, date.toordinal()
+        if date <= policy.through:
             return set()
-        if not patience.patient:
+        if not policy.patient:
             newest = int(history.last[numbers].max(initial=day))
             return set() if weekdays_between(day, newest) >= OVERDUE_AFTER else set(late)
-        lenders = (one for factor in held.basket.factors for one in factor.lenders)
-        absent = {*self._unpriced(held), *(one for one in lenders if one not in history)}
-        if patience.awaits_nodes:
+        proxies = (one for factor in held.basket.factors for one in factor.proxies)
+        absent = {*self._unpriced(held), *(one for one in proxies if one not in history)}
+        if policy.awaits_nodes:
             absent.update(factor.family for factor in held.basket.factors if factor.family)
-        others = ((one, history.last[history.feed_number(one)]) for one in patience.others)
+        others = ((one, history.last[history.feed_number(one)]) for one in policy.also_awaited)
         absent |= {symbol for symbol, last in others if weekdays_between(last, day) > 1}
         return {*late, *(one for one in absent if self._firm.ledger.ended_through(one) < date)}
 
     def _unpriced(self, held: Holdings) -> list[str]:
-        lacking = {fault.unpriced for fault in held.faults.values() if fault.unpriced}
+        symbols = {fault.unpriced for fault in held.faults.values() if fault.unpriced}
         history = self._firm.history
-        return sorted(one for one in lacking if one not in history and one not in history.families)
+        return sorted(one for one in symbols if one not in history and one not in history.families)
 
-    def _events(self, before: Valued, date: dt.date) -> list[str]:
+    def _events(self, before: ValuedHoldings, date: dt.date) -> list[str]:
         """Flags for the members that have split or become worthless since the last day."""
         history, holdings = self._firm.history, before.holdings
         flags = []
@@ -224,7 +229,7 @@ class Days:
             lines = (line for holder in holdings.holders for line in holder.lines)
             counted = {line.column.instrument.symbol for line in lines if line.is_quantity}
             flags += flag_of("split", splits & counted)
-        if date in history.turning_dates:
+        if date in history.event_dates:
             numbers, day = before.basket.numbers.tolist(), date.toordinal()
             lost = (history.series[one].symbol for one in numbers if history.is_worthless(one, day))
             flags += flag_of("worthless", lost)
@@ -244,16 +249,18 @@ def _needed(held: Holdings, date: dt.date) -> np.ndarray:
             for one in (column.instrument for column in basket.columns)
             if one.last_day and one.last_day + dt.timedelta(one.is_linear) <= date
         }
-    elif not basket.ages:
+    elif not basket.has_nonlinear:
         return basket.numbers
     is_open = np.array([factor.symbol not in ended for factor in basket.factors], bool)
     return basket.numbers.compress(is_open & (basket.history.first[basket.numbers] <= day))
 
 
-def _unfixed(held: Holdings, date: dt.date) -> dict[str, str]:
+def _missing_fixings(held: Holdings, date: dt.date) -> dict[str, str]:
     """By symbol, why a running coupon's rate is not known."""
     basket, found = held.basket, {}
-    for column, fixing, reset in basket.units.unfixed(basket.market(date)) if basket.ages else ():
+    for column, fixing, reset in (
+        basket.units.missing_fixings(basket.market(date)) if basket.has_nonlinear else ()
+    ):
         symbol = basket.columns[column].instrument.symbol
         lack = f"{fixing} has no close" if fixing else "its curve has no quotes"
         found[symbol] = f"{symbol} was last fixed on {reset}, when {lack}. Send that day's."

@@ -24,21 +24,22 @@ from ..book.forecaster import Forecaster, Saved, Step, as_fits
 from ..book.ledger import Money
 from ..book.limits import NO_LIMITS, LimitStanding
 from ..book.packing import pack, unpack
-from ..oversight import Measure, Oversight, VarChange
+from ..measures import Measure
+from ..oversight import Oversight, VarChange
 from ..records import Move, loss_sign
 from ..row_table import official_row
 from ..settings import BookSettings
 from ..settings.roster import EXPANDING
 from .components import components_of
 from .day_pnl import day_pnl
-from .days import Day
+from .days import PortfolioDay
 from .firm import Firm
-from .holdings import Valued
+from .holdings import ValuedHoldings
 from .oversight import in_words, limit_events, limits_of, named_stresses
 from .window import Window, ageing_of, first_real_day, window_of, with_filtered, with_stand_ins
 
 
-class Memory(Struct):
+class EngineState(Struct):
     """What is remembered of the last day."""
 
     last_day: dt.date | None = None
@@ -56,7 +57,7 @@ class PortfolioEngine(Forecaster):
 
     def __init__(self, firm: Firm, name: str, settings: BookSettings, first_day: dt.date) -> None:
         super().__init__(name, settings, first_day, 1)
-        self._firm, self.last = firm, Memory()
+        self._firm, self.last = firm, EngineState()
         self._sign, self._actual = loss_sign(settings.side), firm.ledger.account(name).actual_pnl
         parts = self.roster.parts.values()
         self._models_members = any(isinstance(one, PortfolioModel) for one in parts)
@@ -76,10 +77,10 @@ class PortfolioEngine(Forecaster):
     def load(self, data: bytes) -> None:
         saved = unpack(data, Saved)
         self.counters, self.ledgers, self.capital = saved.counters, saved.ledgers, saved.capital
-        self.last = unpack(saved.inputs, Memory)
+        self.last = unpack(saved.inputs, EngineState)
         self._learn(saved.parts)
 
-    def step(self, day: Day) -> Step:
+    def step(self, day: PortfolioDay) -> Step:
         (date, before, after, flags, _), counters, last = day, self.counters, self.last
         since, last.last_day = last.last_day or dt.date.min, date
         made = day_pnl(before, date) if before else np.empty(0)
@@ -93,16 +94,16 @@ class PortfolioEngine(Forecaster):
         if not (last.has_had_rows or self._has_history(after)):
             return self._without_rows(Step("warming_up", move, since=since))
         window = self._window(after)
-        if not (window or after.is_flat or day.lacking):
+        if not (window or after.is_flat or day.incomplete):
             return self._without_rows(Step("constant", move, since=since))
-        untraded, most_loss = self._untraded_var(day, day_return), self._most_loss(after)
+        untraded, max_loss = self._untraded_var(day, day_return), self._max_loss(after)
         seen, fits = self._fit(after, window, day_return) if window else (None, {})
-        of_history = self._seek_stress_year(after, window, most_loss) or (window and window.flags)
+        of_history = self._seek_stress_year(after, window, max_loss) or (window and window.flags)
 
         move = Move(day_return, (*flags, *(of_history or ())))
         money = Money(after.gross, after.holdings.currency, pnl, self._actual.get(date))
         in_money = after.basket.in_money
-        step = self._record(date, move, seen, as_fits(fits), money if in_money else None, most_loss)
+        step = self._record(date, move, seen, as_fits(fits), money if in_money else None, max_loss)
         last.has_had_rows = True
         if not (row := official_row(step.rows)):
             return self._without_rows(structs.replace(step, since=since))
@@ -120,14 +121,14 @@ class PortfolioEngine(Forecaster):
         self.last.own_var = self.last.published_var = None
         return step
 
-    def _has_history(self, valued: Valued) -> bool:
+    def _has_history(self, valued: ValuedHoldings) -> bool:
         """Whether a portfolio that has had no forecast yet has enough days for a first."""
         history, today = self._firm.history, valued.date.toordinal()
-        calendars = [history.days_of(number) for number in valued.holdings.tracked.tolist()]
+        calendars = [history.days_of(number) for number in valued.holdings.calendar_series.tolist()]
         days = (one.searchsorted(today, "right") for one in (valued.basket.calendar, *calendars))
         return bool(max(days) > self.settings.min_history)
 
-    def _window(self, valued: Valued) -> Window | None:
+    def _window(self, valued: ValuedHoldings) -> Window | None:
         """None if the portfolio is flat, or nothing that it depends on has moved of late."""
         if valued.is_flat:
             return None
@@ -135,10 +136,14 @@ class PortfolioEngine(Forecaster):
         if not (window.returns[-at_least:].any() or window.shifts[-at_least:].any()):
             return None
         length = self.roster.window
-        return with_filtered(window, valued, length, self._sign) if valued.basket.ages else window
+        return (
+            with_filtered(window, valued, length, self._sign)
+            if valued.basket.has_nonlinear
+            else window
+        )
 
     def _seek_stress_year(
-        self, valued: Valued, window: Window | None, most_loss: float
+        self, valued: ValuedHoldings, window: Window | None, max_loss: float
     ) -> list[str] | None:
         """Search all of history. Returns its flags if the year that is found has stand-ins."""
         if not self.capital:
@@ -149,7 +154,7 @@ class PortfolioEngine(Forecaster):
             return None
         whole = window_of(valued, EXPANDING, settings.min_history, self._sign)
         first = 0 if settings.stress_from else first_real_day(whole, valued)
-        stress.search(settings, whole.days[first:], whole.returns[first:] + whole.carry, most_loss)
+        stress.search(settings, whole.days[first:], whole.returns[first:] + whole.carry, max_loss)
         if not (stress.start and stress.end and whole.has_stand_ins(stress.start, stress.end)):
             return None
         basket, first = valued.basket, stress.start.toordinal()
@@ -157,18 +162,18 @@ class PortfolioEngine(Forecaster):
         covered = {f"short_history:{one.feed}" for one, start in starts if start < first}
         return [flag for flag in whole.flags if flag not in covered or flag in window.flags]
 
-    def _most_loss(self, valued: Valued) -> float:
+    def _max_loss(self, valued: ValuedHoldings) -> float:
         """A portfolio that is only long can't lose more than it holds, or paid for its options."""
         most = valued.member_exposures
         is_long = self.settings.side == "long" and valued.base and bool((most >= 0).all())
-        if is_long and valued.basket.ages:
+        if is_long and valued.basket.has_nonlinear:
             # The whole premium is often lost, and rounding must not make that a violation.
-            most = valued.positions.most_losses(valued.market) * (1 + ROUNDING)
+            most = valued.positions.max_losses(valued.market) * (1 + ROUNDING)
             return max(float(most.sum()) / valued.base, ROUNDING)
         return float(most.sum()) / valued.base if is_long else math.inf
 
     def _fit(
-        self, valued: Valued, window: Window, made: float
+        self, valued: ValuedHoldings, window: Window, made: float
     ) -> tuple[part.Day, dict[str, part.Refit]]:
         lessons, returns = self._lessons(), window.returns
         self._new_roster(len(window.weights))
@@ -179,7 +184,7 @@ class PortfolioEngine(Forecaster):
         members = with_stand_ins(window, valued) if self._models_members else window.members
         number = self.counters.count
         day = part.Day(returns, number, True, True, *sizes, members, window.weights, True, made)
-        if valued.basket.ages:
+        if valued.basket.has_nonlinear:
             ageing = ageing_of(window, valued, self.settings.horizon, self._sign)
             rms, largest = (max(size, ROUNDING) for size in sizes)
             day = day._replace(rms=rms, largest=largest, ageing=ageing)
@@ -194,7 +199,7 @@ class PortfolioEngine(Forecaster):
             if (model := self.roster.parts[name]).state is not None:
                 model.state = unpack(lesson, type(model.state))
 
-    def _untraded_var(self, day: Day, made: float) -> float | None:
+    def _untraded_var(self, day: PortfolioDay, made: float) -> float | None:
         """Today's official VaR had nothing been traded, or None if nothing was."""
         before, after = day.before, day.after
         if self.rows_only or not before or self.last.own_var is None:
@@ -212,7 +217,7 @@ class PortfolioEngine(Forecaster):
         self._fit(valued, window, made)
         forecast = self.roster.models[self.settings.official_model].forecast
         self._learn(lessons)
-        return part.capped(forecast, self._most_loss(valued)).var * valued.base
+        return part.capped(forecast, self._max_loss(valued)).var * valued.base
 
     def _var_change(self, untraded: float | None, now: float) -> VarChange | None:
         """The steps from the last VaR to `now`, which is then the last."""
@@ -223,23 +228,25 @@ class PortfolioEngine(Forecaster):
         untraded = now if untraded is None else untraded
         return VarChange(published, untraded - own, now - untraded, own - published, now)
 
-    def _overseen(self, step: Step, day: Day, made: np.ndarray, change: VarChange | None) -> Step:
+    def _overseen(
+        self, step: Step, day: PortfolioDay, made: np.ndarray, change: VarChange | None
+    ) -> Step:
         last, row = self.last, official_row(step.rows)
         assert row
         stresses, are_measured = named_stresses(day.after, self.settings)
-        is_known = set(last.lacking) >= day.lacking.keys()
+        is_known = set(last.lacking) >= day.incomplete.keys()
         since = (last.limits.incomplete_since if is_known else None) or day.date
         oversight = Oversight(
             members=day.before.basket.members if day.before else (),
             pnl=tuple(made.tolist()),
             var_change=change,
             stresses=stresses,
-            limits=limits_of(self.settings, row, stresses, are_measured, not day.lacking),
+            limits=limits_of(self.settings, row, stresses, are_measured, not day.incomplete),
             unit=day.after.holdings.unit,
-            incomplete=in_words(day.lacking) if day.lacking else None,
-            incomplete_since=since if day.lacking else None,
+            incomplete=in_words(day.incomplete) if day.incomplete else None,
+            incomplete_since=since if day.incomplete else None,
         )
-        last.limits, last.lacking = LimitStanding.of(oversight), tuple(sorted(day.lacking))
+        last.limits, last.lacking = LimitStanding.of(oversight), tuple(sorted(day.incomplete))
         turns = list(last.limits.turns(last.breached))
         last.breached = tuple(sorted(set(last.breached) ^ set(turns)))
         loss = self._sign * (step.move.value or 0.0)

@@ -14,20 +14,20 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from ...valuation.factors import Factor, Rate
+from ...valuation.factors import Factor, FxRate
 from ..calendars import is_closed
 from ..positions.ledger import Ledger
 from ..positions.listings import Listings, mixed_currencies
 from ..positions.records import LATEST_EFFECT, Parent, Removal
 from .basket import Basket, Column
+from .derived import DerivedFactors
 from .history import LONGEST_HOLIDAY, NEVER, History, is_weekday
-from .holdings import Fault, Holder, Holdings, Line, Valued
-from .lines import Listed, after_last_day, listed_on, no_level, unpriced
+from .holdings import Fault, Holder, Holdings, Line, ValuedHoldings
+from .lines import ResolvedLine, after_last_day, no_level, resolve_line, unpriced
 from .option_closes import with_option_closes
-from .sizes import SizeWalk, lists_with_faces
-from .tracks import Tracks
+from .sizes import RunningSizes, lists_with_faces
 
-_REMEMBERED = 4  # a day needs the holdings before it, after it, and without its trades
+_CACHE_SIZE = 4  # a day needs the holdings before it, after it, and without its trades
 
 
 class _Desk(NamedTuple):
@@ -43,7 +43,7 @@ class _Desk(NamedTuple):
 class Firm:
     def __init__(self, ledger: Ledger, history: History) -> None:
         self.history = with_option_closes(ledger, history)
-        self._tracks = Tracks(self.history)
+        self._derived = DerivedFactors(self.history)
         if lists := list(lists_with_faces(ledger)):
             ledger = ledger.with_records(lists)
         self._read(ledger)
@@ -54,20 +54,20 @@ class Firm:
         history = self.history
         self.ledger, self.listings = ledger, Listings(ledger, history)
         newest = dt.date.fromordinal(int(history.last.max()) + LONGEST_HOLIDAY)
-        turns = {*ledger.term_dates, *history.turning_dates, *self.listings.last_days(newest)}
+        turns = {*ledger.term_dates, *history.event_dates, *self.listings.last_days(newest)}
         self._turns = sorted(turns - {dt.date.max})
-        self._walks = cache(lambda name: SizeWalk(ledger.account(name), history))
-        self._desks = cache(lambda name: lru_cache(_REMEMBERED)(self._find_desk))
-        self._listed = cache(lambda name: lru_cache(2)(lambda turn: dict[str, Listed]()))
+        self._walks = cache(lambda name: RunningSizes(ledger.account(name), history))
+        self._desks = cache(lambda name: lru_cache(_CACHE_SIZE)(self._find_desk))
+        self._listed = cache(lambda name: lru_cache(2)(lambda turn: dict[str, ResolvedLine]()))
         self._takes_effect = cache(self._find_effect)
-        self._tree = lru_cache(_REMEMBERED)(self._find_tree)
-        self._holdings = lru_cache(_REMEMBERED)(self._find_holdings)
-        self._basket = lru_cache(_REMEMBERED)(self._find_basket)
+        self._tree = lru_cache(_CACHE_SIZE)(self._find_tree)
+        self._holdings = lru_cache(_CACHE_SIZE)(self._find_holdings)
+        self._basket = lru_cache(_CACHE_SIZE)(self._find_basket)
 
     def _moves_on_holidays(self) -> Iterator[Parent | Removal]:
         """A desk changes parent at a close of its own, or both or neither might get a day's P&L."""
         for name, account in self.ledger.accounts.items():
-            for date in (one.end for one in account.spells if one.end < dt.date.max):
+            for date in (one.end for one in account.memberships if one.end < dt.date.max):
                 move, day = account.records[Parent(name, date, None).key], date.toordinal()
                 basket = self.holdings(name, date).basket
                 prices, rates = basket.numbers[~basket.is_fx], basket.numbers[basket.is_fx]
@@ -78,8 +78,8 @@ class Firm:
                     if later.key not in account.records:
                         yield later
 
-    def valued(self, name: str, date: dt.date, as_of: dt.date | None = None) -> Valued:
-        return Valued(self.holdings(name, date, as_of), date)
+    def valued(self, name: str, date: dt.date, as_of: dt.date | None = None) -> ValuedHoldings:
+        return ValuedHoldings(self.holdings(name, date, as_of), date)
 
     def holdings(self, name: str, date: dt.date, as_of: dt.date | None = None) -> Holdings:
         """With `as_of`, they are what was held at that earlier close, with no trade since."""
@@ -158,7 +158,7 @@ class Firm:
         for own, is_quantity in ((sizes.quantities, True), (sizes.amounts, False)):
             for symbol, size in own.items():
                 if symbol not in listed:
-                    listed[symbol] = listed_on(self.listings, self.history, name, symbol, date)
+                    listed[symbol] = resolve_line(self.listings, self.history, name, symbol, date)
                 listing, column, state = listed[symbol]
                 member = column.instrument.symbol
                 if state is False:
@@ -196,7 +196,7 @@ class Firm:
         self, name: str, records: tuple[tuple[str, str, int], ...], then: dt.date, turn: dt.date
     ) -> Holdings:
         currency = home = self.listings.currencies.of(name, turn)
-        holders, faults, tracked = [], dict[str, Fault](), [np.empty(0, np.int64)]
+        holders, faults, calendar_series = [], dict[str, Fault](), [np.empty(0, np.int64)]
         for desk, child, change in records:
             if change < 0:
                 continue
@@ -204,7 +204,7 @@ class Firm:
             rates, fault = self._into(name, desk, then, turn)
             lines, faults = own.lines, faults | own.faults
             if own.faults or fault:
-                tracked.append(own.prices if len(own.prices) else own.rates)
+                calendar_series.append(own.prices if len(own.prices) else own.rates)
             if fault:
                 lines, faults = [], faults | {one.column.instrument.symbol: fault for one in lines}
             elif rates:
@@ -223,12 +223,12 @@ class Firm:
             holders += [Holder(desk, child, lines, own.prices, own.rates)] * bool(lines)
         columns = frozenset(line.column for holder in holders for line in holder.lines)
         basket = self._basket(columns, self.ledger.in_money(name))
-        if not len(basket.numbers) and not any(map(len, tracked)):
-            tracked += (
+        if not len(basket.numbers) and not any(map(len, calendar_series)):
+            calendar_series += (
                 one for desk, _, change in records for one in self._formerly(desk, change, turn)
             )
         return Holdings(
-            basket, holders, faults, np.unique(np.concatenate(tracked)), currency, records
+            basket, holders, faults, np.unique(np.concatenate(calendar_series)), currency, records
         )
 
     def _formerly(self, desk: str, change: int, turn: dt.date) -> Iterator[np.ndarray]:
@@ -244,9 +244,9 @@ class Firm:
 
     def _into(
         self, name: str, desk: str, then: dt.date, date: dt.date
-    ) -> tuple[tuple[Rate, ...], Fault | None]:
+    ) -> tuple[tuple[FxRate, ...], Fault | None]:
         """The rates from a desk's currency into that of a portfolio above it."""
-        rates: tuple[Rate, ...] = ()
+        rates: tuple[FxRate, ...] = ()
         while desk != name:
             step = self.listings.currencies.into_parent(desk, then)
             if step.doubt:
@@ -264,4 +264,4 @@ class Firm:
         ordered = sorted(columns, key=lambda one: one.instrument.symbol)
         if len({one.instrument.symbol for one in ordered}) < len(ordered):
             ordered.sort(key=lambda one: (one.instrument.symbol, repr(one)))
-        return Basket(ordered, self._tracks, in_money, self.ledger.calendar_of)
+        return Basket(ordered, self._derived, in_money, self.ledger.calendar_of)

@@ -21,7 +21,7 @@ _LONG_WEEKEND = 4  # days; a lender that comes this near to a first close is as 
 _DAY_BITS = 22  # every ordinal fits
 
 
-class Loan(NamedTuple):
+class ProxySpan(NamedTuple):
     """A lender's moves from the close of `first` to that of `last` stand in a factor's past."""
 
     number: int
@@ -29,11 +29,11 @@ class Loan(NamedTuple):
     last: int
 
 
-class Past(NamedTuple):
+class FactorPast(NamedTuple):
     """Where a factor's moves come from. It has none up to `start`, or within a gap."""
 
     start: int
-    loans: tuple[Loan, ...]
+    proxy_spans: tuple[ProxySpan, ...]
     gaps: tuple[tuple[int, int], ...]  # from one move to the next, if they are far apart
 
 
@@ -151,14 +151,12 @@ class History:
         return moves
 
     def totals(
-        self, numbers: np.ndarray, loans: Sequence[tuple[int, Loan]], days: np.ndarray
+        self, numbers: np.ndarray, proxy_spans: Sequence[tuple[int, ProxySpan]], days: np.ndarray
     ) -> Floats:
         """Days by symbols: the log return from the start of its past. Each loan has its column."""
         totals = np.ascontiguousarray(self._totals[self._places(numbers[:, np.newaxis], days)].T)
-        for column, (lender, first, last) in loans:
-            totals[:, column] += self._totals[
-                self._places(np.array(lender), days.clip(first, last))
-            ]
+        for column, (proxy, first, last) in proxy_spans:
+            totals[:, column] += self._totals[self._places(np.array(proxy), days.clip(first, last))]
         return totals
 
     def days_of(self, number: int, first: int = 0, last: int = NEVER) -> np.ndarray:
@@ -178,7 +176,7 @@ class History:
         return sorted((day, one.symbol, ratio) for one in self.series for day, ratio in one.splits)
 
     @cached_property
-    def turning_dates(self) -> set[dt.date]:
+    def event_dates(self) -> set[dt.date]:
         """Those on which a symbol has its first close, splits, is worthless or comes back."""
         days = {day for day, _, _ in self._splits} | set(self.first.tolist())
         for one in (self.series[number] for number in self._lost):
@@ -190,21 +188,21 @@ class History:
         days = self._days[number]
         return np.concatenate((days[:1], days[1:][self.series[number].moves[1:] != 0]))
 
-    def _find_past(self, factor: Factor) -> Past:
+    def _find_past(self, factor: Factor) -> FactorPast:
         """Going back in time, each lender takes over where the one before has its first close."""
         number = self.number_of(factor)
-        start, loans, moved = int(self.first[number]), [], self._move_days(number)
+        start, proxy_spans, moved = int(self.first[number]), [], self._move_days(number)
         long = np.flatnonzero(np.diff(moved) > LONGEST_HOLIDAY)
         gaps = list(zip(moved[long].tolist(), moved[long + 1].tolist(), strict=True))
-        lenders = self.numbered(factor.lenders).tolist() if start < NEVER else []
-        while older := [lender for lender in lenders if self.first[lender] < start]:
+        proxies = self.numbered(factor.proxies).tolist() if start < NEVER else []
+        while older := [proxy for proxy in proxies if self.first[proxy] < start]:
             reached = self.last_closes(np.array(older), start)
-            lender = older[int(np.minimum(reached, start - _LONG_WEEKEND).argmax())]
-            if start - (last := int(reached[older.index(lender)])) > LONGEST_HOLIDAY:
+            proxy = older[int(np.minimum(reached, start - _LONG_WEEKEND).argmax())]
+            if start - (last := int(reached[older.index(proxy)])) > LONGEST_HOLIDAY:
                 gaps.append((last, start + 1))
-            loans.append(Loan(lender, int(self.first[lender]), start))
-            start = int(self.first[lender])
-        return Past(start, tuple(loans), tuple(gaps))
+            proxy_spans.append(ProxySpan(proxy, int(self.first[proxy]), start))
+            start = int(self.first[proxy])
+        return FactorPast(start, tuple(proxy_spans), tuple(gaps))
 
 
 def union(calendars: Sequence[np.ndarray]) -> np.ndarray:

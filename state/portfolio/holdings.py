@@ -46,7 +46,7 @@ class Fault(NamedTuple):
 class Holdings:
     """`faults` are by symbol, and those positions are left out of the lines.
 
-    `tracked` has the numbers of further symbols whose closes make a day of the portfolio.
+    `calendar_series` has the numbers of further symbols whose closes make a day of the portfolio.
     """
 
     def __init__(
@@ -54,12 +54,12 @@ class Holdings:
         basket: Basket,
         holders: Sequence[Holder],
         faults: Mapping[str, Fault],
-        tracked: np.ndarray,
+        calendar_series: np.ndarray,
         currency: str | None,
         records: object,
     ) -> None:
         self.basket, self.holders, self.faults = basket, holders, faults
-        self.tracked, self.currency = tracked, currency
+        self.calendar_series, self.currency = calendar_series, currency
         self.records = records  # equal for two holdings that no list, trade or move lies between
         places = {column: at for at, column in enumerate(basket.columns)}
         lines = [line for holder in holders for line in holder.lines]
@@ -81,7 +81,7 @@ class Holdings:
         return names, np.array([places[holder.child] for holder in self.holders], np.intp)
 
 
-class Valued:
+class ValuedHoldings:
     """Holdings at the close of a date. Exposures are in the portfolio's money, or are weights."""
 
     def __init__(self, holdings: Holdings, date: dt.date) -> None:
@@ -115,7 +115,7 @@ class Valued:
         in_use: np.ndarray = np.isfinite(self.market.levels) & self.basket.can_shift
         return in_use
 
-    def shifted(self, shifts: Floats) -> "Valued":
+    def shifted(self, shifts: Floats) -> "ValuedHoldings":
         """With the same quantities and exposures, for further scenarios to start from these."""
         other, scenario = copy.copy(self), Scenarios(self.basket.factors, shifts[np.newaxis])
         other.market = replace(self.market, levels=scenario.applied_to(self.market).levels[0])
@@ -128,7 +128,11 @@ class Valued:
     def returns(self, scenarios: Scenarios) -> Floats:
         """Scenarios by columns: the P&L of one unit of exposure."""
         linear = self.basket.linear_returns(scenarios)
-        return self._joined(linear, self._curved_returns(scenarios)) if self.basket.ages else linear
+        return (
+            self._joined(linear, self._nonlinear_returns(scenarios))
+            if self.basket.has_nonlinear
+            else linear
+        )
 
     def aged_returns(self, shifts: Floats, linear: Floats) -> tuple[Floats, Floats]:
         """As `returns` by the next close, given those of the linear columns. It has two parts.
@@ -136,30 +140,32 @@ class Valued:
         The second is what the passing of time alone makes, and the first is the rest.
         """
         basket = self.basket
-        if not basket.ages:
+        if not basket.has_nonlinear:
             return linear, np.zeros(len(basket.columns))
         with_still = np.concatenate((np.zeros((1, len(basket.factors))), shifts))
         days = basket.days_to_next_close(self.date)
-        curved = self._curved_returns(Scenarios(basket.factors, with_still, days))
-        ageing = self._joined(np.zeros(linear.shape[1]), curved[0])
-        return self._joined(linear, curved[1:] - curved[0]), ageing
+        nonlinear = self._nonlinear_returns(Scenarios(basket.factors, with_still, days))
+        ageing = self._joined(np.zeros(linear.shape[1]), nonlinear[0])
+        return self._joined(linear, nonlinear[1:] - nonlinear[0]), ageing
 
-    def _curved_returns(self, scenarios: Scenarios) -> Floats:
-        units = self.basket.curved_units.resized(1 / self.unit_exposures[~self.basket.is_linear])
+    def _nonlinear_returns(self, scenarios: Scenarios) -> Floats:
+        units = self.basket.nonlinear_units.resized(1 / self.unit_exposures[~self.basket.is_linear])
         return revalue(units, self.market, scenarios)
 
-    def _joined(self, linear: Floats, curved: Floats) -> Floats:
+    def _joined(self, linear: Floats, nonlinear: Floats) -> Floats:
         if not linear.shape[-1]:
-            return curved
+            return nonlinear
         is_linear = self.basket.is_linear
         whole = np.empty((*linear.shape[:-1], len(is_linear)))
-        whole[..., is_linear], whole[..., ~is_linear] = linear, curved
+        whole[..., is_linear], whole[..., ~is_linear] = linear, nonlinear
         return whole
 
-    def borrowers(self, after: int) -> Iterator[str]:
+    def proxied_symbols(self, after: int) -> Iterator[str]:
         """The symbols that have a lender's moves on some day after this one."""
         basket = self.basket
-        yield from (basket.factors[at].symbol for at, loan in basket.loans if loan.last > after)
+        yield from (
+            basket.factors[at].symbol for at, span in basket.proxy_spans if span.last > after
+        )
         firsts = basket.history.first[basket.numbers]
         is_lent = (basket.starts < firsts) & (after < firsts) & np.isfinite(self.market.levels)
         own = (basket.factors[at] for at in np.flatnonzero(is_lent).tolist())

@@ -19,7 +19,7 @@ from .history import History
 from .holdings import Fault
 
 
-class Listed(NamedTuple):
+class ResolvedLine(NamedTuple):
     """`state` is True if it has a value, and False once it has ended or is worthless."""
 
     listing: Listing
@@ -27,23 +27,23 @@ class Listed(NamedTuple):
     state: Fault | bool
 
 
-def listed_on(
+def resolve_line(
     listings: Listings, history: History, desk: str, symbol: str, date: dt.date
-) -> Listed:
+) -> ResolvedLine:
     listing, day = listings.of(desk, symbol, date), date.toordinal()
     instrument, rates = listing.contract
 
     def has_closes(factor: Factor) -> bool:
         return bool(history.first[history.number_of(factor)] <= day)
 
-    def found(state: Fault | bool) -> Listed:
-        return Listed(listing, Column(instrument, rates, ()), state)
+    def found(state: Fault | bool) -> ResolvedLine:
+        return ResolvedLine(listing, Column(instrument, rates, ()), state)
 
     if instrument.last_day and instrument.last_day <= date:
         return found(False)
     own = Factor(instrument.symbol)
-    if listing.lacking and not has_closes(own):
-        return found(Fault(listing.lacking, own.symbol))
+    if listing.terms_error and not has_closes(own):
+        return found(Fault(listing.terms_error, own.symbol))
     if not instrument.is_linear:
         # Before its first close, one that is quoted is valued from its terms, if they are enough.
         needed = (f for f in instrument.feeds if not f.implied_by or f.kind == "volatility")

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...valuation.instruments import Instrument, PriceOnly
 from .firm import Firm
-from .holdings import Valued
-from .sizes import SizeWalk
+from .holdings import ValuedHoldings
+from .sizes import RunningSizes
 
 
 class Member(NamedTuple):
@@ -22,7 +22,7 @@ class Member(NamedTuple):
     exposure: float  # the value, or a derivative's notional
 
 
-def members_of(valued: Valued) -> list[Member]:
+def members_of(valued: ValuedHoldings) -> list[Member]:
     """In the order of the basket's members."""
     basket, held = valued.basket, valued.holdings
     sizes = np.where(held.is_quantity, held.sizes, np.nan)
@@ -41,7 +41,7 @@ def members_of(valued: Valued) -> list[Member]:
 
 
 def unvalued_members(
-    firm: Firm, name: str, valued: Valued
+    firm: Firm, name: str, valued: ValuedHoldings
 ) -> Iterator[tuple[str, str, float | None]]:
     """The symbol, kind and quantity of each that no desk can value."""
     date, left = valued.date, valued.holdings.faults.keys() - set(valued.basket.members)
@@ -50,7 +50,7 @@ def unvalued_members(
         account = firm.ledger.account(desk)
         if not account.dates or (change := firm.last_change(desk, date)) < 0:
             continue
-        sizes = SizeWalk(account, firm.history).on(change, date)
+        sizes = RunningSizes(account, firm.history).on(change, date)
         for symbol in left & {*sizes.quantities, *sizes.amounts}:
             kinds[symbol] = kind_of(firm.listings.of(desk, symbol, date).contract.instrument)
             size = math.nan if symbol in sizes.amounts else sizes.quantities[symbol]

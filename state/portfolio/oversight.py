@@ -1,21 +1,24 @@
-"""What a portfolio's day adds to its rows: named scenarios, its limits, and what it lacks."""
+"""Work out a portfolio's named scenarios and its use of limits at one close."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
 
 from ..book.limits import LimitStanding, limit_uses
 from ..events import Event
-from ..oversight import MEASURE_NAMES, LimitUse, Measure, StressLoss
+from ..measures import MEASURES, DayRisk, Measure
+from ..oversight import LimitUse, StressLoss
 from ..records import Row, loss_sign
 from ..settings import BookSettings
-from .holdings import Valued
+from .holdings import ValuedHoldings
 from .stress import stressed
 
 _CAUSES_SHOWN = 3
 
 
-def named_stresses(valued: Valued, settings: BookSettings) -> tuple[tuple[StressLoss, ...], bool]:
-    """And whether their worst can be trusted: none has failed, and one rests on history."""
+def named_stresses(
+    valued: ValuedHoldings, settings: BookSettings
+) -> tuple[tuple[StressLoss, ...], bool]:
+    """Return the losses, and whether they are reliable: none failed, and one rests on history."""
     sign, named = loss_sign(settings.side), sorted(settings.scenarios.items())
     found = {name: stressed(valued, scenario, sign, valued.date) for name, scenario in named}
     with_figures = [one.is_measured for one in found.values() if one.pnl is not None]
@@ -31,19 +34,12 @@ def limits_of(
     are_measured: bool,
     is_complete: bool,
 ) -> tuple[LimitUse, ...]:
-    """The stress loss is the worst of the scenarios that have a figure, and never below zero."""
-    if not settings.limits:
-        return ()
-    sign, in_money = loss_sign(settings.side), row.exposure is not None
-    losses = [max(0.0, sign * one.pnl) for one in stresses if one.pnl is not None]
-    values: dict[Measure, float | None] = {
-        "var": row.next_var_amount if in_money else row.next_var,
-        "etl": row.next_etl_amount if in_money else row.next_etl,
-        "charge": row.capital_charge_amount if in_money else row.capital_charge,
-        "stress": max(losses, default=None),
-    }
-    partial: list[Measure] = ["stress"] * (not are_measured) if is_complete else [*MEASURE_NAMES]
-    return limit_uses(settings.limits, values, partial)
+    """Measure each limit that is set. On an incomplete day, every value is partial."""
+    sign = loss_sign(settings.side)
+    day = DayRisk(row, [sign * one.pnl for one in stresses if one.pnl is not None], are_measured)
+    rules = {name: rule for name, rule in MEASURES.items() if name in settings.limits}
+    partial = [name for name, rule in rules.items() if not (is_complete and rule.is_whole(day))]
+    return limit_uses(settings.limits, {name: rules[name].value(day) for name in rules}, partial)
 
 
 def limit_events(
@@ -54,13 +50,14 @@ def limit_events(
     loss: float,
     row: Row,
 ) -> list[Event]:
-    """One for each measure that has gone into breach or out of it."""
+    """Make an event for each measure that has gone into breach or out of it."""
     standing = (row.zone, row.zone, row.violations_250, row.capital_charge)
     day = Event("", "limit_breach", symbol, date, row.model, True, loss, row.var, *standing)
     return [limits.described(day, measure) for measure in turns]
 
 
 def in_words(lacking: Mapping[str, str]) -> str:
+    """Join the first few causes of an incomplete day, which are given by symbol."""
     causes = list(dict.fromkeys(lacking[symbol] for symbol in sorted(lacking)))
     more = len(causes) - _CAUSES_SHOWN
     return " ".join([*causes[:_CAUSES_SHOWN], *[f"There are {more:,} more."] * (more > 0)])

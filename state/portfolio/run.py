@@ -13,11 +13,13 @@ from ..book.forecaster import Step, forebear
 from ..book.ledger import Ledger
 from ..book.limits import LimitStanding
 from ..events import Alert
-from ..oversight import LimitUse, Measure
+from ..flags import members_by_flag
+from ..measures import Measure
+from ..oversight import LimitUse
 from ..records import Result, Row, loss_sign
 from ..settings import BookSettings
 from ..settings.timeline import Era, Timeline
-from .days import Days, Patience
+from .days import Days, WaitPolicy
 from .engine import PortfolioEngine
 from .firm import Firm
 
@@ -62,7 +64,7 @@ class PortfolioRun:
         if isinstance(start, Checkpoint):
             self._era = self._era_on(start.date)
         self.engine = self._new_engine(self._era.settings)
-        self.days = Days(firm, name, Patience())
+        self.days = Days(firm, name, WaitPolicy())
         if isinstance(start, Checkpoint):
             self.engine.load(start.state)
         elif start and start.days:
@@ -82,14 +84,14 @@ class PortfolioRun:
     def results(
         self,
         since: dt.date,
-        patience: Patience,
+        policy: WaitPolicy,
         through: dt.date = dt.date.max,
         sequence: int = 0,
     ) -> Iterator[Result]:
         """Go through every day that is ready, and yield those from `since`, after `sequence`."""
         silent = max(since, dt.date.min + dt.timedelta(1)) - dt.timedelta(1)
-        patience = patience._replace(through=max(patience.through, silent))
-        self.days = Days(self._firm, self._name, patience)
+        policy = policy._replace(through=max(policy.through, silent))
+        self.days = Days(self._firm, self._name, policy)
         for day in self.days.after(self.last_day, through):
             self._enter(self._era_on(day.date))
             step = self.engine.step(day)
@@ -120,7 +122,9 @@ class PortfolioRun:
     def skip_to(self, date: dt.date) -> None:
         """Pass over the days before the last one before `date`, unless a model learns from them."""
         if not self.engine.learns and date > dt.date.min:
-            days = Days(self._firm, self._name, Patience(date)).after(None, date - dt.timedelta(1))
+            days = Days(self._firm, self._name, WaitPolicy(date)).after(
+                None, date - dt.timedelta(1)
+            )
             earlier = [day.date for day in days][-max(self.engine.settings.horizon or 0, 2) - 1 :]
             self.engine.last.last_day = earlier[0] if len(earlier) > 2 else None
 
@@ -147,7 +151,7 @@ class PortfolioRun:
 
     def _warm(self, last: dt.date, eras: bool = False) -> None:
         """Run the engine up to a day, for nothing but what it then remembers."""
-        for day in Days(self._firm, self._name, Patience(last)).after(self.last_day, last):
+        for day in Days(self._firm, self._name, WaitPolicy(last)).after(self.last_day, last):
             if eras:
                 self._enter(self._era_on(day.date))
             self.engine.rows_only = True
@@ -179,7 +183,7 @@ class PortfolioRun:
         if horizon := engine.settings.horizon:
             engine.counters.made = tuple(made for _, made, _ in published.days[-horizon:])
         row = official[-1][2]
-        lacking = [one.partition(":")[2] for one in row.flags.split(";") if "incomplete:" in one]
+        lacking = members_by_flag(row.flags).get("incomplete", [])
         unit = self._firm.holdings(self._name, last).unit
         engine.last = structs.replace(
             engine.last,
@@ -213,7 +217,7 @@ class PortfolioRun:
 def _lacks_since(official: Sequence[tuple[dt.date, float, Row]]) -> dt.date | None:
     since = None
     for date, _, row in official:
-        since = (since or date) if "incomplete" in row.flags.split(";") else None
+        since = (since or date) if "incomplete" in members_by_flag(row.flags) else None
     return since
 
 

@@ -20,10 +20,10 @@ from ..errors import InputError
 from ..flags import flag_of
 from ..positions.currencies import pair_of
 from ..settings.scenarios import SPREADS, Scenario
-from .comoves import FEWEST_DAYS, Leader
-from .holdings import Valued
+from .comoves import FEWEST_DAYS, CoreFactor
+from .derived import DerivedFactors
+from .holdings import ValuedHoldings
 from .members import kind_of
-from .tracks import Tracks
 
 PRICE_ONLY, NO_SPREAD, OWN_VOLATILITY = "price_only", "no_spread", "own_volatility"
 """Why a shock can't reach a member."""
@@ -48,8 +48,8 @@ class Applied(NamedTuple):
 class Shocks:
     """They mean the same whatever is held. Any method may raise ShockError."""
 
-    def __init__(self, scenario: Scenario, tracks: Tracks, today: int) -> None:
-        self._tracks, self._history, self._today = tracks, tracks.history, today
+    def __init__(self, scenario: Scenario, derived: DerivedFactors, today: int) -> None:
+        self._derived, self._history, self._today = derived, derived.history, today
         self._shocks = scenario.moves()
         self._of_spreads = SPREADS in self._shocks and SPREADS not in self._history
         if self._of_spreads:
@@ -63,20 +63,20 @@ class Shocks:
             if first.family:
                 self._check_unit(name, first)
 
-    def applied_to(self, valued: Valued) -> Applied:
+    def applied_to(self, valued: ValuedHoldings) -> Applied:
         basket = valued.basket
         for name in self._shocks.keys() & set(basket.price_only):
             if self._shocks[name].unit != "%":
                 raise self._refusal(name, "is held at its price. Shock that in percent, like -5%")
         return self._applied(basket.factors, valued.market.levels)
 
-    def leaders(self) -> list[Leader]:
+    def core_factors(self) -> list[CoreFactor]:
         """At the levels of the day before. `spreads` has no history of its own to lead by."""
         day, found, young = self._today - 1, [], []
         for name, named in self._named.items():
             number = self._number(named[0])
             if named[0].family:
-                (levels,) = self._tracks.levels(named, np.array([day]))
+                (levels,) = self._derived.levels(named, np.array([day]))
             else:
                 levels = self._history.levels(np.array([number]), day)
             shifts, is_quoted, _ = self._applied(named, levels)
@@ -84,7 +84,7 @@ class Shocks:
                 young.append(name)
             else:
                 quoted = [named[at] for at in np.flatnonzero(is_quoted).tolist()]
-                found.append(Leader(quoted, number, float(shifts[is_quoted].mean())))
+                found.append(CoreFactor(quoted, number, float(shifts[is_quoted].mean())))
         if young:
             raise ShockError(
                 "no_history",
@@ -94,10 +94,10 @@ class Shocks:
             )
         return found
 
-    def unreached(self, valued: Valued, others_follow: bool) -> dict[str, str]:
+    def unreached(self, valued: ValuedHoldings, others_follow: bool) -> dict[str, str]:
         """By member, why it keeps still though the risk that is shocked may be its own."""
         basket, found = valued.basket, {}
-        if not (basket.ages or basket.price_only):
+        if not (basket.has_nonlinear or basket.price_only):
             return {}
         in_use = {basket.factors[at] for at in np.flatnonzero(valued.in_use).tolist()}
         prices = {factor.symbol for factor in in_use if factor.kind in ("price", "fx")}
@@ -137,7 +137,7 @@ class Shocks:
             return ()  # a stock may have such a name too
         if not node or not nodes:
             return nodes
-        (levels,) = self._tracks.levels(nodes, np.array([self._today]))
+        (levels,) = self._derived.levels(nodes, np.array([self._today]))
         quoted = {nodes[at].symbol: nodes[at] for at in np.flatnonzero(np.isfinite(levels))}
         if quoted and name not in quoted:
             tenors = ", ".join(one.removeprefix(f"{family}.") for one in quoted)

@@ -15,7 +15,7 @@ from ..positions.records import OPENING, PositionList
 from .history import History
 
 _ROUNDING = 1e-12  # of a trade; what it leaves below this is nothing
-_REMEMBERED = 4
+_CACHE_SIZE = 4
 
 
 class Sizes(NamedTuple):
@@ -27,7 +27,7 @@ class Sizes(NamedTuple):
     doubts: dict[str, str]
 
 
-class SizeWalk:
+class RunningSizes:
     """It goes on from the sizes that it last gave, so a history costs each trade once."""
 
     def __init__(self, account: Account, history: History) -> None:
@@ -64,7 +64,7 @@ class SizeWalk:
                 else:
                     sizes.quantities[trade.symbol] = total
             sizes = sizes._replace(date=date)
-        if len(self._known) >= _REMEMBERED:
+        if len(self._known) >= _CACHE_SIZE:
             del self._known[next(iter(self._known))]
         self._known[change] = sizes
         return sizes

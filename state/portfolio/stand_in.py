@@ -18,7 +18,7 @@ from ...valuation.scenarios import Scenarios
 from ..calendars import is_closed
 from .basket import Basket
 from .history import LONGEST_HOLIDAY, weekdays_between
-from .holdings import Valued
+from .holdings import ValuedHoldings
 
 STAND_IN = "(stand-in)"  # the name of its line
 _YEAR, _MONTH = 250, 20
@@ -42,7 +42,7 @@ class Missing(NamedTuple):
     halted: list[str]
 
 
-def missing_days(valued: Valued, days: np.ndarray) -> Missing | None:
+def missing_days(valued: ValuedHoldings, days: np.ndarray) -> Missing | None:
     """`days` are the closes of a window, with the one before. None is later than the positions.
 
     A price that stands still for days has not become safe, so those days count as missing too.
@@ -75,7 +75,11 @@ def missing_days(valued: Valued, days: np.ndarray) -> Missing | None:
 
 
 def daily_losses(
-    valued: Valued, factors: np.ndarray, sign: float, stirred: Floats | float, bad_day: Floats
+    valued: ValuedHoldings,
+    factors: np.ndarray,
+    sign: float,
+    stirred: Floats | float,
+    bad_day: Floats,
 ) -> Floats:
     """Holders by factors: the loss for a move of one day's usual size, times `stirred`.
 
@@ -94,7 +98,9 @@ def daily_losses(
     return _worse(valued, returns, sign)
 
 
-def stress_losses(valued: Valued, factors: np.ndarray, weekdays: int, sign: float) -> Floats:
+def stress_losses(
+    valued: ValuedHoldings, factors: np.ndarray, weekdays: int, sign: float
+) -> Floats:
     """By factor: the loss for three times its usual move over this many days."""
     moves = _up_and_down(valued, factors, _STRESS_DEVIATIONS * math.sqrt(max(weekdays, 1)))
     losses: Floats = _worse(valued, valued.returns(moves), sign).sum(axis=0)
@@ -142,13 +148,15 @@ def _is_halted(basket: Basket, at: int, moved: int, today: int) -> bool:
     return sum(not is_closed(exchange, day) for day in days) >= _HALTED
 
 
-def _up_and_down(valued: Valued, factors: np.ndarray, deviations: Floats | float) -> Scenarios:
+def _up_and_down(
+    valued: ValuedHoldings, factors: np.ndarray, deviations: Floats | float
+) -> Scenarios:
     basket, today = valued.basket, valued.date.toordinal()
     sizes = deviations * np.array([_daily_size(basket, at, today) for at in factors.tolist()])
     return Scenarios.up_and_down(tuple(basket.factors[at] for at in factors.tolist()), sizes)
 
 
-def _worse(valued: Valued, returns: Floats, sign: float) -> Floats:
+def _worse(valued: ValuedHoldings, returns: Floats, sign: float) -> Floats:
     """`returns` are those of `_up_and_down`."""
     up, down = np.split(sign * (valued.by_holder() @ returns.T), 2, axis=1)
     worse: Floats = np.maximum(up, down).clip(min=0)

@@ -18,7 +18,7 @@ from ..flags import flag_of
 from ..settings.scenarios import Scenario
 from .comoves import SPAN, expected_shifts
 from .history import LONGEST_HOLIDAY, NEVER, weekdays_between
-from .holdings import Valued
+from .holdings import ValuedHoldings
 from .members import members_of
 from .shocks import ShockError, Shocks
 from .stand_in import stress_losses
@@ -29,7 +29,7 @@ _LEAST_PREMIUM = 1e-4  # of its underlying; an option's return on less than that
 _TOO_LARGE = "An exchange rate can't fall to zero. Give a smaller shock."
 
 
-class Stressed(NamedTuple):
+class StressResult(NamedTuple):
     """`pnl` is by member, and leaves out `stand_ins`, which are by the feed that lacks history.
 
     With no figure, `pnl` is None and the flags say why. `is_measured` is False if there is none
@@ -65,25 +65,27 @@ class MemberOutcome(NamedTuple):
 
 
 def stressed(
-    valued: Valued, scenario: Scenario, sign: float, through: dt.date = dt.date.max
-) -> Stressed:
+    valued: ValuedHoldings, scenario: Scenario, sign: float, through: dt.date = dt.date.max
+) -> StressResult:
     """`sign` turns a P&L into a loss. A period that ends after `through` has no figure yet."""
     if not (period := scenario.period()):
         try:
             return _shocked(valued, scenario, sign)
         except ShockError as error:
             is_early = error.flags[0] == "no_history"
-            return Stressed(None, error.flags, is_measured=is_early, refusal=str(error))
+            return StressResult(None, error.flags, is_measured=is_early, refusal=str(error))
     return (
-        replayed(valued, *period, sign) if period[1] <= through else Stressed(None, ["no_history"])
+        replayed(valued, *period, sign)
+        if period[1] <= through
+        else StressResult(None, ["no_history"])
     )
 
 
-def replayed(valued: Valued, start: dt.date, end: dt.date, sign: float) -> Stressed:
+def replayed(valued: ValuedHoldings, start: dt.date, end: dt.date, sign: float) -> StressResult:
     basket, first, last = valued.basket, start.toordinal(), end.toordinal()
     (missing,) = _lack_periods(valued, np.array([first]), np.array([last]))
     is_still = (basket.history.last_closes(basket.numbers, last) <= first) & ~missing
-    lent = _lenders(valued, first, last, missing)
+    lent = _proxies_used(valued, first, last, missing)
     still = {basket.factors[at].feed for at in np.flatnonzero(is_still & valued.in_use)}
     still -= lent.keys()
     (shifts,) = basket.between(start, end).shifts
@@ -92,7 +94,7 @@ def replayed(valued: Valued, start: dt.date, end: dt.date, sign: float) -> Stres
 
 
 def worst_periods(
-    valued: Valued, sign: float, length: int, through: dt.date
+    valued: ValuedHoldings, sign: float, length: int, through: dt.date
 ) -> Iterator[tuple[dt.date, dt.date]]:
     """Periods of `length` trading days, worst first, each but those that overlap a worse one.
 
@@ -113,7 +115,7 @@ def worst_periods(
             yield dt.date.fromordinal(days[start]), dt.date.fromordinal(days[start + length])
 
 
-def by_member(valued: Valued, outcome: Stressed) -> list[MemberOutcome]:
+def by_member(valued: ValuedHoldings, outcome: StressResult) -> list[MemberOutcome]:
     """Their P&Ls add up to the total. A stand-in counts for the member whose price it is.
 
     That of an exchange rate, or of a feed that several members share, has a line of its own.
@@ -122,19 +124,25 @@ def by_member(valued: Valued, outcome: Stressed) -> list[MemberOutcome]:
     basket, members = valued.basket, {one.symbol: one for one in members_of(valued)}
     made = dict(zip(basket.members, outcome.pnl.tolist(), strict=True))
     priced_by: dict[str, set[str]] = {}
+    main_feed: dict[str, str] = {}  # such as an option's underlying, and not its volatility
     for column in basket.columns:
         for factor in column.instrument.feeds:
             priced_by.setdefault(factor.feed, set()).add(column.instrument.symbol)
+            main_feed.setdefault(column.instrument.symbol, factor.feed)
     sources = {
-        member: f"proxy:{lender}"
-        for symbol, lender in outcome.proxies.items()
+        member: f"proxy:{proxy}"
+        for symbol, proxy in outcome.proxies.items()
         for member in priced_by.get(symbol, ())
     }
     for symbol, pnl in outcome.stand_ins.items():
         holders = priced_by.get(symbol, set())
         name = min(holders) if len(holders) == 1 else symbol
         made[name] = made.get(name, 0.0) + pnl
-        sources |= dict.fromkeys((name, *holders), "stand_in")
+        for member in {name, *holders}:
+            if main_feed.get(member, symbol) == symbol:
+                sources[member] = "stand_in"
+            else:
+                sources.setdefault(member, f"stand_in:{symbol}")
     found = []
     for name, pnl in made.items():
         _, kind, _, value, exposure = members.get(name, (name, "", None, 0.0, 0.0))
@@ -146,7 +154,11 @@ def by_member(valued: Valued, outcome: Stressed) -> list[MemberOutcome]:
 
 
 def _losses(
-    valued: Valued, days: np.ndarray, length: int, sign: float, stand_ins: Callable[[int], Floats]
+    valued: ValuedHoldings,
+    days: np.ndarray,
+    length: int,
+    sign: float,
+    stand_ins: Callable[[int], Floats],
 ) -> Floats:
     """Of each period in these days. `stand_ins` has those known so far, by count of weekdays."""
     basket, starts, ends = valued.basket, days[:-length], days[length:]
@@ -162,7 +174,7 @@ def _losses(
     return losses
 
 
-def _lack_periods(valued: Valued, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def _lack_periods(valued: ValuedHoldings, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Periods by factors: whether its past starts later, or it stands still for weeks on end.
 
     That is judged at the positions' date or the period's end, so later closes change nothing.
@@ -179,12 +191,14 @@ def _lack_periods(valued: Valued, starts: np.ndarray, ends: np.ndarray) -> np.nd
     return missing
 
 
-def _lenders(valued: Valued, first: int, last: int, is_left_out: np.ndarray) -> dict[str, str]:
+def _proxies_used(
+    valued: ValuedHoldings, first: int, last: int, is_left_out: np.ndarray
+) -> dict[str, str]:
     basket, history = valued.basket, valued.basket.history
     found = {
-        basket.factors[at].symbol: history.series[loan.number].symbol
-        for at, loan in basket.loans
-        if loan.first < last and first < loan.last and not is_left_out[at]
+        basket.factors[at].symbol: history.series[span.number].symbol
+        for at, span in basket.proxy_spans
+        if span.first < last and first < span.last and not is_left_out[at]
     }
     is_lent = (first < history.first[basket.numbers]) & valued.in_use & ~is_left_out
     for factor in (basket.factors[at] for at in np.flatnonzero(is_lent).tolist()):
@@ -193,18 +207,18 @@ def _lenders(valued: Valued, first: int, last: int, is_left_out: np.ndarray) -> 
     return found
 
 
-def _shocked(valued: Valued, scenario: Scenario, sign: float) -> Stressed:
+def _shocked(valued: ValuedHoldings, scenario: Scenario, sign: float) -> StressResult:
     basket, today = valued.basket, valued.date.toordinal()
-    shocks = Shocks(scenario, basket.tracks, today)
+    shocks = Shocks(scenario, basket.derived, today)
     shifts, is_shocked, absent = shocks.applied_to(valued)
     missing, lent = np.zeros(len(shifts), bool), dict[str, str]()
     flags = flag_of("not_held", absent) if is_shocked.any() else ["untouched"]
-    if leaders := shocks.leaders() if scenario.others == "correlated" else []:
-        expected, missing, first = expected_shifts(basket, leaders, today)
+    if core_factors := shocks.core_factors() if scenario.others == "correlated" else []:
+        expected, missing, first = expected_shifts(basket, core_factors, today)
         shifts = np.where(is_shocked, shifts, np.where(valued.in_use, expected, 0.0))
         missing &= valued.in_use & ~is_shocked
-        lent, flags = _lenders(valued, first, today, missing | is_shocked), []
-    unreached = shocks.unreached(valued, bool(leaders))
+        lent, flags = _proxies_used(valued, first, today, missing | is_shocked), []
+    unreached = shocks.unreached(valued, bool(core_factors))
     flags += flag_of("unreached", unreached)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         outcome = _valued(valued, shifts, missing, SPAN, sign, lent, flags)
@@ -212,26 +226,30 @@ def _shocked(valued: Valued, scenario: Scenario, sign: float) -> Stressed:
 
 
 def _valued(
-    valued: Valued,
+    valued: ValuedHoldings,
     shifts: Floats,
     missing: np.ndarray,
     weekdays: int,
     sign: float,
     lent: dict[str, str],
     flags: list[str],
-) -> Stressed:
+) -> StressResult:
     basket, stand_ins = valued.basket, dict[str, float]()
     shifts = np.where(missing, 0.0, shifts)
     (pnl,) = valued.pnl(Scenarios(basket.factors, shifts[np.newaxis]))
     if not np.isfinite(pnl).all():
-        return Stressed(None, ["no_history"], is_measured=False, refusal=_TOO_LARGE)
+        return StressResult(None, ["no_history"], is_measured=False, refusal=_TOO_LARGE)
     if len(young := np.flatnonzero(missing)):
         # On top of the other moves, or a bought option could lose more than it is worth.
-        moved = valued.shifted(np.where(basket.is_fx, 0.0, shifts)) if basket.ages else valued
+        moved = (
+            valued.shifted(np.where(basket.is_fx, 0.0, shifts)) if basket.has_nonlinear else valued
+        )
         losses = stress_losses(moved, young, weekdays, sign)
         for at, loss in zip(young, losses.tolist(), strict=True):
             if loss:  # a price that has never moved has none
                 symbol = basket.factors[at].feed
                 stand_ins[symbol] = stand_ins.get(symbol, 0.0) + sign * loss
     flags = [*flag_of("proxy", lent), *flag_of("stand_in", stand_ins), *flags]
-    return Stressed(pnl, flags, stand_ins, lent, not (stand_ins and missing[valued.in_use].all()))
+    return StressResult(
+        pnl, flags, stand_ins, lent, not (stand_ins and missing[valued.in_use].all())
+    )

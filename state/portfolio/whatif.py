@@ -13,7 +13,7 @@ from ..positions.ledger import Ledger
 from ..positions.records import Line, PositionList, Trade, Unit
 from .firm import Firm
 from .history import History
-from .sizes import SizeWalk
+from .sizes import RunningSizes
 
 _ID = "\U0010ffffwhat-if"  # it sorts after every other trade of its day
 _ROUNDING = 1e-12  # of a change; what it leaves below this is nothing
@@ -77,7 +77,7 @@ def _as_list(firm: Firm, desk: str, date: dt.date) -> PositionList:
     account = firm.ledger.account(desk)
     if not (count := bisect_right(account.dates, date)):
         return PositionList(desk, date, ())
-    sizes = SizeWalk(account, firm.history).on(count - 1, date)
+    sizes = RunningSizes(account, firm.history).on(count - 1, date)
     for symbol in (one for one, size in sizes.quantities.items() if math.isnan(size)):
         raise InputError(
             f"{desk} can only try quantities while one is in doubt. {sizes.doubts[symbol]}"

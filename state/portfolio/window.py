@@ -14,7 +14,7 @@ from ..flags import flag_of
 from . import stand_in
 from .basket import PastDays
 from .history import is_weekday
-from .holdings import Valued
+from .holdings import ValuedHoldings
 
 _STRESS_SEARCH_FROM = dt.date(2007, 1, 1).toordinal()  # at the latest; MAR33.7
 _BAD_DAY = 0.995  # of the losses: the middle of the tail at 99%
@@ -58,7 +58,7 @@ class Window(NamedTuple):
         return bool(self.stand_ins and self.stand_ins.scales[rows].any())
 
 
-def window_of(valued: Valued, length: int, at_least: int, sign: float) -> Window:
+def window_of(valued: ValuedHoldings, length: int, at_least: int, sign: float) -> Window:
     """Up to `length` days. If there are fewer than `at_least`, stand-ins fill weekdays before them.
 
     `sign` turns a P&L into a loss.
@@ -70,7 +70,7 @@ def window_of(valued: Valued, length: int, at_least: int, sign: float) -> Window
         days = np.concatenate((earlier[is_weekday(earlier)][-lacking:], days))
         members, shifts = (np.pad(one, ((lacking, 0), (0, 0))) for one in (members, shifts))
     returns = np.einsum("ti,i->t", members, weights)
-    flags = flag_of("proxy", valued.borrowers(int(days[0])))
+    flags = flag_of("proxy", valued.proxied_symbols(int(days[0])))
     window = Window(days[1:], members, weights, returns, ageing, shifts, None, flags)
     if not (missing := stand_in.missing_days(valued, days)):
         return window
@@ -78,7 +78,7 @@ def window_of(valued: Valued, length: int, at_least: int, sign: float) -> Window
     return _filled(window, valued, missing.factors, missing.days, sign)
 
 
-def with_filtered(window: Window, valued: Valued, length: int, sign: float) -> Window:
+def with_filtered(window: Window, valued: ValuedHoldings, length: int, sign: float) -> Window:
     """Add the last days again, with each factor at today's volatility, if options are held.
 
     They also serve an instrument so near to its end that no scenario moves it.
@@ -103,7 +103,7 @@ def with_filtered(window: Window, valued: Valued, length: int, sign: float) -> W
     return window._replace(filtered=own)
 
 
-def ageing_of(window: Window, valued: Valued, horizon: int | None, sign: float) -> Ageing:
+def ageing_of(window: Window, valued: ValuedHoldings, horizon: int | None, sign: float) -> Ageing:
     basket, own, horizon_carry = valued.basket, window.filtered or window, window.carry
     if horizon:
         later = np.busday_offset(valued.date, horizon, "backward") - np.datetime64(valued.date)
@@ -114,14 +114,14 @@ def ageing_of(window: Window, valued: Valued, horizon: int | None, sign: float) 
     return Ageing(window.carry, horizon_carry, share, sign * own.returns)
 
 
-def _options_share(window: Window, valued: Valued, weights: Floats, sign: float) -> float:
+def _options_share(window: Window, valued: ValuedHoldings, weights: Floats, sign: float) -> float:
     of_options = np.einsum("ti,i->t", window.members, weights * valued.basket.is_option)
     return options_share(of_options, sign * window.returns)
 
 
 def _filled(
     window: Window,
-    valued: Valued,
+    valued: ValuedHoldings,
     factors: np.ndarray,
     is_missing: np.ndarray,
     sign: float,
@@ -144,7 +144,7 @@ def _filled(
     return window._replace(returns=window.returns + own.returns().sum(axis=1), stand_ins=own)
 
 
-def _past(valued: Valued, length: int, at_least: int) -> tuple[PastDays, Floats, Floats]:
+def _past(valued: ValuedHoldings, length: int, at_least: int) -> tuple[PastDays, Floats, Floats]:
     """As `Basket.past`, without weekends if only some members trade then and they are quieter.
 
     Or a little bitcoin would give a book of stocks two still days a week, and lower its VaR.
@@ -160,7 +160,7 @@ def _past(valued: Valued, length: int, at_least: int) -> tuple[PastDays, Floats,
     return past.last(length), members[-length:], ageing
 
 
-def first_real_day(window: Window, valued: Valued) -> int:
+def first_real_day(window: Window, valued: ValuedHoldings) -> int:
     """The place from which to seek a stress year: where most of the exposure has a history.
 
     If that is too late to take in 2007, the stand-ins go back so far.
@@ -174,7 +174,7 @@ def first_real_day(window: Window, valued: Valued) -> int:
     return max(min(first, latest), 0)
 
 
-def with_stand_ins(window: Window, valued: Valued) -> Floats:
+def with_stand_ins(window: Window, valued: ValuedHoldings) -> Floats:
     """For a model of the members: each stand-in joins the largest member that it is for."""
     if not (own := window.stand_ins):
         return window.members

@@ -40,7 +40,7 @@ class Statement(NamedTuple):
     contradicted: str | None = None  # a term that a trade gives otherwise than the position has it
 
 
-class Spell(NamedTuple):
+class Membership(NamedTuple):
     """A portfolio's time under one parent, from the close of `start` until that of `end`."""
 
     start: dt.date
@@ -97,24 +97,26 @@ class Account:
         return found if isinstance(found, Profile) else None
 
     @cached_property
-    def spells(self) -> list[Spell]:
+    def memberships(self) -> list[Membership]:
         """A list that repeats its parent starts no new spell, and a blank `fx` keeps the last."""
-        spells: list[Spell] = []
+        memberships: list[Membership] = []
         for move in sorted(self._of_kind(Parent), key=attrgetter("date")):
             date, fx = move.date or OPENING, move.fx
-            if spells and (last := spells[-1]).end == dt.date.max:
+            if memberships and (last := memberships[-1]).end == dt.date.max:
                 if last.parent == move.parent and (fx := fx or last.fx) == last.fx:
                     continue
-                spells[-1] = last._replace(end=date)
+                memberships[-1] = last._replace(end=date)
             if move.parent:
-                spells.append(Spell(date, dt.date.max, move.parent, fx))
-        return spells
+                memberships.append(Membership(date, dt.date.max, move.parent, fx))
+        return memberships
 
-    def spell_on(self, date: dt.date) -> Spell | None:
+    def membership_on(self, date: dt.date) -> Membership | None:
         """`date.max` gives the one that has not ended."""
-        for spell in self.spells:
-            if spell.start <= date and (date < spell.end or spell.end == dt.date.max):
-                return spell
+        for membership in self.memberships:
+            if membership.start <= date and (
+                date < membership.end or membership.end == dt.date.max
+            ):
+                return membership
         return None
 
     @cached_property

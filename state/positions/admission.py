@@ -16,7 +16,7 @@ from ..settings import BookSettings, Settings
 from ..settings.timeline import changed
 from . import checks
 from .cash import filed
-from .draft import Draft, Facts, Refusal, RefusalError, Replacement, Version
+from .draft import LedgerDraft, Refusal, RefusalError, Replacement, StoreFacts, Version
 from .ledger import Ledger
 from .lists import WEEK_AHEAD, ListIntake
 from .records import (
@@ -67,9 +67,9 @@ class Admission(NamedTuple):
         )
 
 
-def admit(ledger: Ledger, delivery: Delivery, facts: Facts) -> Admission:
+def admit(ledger: Ledger, delivery: Delivery, facts: StoreFacts) -> Admission:
     """Raises InputError for a bad file. A bad message is found by halving, and is rejected."""
-    draft = Draft(ledger, delivery, facts)
+    draft = LedgerDraft(ledger, delivery, facts)
     try:
         refused = _import(draft) if delivery.given_as == "imported" else _take(draft)
     except RefusalError as error:
@@ -97,13 +97,15 @@ def check_alone(delivery: Delivery) -> None:
         if not isinstance(one.record, ListWithdrawal | SettingsChange)
     )
     given_as = "change" if delivery.given_as in ("change", "config") else "messages"
-    draft = Draft(Ledger(), Delivery(entries, given_as, delivery.date), Facts(today_in_utc()))  # type: ignore[arg-type]
+    draft = LedgerDraft(
+        Ledger(), Delivery(entries, given_as, delivery.date), StoreFacts(today_in_utc())
+    )  # type: ignore[arg-type]
     for entry, cause, text in _take(draft):
         if cause not in ("unknown_portfolio", checks.MISSING_TERM):
             raise InputError(f"{entry.where}: {text}")
 
 
-def _take(draft: Draft) -> list[Refusal]:
+def _take(draft: LedgerDraft) -> list[Refusal]:
     """The kinds of record that explain others go first. Each key's versions keep their order."""
     entries = list(_news(draft))
     given = {entry.record.key for entry in entries}
@@ -125,7 +127,7 @@ def _take(draft: Draft) -> list[Refusal]:
     return [*draft.refused, *(one for one in waiting if getattr(one.entry.record, "quantity", 1))]
 
 
-def _import(draft: Draft) -> list[Refusal]:
+def _import(draft: LedgerDraft) -> list[Refusal]:
     """What has come since the earlier release stopped is newer, and stands."""
     for record, where, _ in map(structs.astuple, _news(draft)):
         if isinstance(record, FirstSettings) or not draft.old.get(record.key):
@@ -136,7 +138,7 @@ def _import(draft: Draft) -> list[Refusal]:
     return []
 
 
-def _news(draft: Draft) -> Iterator[Entry]:
+def _news(draft: LedgerDraft) -> Iterator[Entry]:
     """The entries under today's names. Of a server's settings, only those that have changed."""
     names = draft.facts.new_names
     for record, where, sided in map(structs.astuple, draft.delivery.entries):
@@ -149,7 +151,7 @@ def _news(draft: Draft) -> Iterator[Entry]:
         yield Entry(_filed(record.renamed(names) if names else record), where, sided)
 
 
-def _was_imported(draft: Draft, record: Input) -> bool:
+def _was_imported(draft: LedgerDraft, record: Input) -> bool:
     """An earlier release has taken this list from the settings, and may since have replaced it."""
     receipt = Receipt(record.key[1], LAST_UNDATED, IMPORTED)
     is_known = isinstance(record, PositionList) and draft.old.get(record.key)
@@ -167,7 +169,7 @@ def _filed(record: Input) -> Input:
     return record
 
 
-def _clear(draft: Draft, entries: Sequence[Entry]) -> None:
+def _clear(draft: LedgerDraft, entries: Sequence[Entry]) -> None:
     """What a rebuild gives of a portfolio's lists, parents or settings is all that it has."""
     kinds = {PositionList: "list", Parent: "parent", FirstSettings: "change"}
     records = [one.record for one in entries]
@@ -180,7 +182,7 @@ def _clear(draft: Draft, entries: Sequence[Entry]) -> None:
                 draft.put(Removal(key), "rebuild")
 
 
-def _take_description(draft: Draft, entry: Entry) -> None:
+def _take_description(draft: LedgerDraft, entry: Entry) -> None:
     """Take an entry that gives no position. A blank in it keeps what was said before."""
     record, where = entry.record, entry.where
     match record, draft.get(record.key):
@@ -208,7 +210,7 @@ def _take_description(draft: Draft, entry: Entry) -> None:
             draft.put(structs.replace(record, settings=fields), where)
 
 
-def _requoted(draft: Draft, new: Quotation, old: Quotation, where: str) -> Quotation:
+def _requoted(draft: LedgerDraft, new: Quotation, old: Quotation, where: str) -> Quotation:
     if new.currency == old.currency:
         return min(new, old, key=attrgetter("date"))
     lists = (one.record for one in draft.delivery.entries if isinstance(one.record, PositionList))
@@ -219,7 +221,7 @@ def _requoted(draft: Draft, new: Quotation, old: Quotation, where: str) -> Quota
     return new
 
 
-def _revised_profile(draft: Draft, new: Profile, old: Profile, where: str) -> Profile:
+def _revised_profile(draft: LedgerDraft, new: Profile, old: Profile, where: str) -> Profile:
     is_fixed = old.portfolio in draft.facts.last_days and draft.delivery.given_as != "rebuild"
     if is_fixed and old.currency and new.currency not in (None, old.currency):
         text = f"{old.portfolio} is in {old.currency}. Give its positions in that, or restate it"
@@ -227,7 +229,7 @@ def _revised_profile(draft: Draft, new: Profile, old: Profile, where: str) -> Pr
     return Profile(old.portfolio, new.currency or old.currency, new.fx or old.fx)
 
 
-def _set_first(draft: Draft, record: FirstSettings, where: str) -> None:
+def _set_first(draft: LedgerDraft, record: FirstSettings, where: str) -> None:
     """A portfolio that has started keeps its settings. It may be given any that it has had."""
     name = record.portfolio
     try:
@@ -248,7 +250,7 @@ def _set_first(draft: Draft, record: FirstSettings, where: str) -> None:
         )
 
 
-def _start_portfolios(draft: Draft) -> None:
+def _start_portfolios(draft: LedgerDraft) -> None:
     """A new portfolio keeps the settings that are the usual ones when it starts.
 
     One that has rows but no settings is of an earlier release, and is yet to be imported.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from msgspec import structs
 
 from ...valuation.cashflows import Leg
-from ...valuation.conventions import USUAL, Usual
+from ...valuation.conventions import CONVENTIONS, Conventions
 from ...valuation.curves import Curve
 from ...valuation.factors import Factor, families
 from ...valuation.instruments import (
@@ -41,7 +41,7 @@ class Listing(NamedTuple):
     blank_doubt: str | None = None  # by another desk's line
     quantity_doubt: str | None = None
     unconverted: str | None = None  # its currency, if it has no rate and the desk's is not known
-    lacking: str | None = None  # a term without which it is only worth its own closes
+    terms_error: str | None = None  # a term without which it is only worth its own closes
 
     def doubt(self, is_quantity: bool) -> str | None:
         instrument = self.contract.instrument
@@ -70,7 +70,7 @@ class Builder:
         term = missing_term(terms, symbol in self._priced)
         if terms.kind in REQUIRED_TERMS and (term or not (terms.curve or currency)):
             contract = Contract(at_price(symbol, terms.kind, terms.multiplier, terms.proxy))
-            return Listing(contract, lacking=lacks_term(symbol, terms.kind, term or "curve"))
+            return Listing(contract, terms_error=lacks_term(symbol, terms.kind, term or "curve"))
         match terms.kind:
             case "cash":
                 return Listing(Contract(Cash(symbol)))
@@ -135,7 +135,7 @@ class Builder:
 
     def _with_legs(self, symbol: str, terms: Terms, currency: str | None) -> Bond | Swap:
         """It must have all its terms, and a curve or a `currency`."""
-        usual = USUAL.get(currency or terms.curve or "", Usual())
+        usual = CONVENTIONS.get(currency or terms.curve or "", Conventions())
         curve, multiplier = self._curve(terms.curve or currency), terms.multiplier or 1.0
         float_curve = self._curve(terms.float_curve) if terms.float_curve else curve
         if isinstance(terms.coupon, str):
@@ -182,7 +182,7 @@ class Builder:
             usual = NONE if terms.curve == NONE or not pair else pair[0]
             base_curve, multiplier = self._curve(terms.base_curve or usual), 1.0
             if pair or terms.kind == "forward" or base_curve:
-                price = Factor(price.symbol, "fx", price.lenders)
+                price = Factor(price.symbol, "fx", price.proxies)
         shared = (symbol, price, terms.strike, terms.expiry, curve, base_curve)
         if terms.kind == "forward":
             return Forward(*shared, multiplier=terms.multiplier or 1.0)
@@ -256,7 +256,9 @@ def _by_chain(said: Iterator[tuple[str, Terms]]) -> dict[str, set[str]]:
     return found
 
 
-def _schedule(terms: Terms, usual: Usual, frequency: int, day_count: Any, floats: bool) -> Schedule:
+def _schedule(
+    terms: Terms, usual: Conventions, frequency: int, day_count: Any, floats: bool
+) -> Schedule:
     """`floats` is for a floating bond and for both legs of a swap, whose periods roll too."""
     assert terms.maturity
     roll = terms.roll or "modified_following"

@@ -10,7 +10,7 @@ import msgspec
 from ..errors import InputError
 from ..settings.roster import check_timeline
 from ..settings.timeline import Timeline
-from .draft import Draft, Refusal, RefusalError, Version, on_date
+from .draft import LedgerDraft, Refusal, RefusalError, Version, on_date
 from .kinds import REQUIRED_TERMS
 from .ledger import Ledger
 from .listings import Listings, mixed_currencies
@@ -22,16 +22,20 @@ MOST_POSITIONS, MOST_PORTFOLIOS, MOST_LEVELS = 200_000, 5_000, 50
 MISSING_TERM = "missing_term"
 
 
-def check_tree(draft: Draft) -> None:
+def check_tree(draft: LedgerDraft) -> None:
     """Comes first, as everything else walks the tree."""
     ledger, moves = draft.ledger, [one for one in draft.versions if one.record.key[0] == "parent"]
-    spells = {name: account.spells for name, account in ledger.accounts.items() if account.spells}
-    if all(own == draft.old.account(name).spells for name, own in spells.items()):
+    memberships = {
+        name: account.memberships
+        for name, account in ledger.accounts.items()
+        if account.memberships
+    }
+    if all(own == draft.old.account(name).memberships for name, own in memberships.items()):
         return
     places = {one.record.key[1]: one.where for one in moves}
-    for date in sorted({spell.start for own in spells.values() for spell in own}):
+    for date in sorted({membership.start for own in memberships.values() for membership in own}):
         below: dict[str, int] = {}
-        for name in spells:
+        for name in memberships:
             path = [name]
             while (parent := ledger.parent_on(path[-1], date)) and len(path) <= MOST_LEVELS:
                 if parent in path:
@@ -54,7 +58,7 @@ def check_tree(draft: Draft) -> None:
                 raise RefusalError(where, f"{text} Split it.")
 
 
-def check_portfolios(draft: Draft) -> None:
+def check_portfolios(draft: LedgerDraft) -> None:
     """Their names, units and sizes, and that their models can take them."""
     ledger, touched = draft.ledger, dict[str, str]()
     for record, where in draft.versions:
@@ -91,7 +95,7 @@ def check_portfolios(draft: Draft) -> None:
                 raise RefusalError(where, f"Portfolio {name!r}: {cure}", "bad_change") from None
 
 
-def check_currencies(draft: Draft) -> None:
+def check_currencies(draft: LedgerDraft) -> None:
     """Refuse files that are sure to mix currencies. Messages may be put right by the next."""
     ledger, listings = draft.ledger, Listings(draft.ledger, draft.facts.assets)
     unconverted: dict[str, str] = {}
@@ -110,7 +114,7 @@ def check_currencies(draft: Draft) -> None:
             raise RefusalError(where, doubt)
 
 
-def check_sides(draft: Draft, entries: Iterable[Entry]) -> None:
+def check_sides(draft: LedgerDraft, entries: Iterable[Entry]) -> None:
     """A file's reader refuses this too, but knows only the kinds that come with the file."""
     for entry in entries:
         for symbol in entry.sided:
@@ -120,7 +124,7 @@ def check_sides(draft: Draft, entries: Iterable[Entry]) -> None:
                 raise RefusalError(entry.where, f"{text} Write pay or receive, for the fixed rate.")
 
 
-def check_terms(draft: Draft) -> None:
+def check_terms(draft: LedgerDraft) -> None:
     """Refuse a bond, swap, forward or option that lacks a term, and has no closes of its own.
 
     A message is reported but kept, as its closes or the rest of its terms may be on their way.
@@ -148,8 +152,8 @@ def check_terms(draft: Draft) -> None:
         stated = [getattr(terms, name) is not None for name in REQUIRED_TERMS[terms.kind]]
         is_file, term = draft.delivery.is_all_or_nothing, missing_term(terms, False)
         if desk and is_file and (term or not (terms.curve or terms.currency)):
-            if lacking := listings.of(desk, symbol, dt.date.max).lacking:
-                raise RefusalError(where, lacking)
+            if terms_error := listings.of(desk, symbol, dt.date.max).terms_error:
+                raise RefusalError(where, terms_error)
         elif term and any(stated) and (is_file or term != "vol" or not all(stated)):
             if is_file:
                 raise RefusalError(where, lacks_term(symbol, terms.kind, term))
@@ -169,7 +173,7 @@ def _other_multiplier(ledger: Ledger, desk: str, symbol: str) -> str | None:
     )
 
 
-def _check_late_multiplier(draft: Draft, desk: str, symbol: str, where: str) -> None:
+def _check_late_multiplier(draft: LedgerDraft, desk: str, symbol: str, where: str) -> None:
     """A term holds from its own date. Earlier lines that are stored stand, with a warning."""
     said = draft.ledger.account(desk).statements.get(symbol, [])
     later = next((one for one in said if one.terms.multiplier), None)
@@ -187,7 +191,7 @@ def _check_late_multiplier(draft: Draft, desk: str, symbol: str, where: str) -> 
     draft.warnings.append(f"{where}: {text}")
 
 
-def _lines_at_stake(draft: Draft) -> dict[tuple[str, str], str]:
+def _lines_at_stake(draft: LedgerDraft) -> dict[tuple[str, str], str]:
     """By desk and symbol, the place where something new is said of it."""
     ledger, found, described = draft.ledger, dict[tuple[str, str], str](), dict[str, str]()
     for record, where in draft.versions:
@@ -208,7 +212,7 @@ def _check_units(ledger: Ledger, name: str, where: str) -> None:
     account = ledger.account(name)
     if not account.holds_weights:
         return
-    if account.spells or name in ledger.desks:
+    if account.memberships or name in ledger.desks:
         raise RefusalError(
             where,
             f"{name!r} holds weights, which don't add up to a parent. Give amounts or quantities.",

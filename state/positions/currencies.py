@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
-from ...valuation.factors import Rate
+from ...valuation.factors import FxRate
 from .cash import CURRENCIES
 from .ledger import Ledger
 from .records import NONE, OPENING, Terms
@@ -24,7 +24,7 @@ class Dated(NamedTuple):
 class Conversion(NamedTuple):
     """From a desk's currency into its parent's. With a `doubt`, there is no way."""
 
-    rates: tuple[Rate, ...] = ()
+    rates: tuple[FxRate, ...] = ()
     doubt: str | None = None
 
 
@@ -44,20 +44,20 @@ class Currencies:
         return _on(self.rates_used(name).get(currency), date)
 
     def into_parent(self, desk: str, date: dt.date) -> Conversion:
-        if not (spell := self._ledger.account(desk).spell_on(date)):
+        if not (membership := self._ledger.account(desk).membership_on(date)):
             return Conversion()
-        own, above = self.of(desk, date), self.of(spell.parent, date)
+        own, above = self.of(desk, date), self.of(membership.parent, date)
         if own and own == above:
             return Conversion()
-        fx = spell.fx or self._stated_rate(desk, date)
+        fx = membership.fx or self._stated_rate(desk, date)
         if not fx and own and above and not (fx := _on(self._known_rate(own, above), date)):
             return Conversion(
-                doubt=f"{desk} is in {own}, and {spell.parent} in {above}. Give "
+                doubt=f"{desk} is in {own}, and {membership.parent} in {above}. Give "
                 f"[portfolios.{desk}] an fx: the symbol of its currency's price in its parent's."
             )
         if not fx or fx == NONE:
             return Conversion()
-        return Conversion((rate := Rate.of(fx),), upside_down(rate, desk, own, above))
+        return Conversion((rate := FxRate.of(fx),), upside_down(rate, desk, own, above))
 
     def _terms(self, name: str) -> Iterator[tuple[dt.date, dt.date, Terms]]:
         """For each symbol in order of first mention: that date, and its terms from each date on."""
@@ -88,10 +88,10 @@ class Currencies:
     def _find_first(self, name: str, below: frozenset[str] = frozenset()) -> Dated | None:
         """A parent that states none takes that of a first desk which the others convert into."""
         own, found = self._stated(name), []
-        for desk, spell in self._ledger.desks.get(name, ()) if name not in below else ():
-            if (known := self._find_first(desk, below | {name})) and known.since < spell.end:
-                since = max(known.since, spell.start)
-                if not (spell.fx or self._stated_rate(desk, since)):
+        for desk, membership in self._ledger.desks.get(name, ()) if name not in below else ():
+            if (known := self._find_first(desk, below | {name})) and known.since < membership.end:
+                since = max(known.since, membership.start)
+                if not (membership.fx or self._stated_rate(desk, since)):
                     found.append(Dated(since, known.text))
         since = min((one.since for one in found), default=dt.date.max)
         if not found or (own and own.since <= since):
@@ -135,7 +135,7 @@ def pair_of(symbol: str) -> tuple[str, str] | None:
     return (pair[1], pair[2]) if pair and {pair[1], pair[2]} <= CURRENCIES else None
 
 
-def leads_elsewhere(rate: Rate, source: str | None, target: str | None) -> bool:
+def leads_elsewhere(rate: FxRate, source: str | None, target: str | None) -> bool:
     """Whether a name such as EURUSD shows that the rate converts into a third currency."""
     pair = _PAIR.fullmatch(rate.symbol)
     codes = {pair[1], pair[2]} if pair else set()
@@ -143,12 +143,12 @@ def leads_elsewhere(rate: Rate, source: str | None, target: str | None) -> bool:
     return is_known and source in codes and target not in codes
 
 
-def upside_down(rate: Rate, name: str, source: str | None, target: str | None) -> str | None:
+def upside_down(rate: FxRate, name: str, source: str | None, target: str | None) -> str | None:
     """The cause and the cure, if a name such as USDJPY shows that the rate leads the other way."""
     pair = _PAIR.fullmatch(rate.symbol)
     if not pair or pair.group(1, 2) != ((source, target) if rate.inverted else (target, source)):
         return None
-    right = Rate(rate.symbol, not rate.inverted)
+    right = FxRate(rate.symbol, not rate.inverted)
     return (
         f"The fx of {name} converts {target} into {source}, by its name. Write {right}. If its "
         "closes are quoted the other way, rename it."

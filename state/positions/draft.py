@@ -23,7 +23,7 @@ from .records import (
 )
 
 
-class Facts(NamedTuple):
+class StoreFacts(NamedTuple):
     """What admission must know beyond the ledger."""
 
     today: dt.date
@@ -61,8 +61,8 @@ class Refusal(NamedTuple):
     text: str
 
 
-class Draft:
-    def __init__(self, ledger: Ledger, delivery: Delivery, facts: Facts) -> None:
+class LedgerDraft:
+    def __init__(self, ledger: Ledger, delivery: Delivery, facts: StoreFacts) -> None:
         self.old, self.delivery, self.facts = ledger, delivery, facts
         self.versions: list[Version] = []
         self.replacements: list[Replacement] = []

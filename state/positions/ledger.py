@@ -7,7 +7,7 @@ from functools import cached_property
 from operator import itemgetter
 
 from ..calendars import is_for_coupons
-from .account import Account, Spell
+from .account import Account, Membership
 from .records import (
     BLANK,
     OPENING,
@@ -65,27 +65,33 @@ class Ledger:
         names = {name for name, account in self.accounts.items() if account.dates}
         waiting = list(names)
         while waiting:
-            above = {spell.parent for spell in self.account(waiting.pop()).spells} - names
+            above = {
+                membership.parent for membership in self.account(waiting.pop()).memberships
+            } - names
             names |= above
             waiting += above
         return names
 
     @cached_property
-    def desks(self) -> dict[str, list[tuple[str, Spell]]]:
+    def desks(self) -> dict[str, list[tuple[str, Membership]]]:
         """By parent, each portfolio that is ever directly below it, in order of name."""
-        found: dict[str, list[tuple[str, Spell]]] = {}
+        found: dict[str, list[tuple[str, Membership]]] = {}
         for name in sorted(self.accounts):
-            for spell in self.accounts[name].spells:
-                found.setdefault(spell.parent, []).append((name, spell))
+            for membership in self.accounts[name].memberships:
+                found.setdefault(membership.parent, []).append((name, membership))
         return found
 
     def desks_on(self, parent: str, date: dt.date) -> list[str]:
-        spells = self.desks.get(parent, ())
-        return [name for name, spell in spells if self.accounts[name].spell_on(date) is spell]
+        memberships = self.desks.get(parent, ())
+        return [
+            name
+            for name, membership in memberships
+            if self.accounts[name].membership_on(date) is membership
+        ]
 
     def parent_on(self, name: str, date: dt.date) -> str | None:
-        spell = self.account(name).spell_on(date)
-        return spell.parent if spell else None
+        membership = self.account(name).membership_on(date)
+        return membership.parent if membership else None
 
     def family(self, name: str) -> list[str]:
         """A portfolio, and all that are ever below it."""
@@ -106,10 +112,10 @@ class Ledger:
     def start(self, name: str, before: dt.date = dt.date.max) -> dt.date:
         """The first date on which it, or a desk below it, has positions. `date.max` if never."""
         start = min([before, *self.account(name).dates[:1]])
-        for desk, spell in self.desks.get(name, ()):
-            if spell.start < (end := min(start, spell.end)):
+        for desk, membership in self.desks.get(name, ()):
+            if membership.start < (end := min(start, membership.end)):
                 below = self.start(desk, end)
-                start = max(spell.start, below) if below < end else start
+                start = max(membership.start, below) if below < end else start
         return start
 
     def in_money(self, name: str) -> bool:
@@ -165,5 +171,9 @@ class Ledger:
         dates |= {one.date for one in self.quotations.values()}
         cancelled = (own for one in self.accounts.values() for own in one.cancelled.values())
         dates |= {trade.date for own in cancelled for trade in own}
-        spells = (spell for one in self.accounts.values() for spell in one.spells)
-        return sorted(dates.union(*((spell.start, spell.end) for spell in spells)))
+        memberships = (
+            membership for one in self.accounts.values() for membership in one.memberships
+        )
+        return sorted(
+            dates.union(*((membership.start, membership.end) for membership in memberships))
+        )

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from msgspec import structs
 
-from ...valuation.factors import Rate
+from ...valuation.factors import FxRate
 from ...valuation.positions import Contract
 from ..errors import InputError
 from .account import Statement
@@ -90,11 +90,11 @@ class Listings:
                 named = (terms.proxy, terms.underlying, terms.ticker, terms.vol, terms.fixing)
                 found.update(filter(None, named))
                 found.update(self._builder.chains.get(terms.chain or "", ()))
-                found.update([Rate.of(terms.fx).symbol] if terms.fx else [])
-            for spell in account.spells if desk != name else ():
-                rates = (spell.fx, account.profile and account.profile.fx)
-                found.update(Rate.of(text).symbol for text in rates if text)
-                last = spell.end - dt.timedelta(1)
+                found.update([FxRate.of(terms.fx).symbol] if terms.fx else [])
+            for membership in account.memberships if desk != name else ():
+                rates = (membership.fx, account.profile and account.profile.fx)
+                found.update(FxRate.of(text).symbol for text in rates if text)
+                last = membership.end - dt.timedelta(1)
                 found.update(one.symbol for one in self.currencies.into_parent(desk, last).rates)
         return found - {NONE}
 
@@ -162,7 +162,7 @@ class Listings:
             return listing
         fx = terms.fx if terms.fx != NONE else None
         if fx := fx or (currency and home and self.currencies.rate_for(desk, currency, date)):
-            listing = listing._replace(contract=Contract(instrument, (rate := Rate.of(fx),)))
+            listing = listing._replace(contract=Contract(instrument, (rate := FxRate.of(fx),)))
             if not leads_elsewhere(rate, currency, home):
                 return listing._replace(currency_doubt=upside_down(rate, name, currency, home))
             doubt = f"{desk} is in {home}, which {fx} does not convert {name} into. {_FX_CURE}"

@@ -5,7 +5,7 @@ import datetime as dt
 from msgspec import structs
 
 from .account import Account
-from .draft import Draft, RefusalError, on_date
+from .draft import LedgerDraft, RefusalError, on_date
 from .names import declared, slip_for
 from .records import BLANK, OPENING, Entry, ListWithdrawal, Parent, PositionList, Removal, Unit
 from .undated import dated_list, dated_parent, sizes_of
@@ -15,7 +15,7 @@ _LARGEST_WEIGHTS = 20  # in all; a new portfolio with more is probably given in 
 
 
 class ListIntake:
-    def __init__(self, draft: Draft, entries: list[Entry]) -> None:
+    def __init__(self, draft: LedgerDraft, entries: list[Entry]) -> None:
         self._draft, self._entries = draft, entries
         moves = [one.record for one in entries if isinstance(one.record, Parent)]
         self._in_tree = {name for one in moves for name in (one.portfolio, one.parent) if name}
@@ -84,7 +84,7 @@ class ListIntake:
         account = ledger.account(name)
         if account.holds_weights:
             return "weight"
-        if account.dates or account.spells or name in ledger.desks or name in self._in_tree:
+        if account.dates or account.memberships or name in ledger.desks or name in self._in_tree:
             return "amount"
         if sum(abs(line.size) for line in listed.lines) > _LARGEST_WEIGHTS:
             text = f"{name} is new, and its sizes are large for weights."
@@ -104,7 +104,7 @@ class ListIntake:
         account = draft.ledger.account(name)
         check_listed(account, date, where)
         draft.put(Removal(record.key), where)
-        if any(spell.start < date for spell in account.spells):
+        if any(membership.start < date for membership in account.memberships):
             draft.put(Removal(Parent(name, date, None).key), where)
 
 

@@ -15,7 +15,7 @@ def declared(ledger: Ledger) -> set[str]:
     own = {
         name
         for name, account in ledger.accounts.items()
-        if account.lists or account.spells or FirstSettings(name, {}).key in account.records
+        if account.lists or account.memberships or FirstSettings(name, {}).key in account.records
     }
     return (own | ledger.desks.keys()) - {""}
 

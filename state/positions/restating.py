@@ -70,9 +70,13 @@ class _Marks:
         if name in self.dates and self.dates[name] <= date:
             return
         self.dates[name] = date
-        for spell in (spell for one in self._ledgers for spell in one.account(name).spells):
-            if (date - spell.end).days < LATEST_EFFECT:  # a move waits for the desk's next close
-                self.note(spell.parent, max(date, spell.start))
+        for membership in (
+            membership for one in self._ledgers for membership in one.account(name).memberships
+        ):
+            if (
+                date - membership.end
+            ).days < LATEST_EFFECT:  # a move waits for the desk's next close
+                self.note(membership.parent, max(date, membership.start))
 
 
 def _sizes(record: Stored | None) -> object:
@@ -116,9 +120,11 @@ def _compare_terms(marks: _Marks, old: Listings, new: Listings, keys: set[Key]) 
 def _compare_parents(
     marks: _Marks, old: Listings, new: Listings, name: str, start: dt.date, dates: set[dt.date]
 ) -> None:
-    spells = [spell for one in (old, new) for spell in one.ledger.account(name).spells]
-    edges = {date for spell in spells for date in (spell.start, spell.end)}
-    for date in sorted({max(one, start) for one in (*dates, *edges)}) if spells else ():
+    memberships = [
+        membership for one in (old, new) for membership in one.ledger.account(name).memberships
+    ]
+    edges = {date for membership in memberships for date in (membership.start, membership.end)}
+    for date in sorted({max(one, start) for one in (*dates, *edges)}) if memberships else ():
         parents = [one.ledger.parent_on(name, date) for one in (old, new)]
         if parents[0] == parents[1] and (not parents[0] or marks.of(parents[0]) <= date):
             continue
@@ -161,7 +167,7 @@ def _differ(old: Listings, new: Listings, name: str, symbol: str, date: dt.date)
         ageing = () if instrument.is_linear else instrument.feeds
         calendars = [listings.ledger.calendar_of(factor.feed) for factor in ageing]
         currency = listing.unconverted if new.has_several_currencies else None
-        doubts = listing.doubt(True), listing.doubt(False), listing.lacking
+        doubts = listing.doubt(True), listing.doubt(False), listing.terms_error
         return listing.contract, doubts, currency, calendars
 
     return meaning(old) != meaning(new)

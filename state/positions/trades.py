@@ -5,7 +5,7 @@ from functools import cache, cached_property
 from msgspec import structs
 
 from ..asset.moves import DAYS_AHEAD
-from .draft import Draft, RefusalError
+from .draft import LedgerDraft, RefusalError
 from .names import declared, near_name
 from .records import ActualPnl, Entry, Key, Trade
 
@@ -13,7 +13,7 @@ from .records import ActualPnl, Entry, Key, Trade
 class TradeIntake:
     """Make it once the delivery's lists and parents are in. `given` has the keys of its entries."""
 
-    def __init__(self, draft: Draft, given: set[Key]) -> None:
+    def __init__(self, draft: LedgerDraft, given: set[Key]) -> None:
         self._draft, self._given = draft, given
         self._known, self._has_firm = declared(draft.ledger), bool(draft.ledger.desks)
         self._near = cache(lambda name: near_name(name, self._known))

@@ -9,7 +9,7 @@ import hashlib
 
 from msgspec import msgpack, structs
 
-from .draft import Draft
+from .draft import LedgerDraft
 from .records import OPENING, Parent, PositionList, Receipt
 
 LAST_UNDATED = "undated list"  # the subject of its receipt
@@ -26,7 +26,7 @@ def sizes_of(listed: PositionList) -> list[tuple[str, bool, float]]:
     )
 
 
-def dated_list(draft: Draft, given: PositionList, where: str) -> PositionList | None:
+def dated_list(draft: LedgerDraft, given: PositionList, where: str) -> PositionList | None:
     """None if it is a repeat with nothing to add. A repeat may still bring terms for its list."""
     name, delivery, facts = given.portfolio, draft.delivery, draft.facts
     receipt = Receipt(name, LAST_UNDATED, digest_of(sizes_of(given)))
@@ -60,7 +60,9 @@ def dated_list(draft: Draft, given: PositionList, where: str) -> PositionList | 
     return PositionList(name, date, given.lines, given_on)
 
 
-def dated_parent(draft: Draft, given: Parent, where: str, listed: dt.date | None) -> Parent | None:
+def dated_parent(
+    draft: LedgerDraft, given: Parent, where: str, listed: dt.date | None
+) -> Parent | None:
     """`listed` is the date that the portfolio's undated list has just been given, if it has one."""
     name, delivery = given.portfolio, draft.delivery
     receipt = Receipt(name, "undated parent", digest_of((given.parent, given.fx)))
@@ -68,9 +70,11 @@ def dated_parent(draft: Draft, given: Parent, where: str, listed: dt.date | None
     draft.put(receipt, where)
     if delivery.given_as == "rebuild":
         return structs.replace(given, date=OPENING)
-    spell = draft.old.account(name).spell_on(dt.date.max)
+    membership = draft.old.account(name).membership_on(dt.date.max)
     last_day = _last_day(draft, name, bool(last))
-    if last == receipt or (spell and spell.parent == given.parent and given.fx in (None, spell.fx)):
+    if last == receipt or (
+        membership and membership.parent == given.parent and given.fx in (None, membership.fx)
+    ):
         return None
     if delivery.given_as in ("change", "config"):
         return structs.replace(given, date=delivery.date)
@@ -78,7 +82,7 @@ def dated_parent(draft: Draft, given: Parent, where: str, listed: dt.date | None
     return structs.replace(given, date=listed or now)
 
 
-def _last_day(draft: Draft, name: str, has_had_one: bool) -> dt.date | None:
+def _last_day(draft: LedgerDraft, name: str, has_had_one: bool) -> dt.date | None:
     """On Kafka, a portfolio may have had days that its server is yet to run."""
     delivery = draft.delivery
     is_behind = has_had_one and delivery.given_as in ("messages", "settings")
@@ -86,7 +90,7 @@ def _last_day(draft: Draft, name: str, has_had_one: bool) -> dt.date | None:
     return draft.facts.last_days.get(name) or assumed
 
 
-def _repeated(draft: Draft, given: PositionList, last: Receipt | None) -> PositionList | None:
+def _repeated(draft: LedgerDraft, given: PositionList, last: Receipt | None) -> PositionList | None:
     lists = draft.old.account(given.portfolio).lists
     dates = [last.date if last else OPENING]
     if last and last.digest == IMPORTED:

@@ -48,17 +48,17 @@ def _to_version_3(execute: Execute) -> None:
 def _to_version_4(execute: Execute) -> None:
     """The positions that were in portfolios' snapshots become the ledger's first records."""
     from ..positions.admission import admit  # reading a store does without the models
-    from ..positions.draft import Facts
+    from ..positions.draft import StoreFacts
     from ..positions.ledger import Ledger
+    from ..positions.migrations import imported
     from ..positions.records import Delivery
-    from ..positions.release_2 import imported
 
     execute(_script("version_4.sql"))
     sql = "SELECT snapshot FROM snapshots SEMI JOIN portfolios USING (symbol) ORDER BY symbol"
     deliveries = filter(None, (imported(snapshot) for (snapshot,) in execute(sql).fetchall()))
     entries = tuple(entry for delivery in deliveries for entry in delivery.entries)
     if entries:
-        facts = Facts(dt.date.max, new_names=dict(execute("FROM renames").fetchall()))
+        facts = StoreFacts(dt.date.max, new_names=dict(execute("FROM renames").fetchall()))
         versions = admit(Ledger(), Delivery(entries, "imported"), facts).versions
         lines = [(*one.key, msgspec.json.encode(one).decode(), where) for one, where in versions]
         execute(

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from riskmon.app import InputError, Monitor
-from riskmon.state.portfolio.days import Days, Patience
+from riskmon.state.portfolio.days import Days, WaitPolicy
 from riskmon.state.positions.records import Terms
 from riskmon.state.settings import BookSettings
 from riskmon.state.settings.scenarios import Scenario
@@ -222,11 +222,11 @@ def test_named_scenarios_count_against_the_limit(monitor):
 def test_a_stream_does_not_wait_for_closes_of_spreads_or_of_a_curve_by_name():
     shocks = {"USD": "+1bp", "EUR.10Y": "+1bp", "spreads": "+1bp"}
     timeline = Timeline(BookSettings(scenarios={"a": Scenario(shocks=shocks)}))
-    patience = Patience(patient=True, others=timeline.shocked())
+    policy = WaitPolicy(patient=True, also_awaited=timeline.shocked())
     late = TABLE.copy()
     late.loc[DAYS[-3] :, late.columns.str.startswith("EUR.")] = np.nan
     for table, last in ((TABLE, DAYS[-1]), (late, DAYS[-3])):
-        days = Days(firm_with({"SP500": Terms()}, table, {}, bank.FIRST), "D", patience)
+        days = Days(firm_with({"SP500": Terms()}, table, {}, bank.FIRST), "D", policy)
         assert [day.date for day in days.after(None)][-1] == last.date()
 
 

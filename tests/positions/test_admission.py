@@ -7,7 +7,7 @@ import pytest
 from riskmon.app import InputError
 from riskmon.state.positions.admission import admit
 from riskmon.state.positions.checks import MOST_LEVELS, MOST_PORTFOLIOS, MOST_POSITIONS
-from riskmon.state.positions.draft import Facts
+from riskmon.state.positions.draft import StoreFacts
 from riskmon.state.positions.ledger import Ledger
 from riskmon.state.positions.records import (
     Delivery,
@@ -22,7 +22,7 @@ from riskmon.state.positions.records import (
 from riskmon.state.positions.restating import LOOK_AGAIN, first_changes
 
 DAY, NEXT = dt.date(2021, 6, 28), dt.date(2021, 6, 29)
-FACTS = Facts(dt.date(2021, 7, 1), {"AAA"})
+FACTS = StoreFacts(dt.date(2021, 7, 1), {"AAA"})
 
 
 def admitted(*records, ledger=None, given_as="file"):

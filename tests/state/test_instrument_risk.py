@@ -9,7 +9,7 @@ from arch.data import vix
 from msgspec import structs
 from scipy.stats import norm
 
-from riskmon.state.portfolio.days import Patience
+from riskmon.state.portfolio.days import WaitPolicy
 from riskmon.state.portfolio.firm import Firm
 from riskmon.state.portfolio.run import PortfolioRun
 from riskmon.state.portfolio.stand_in import STAND_IN
@@ -75,7 +75,7 @@ def results(desks, since=THURSDAY, through=THURSDAY, market=MARKET, **settings):
     records += (Parent(name, since, "TOP") for name in named)
     firm = Firm(Ledger().with_records(records), history_of(market))
     book = structs.replace(Settings().portfolio_book, **settings).resolved()
-    return list(PortfolioRun(firm, "TOP", Timeline(book)).results(since, Patience(), through))
+    return list(PortfolioRun(firm, "TOP", Timeline(book)).results(since, WaitPolicy(), through))
 
 
 def row_of(desk, day=THURSDAY, **given):

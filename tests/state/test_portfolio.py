@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from riskmon.state.errors import InputError
 from riskmon.state.ingest.amending import rebuild
-from riskmon.state.portfolio.days import Patience
+from riskmon.state.portfolio.days import WaitPolicy
 from riskmon.state.portfolio.firm import Firm
 from riskmon.state.portfolio.run import PortfolioRun
 from riskmon.state.portfolio.whatif import with_trade
@@ -208,7 +208,7 @@ def after_trade(trade, sizes=SIZES, unit="weight"):
     ledger = with_trade(firm, "P", date, [Line(*one, unit, BLANK) for one in trade.items()])
     figures = []
     for one in (firm, Firm(ledger, firm.history)):
-        (day,) = PortfolioRun(one, "P", Timeline(BOOK.resolved())).results(date, Patience())
+        (day,) = PortfolioRun(one, "P", Timeline(BOOK.resolved())).results(date, WaitPolicy())
         row = day.rows[-1]
         figures.append(np.array([row.next_var, row.next_etl]) * (row.exposure or 1))
     return tuple(figures[1] / figures[0])

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from riskmon.app.backtesting.trials import Period, run_trials
 from riskmon.app.inputs.positions.unstored import ledger_of
-from riskmon.state.portfolio.days import Patience, Waiting
+from riskmon.state.portfolio.days import Waiting, WaitPolicy
 from riskmon.state.portfolio.run import PortfolioRun
 from riskmon.state.positions.records import (
     ActualPnl,
@@ -44,7 +44,7 @@ TABLES = ("rows", "components", "member_pnl", "var_changes", "stresses", "limits
 
 def days_of(records, closes, patient=False):
     run = PortfolioRun(firm_of(records, closes), "P", Timeline(QUICK.resolved()))
-    return list(run.results(dt.date.min, Patience(patient=patient))), run.days.waiting
+    return list(run.results(dt.date.min, WaitPolicy(patient=patient))), run.days.waiting
 
 
 def test_a_day_waits_until_each_member_has_come_is_closed_or_is_declared():
@@ -210,7 +210,7 @@ def test_a_backtest_that_starts_late_has_the_same_forecasts(name):
     book = BOOKS[name].of_rows().resolved()
     run = PortfolioRun(firm_of(records, closes), "P", Timeline(book), first_day=start)
     run.skip_to(start)
-    late, whole = run.results(start, Patience()), run_portfolio(records, closes, book)
+    late, whole = run.results(start, WaitPolicy()), run_portfolio(records, closes, book)
     found, wanted = (
         [
             (day.date, r.var, r.next_var, r.next_horizon_var, r.horizon_return, r.basel_var_10)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from riskmon.state.asset.actions import with_factor
 from riskmon.state.portfolio.day_pnl import day_pnl
-from riskmon.state.portfolio.days import Days, Patience
+from riskmon.state.portfolio.days import Days, WaitPolicy
 from riskmon.state.portfolio.firm import Firm
 from riskmon.state.portfolio.history import History
 from riskmon.state.portfolio.series import series_of
@@ -61,7 +61,7 @@ def values_on(firm, date, name="D"):
 
 
 def days_of(firm, name="D"):
-    return list(Days(firm, name, Patience(dt.date.max)).after(None))
+    return list(Days(firm, name, WaitPolicy(dt.date.max)).after(None))
 
 
 def daily_pnl(firm, name="D"):

@@ -9,7 +9,7 @@ import pytest
 from msgspec import structs
 
 from riskmon.state.portfolio.day_pnl import day_pnl, pnl_by_class
-from riskmon.state.portfolio.days import Days, Patience
+from riskmon.state.portfolio.days import Days, WaitPolicy
 from riskmon.state.positions.records import (
     CurveTerms,
     InstrumentTerms,
@@ -77,7 +77,7 @@ def test_the_days_of_a_life_add_up_to_its_cash_flows_less_its_first_value():
     first, made = values_on(firm, FIRST), daily_pnl(firm)
     expected = {name: flows - first[name] for name, (_, flows) in cases.items()}
     assert dict(made.sum()) == pytest.approx(expected, abs=1e-9)
-    assert not any(day.lacking for day in days_of(firm))
+    assert not any(day.incomplete for day in days_of(firm))
     # No coupon, reset or repayment shows as a jump.
     assert made[["BOND", "ROLLED", "ZERO", "NOTE", "SWAP"]].abs().max().max() < 0.0015
     assert values_on(firm, dt.date(2021, 5, 17)) == {}
@@ -148,7 +148,7 @@ def test_a_bond_with_closes_but_no_terms_or_curve_is_held_at_its_price(terms):
 )
 def test_what_cant_be_valued_makes_the_day_incomplete(terms, cause):
     day, *_ = days_of(firm_with({"X": terms, "SPX": Terms()}, market(), PAR, FIRST))
-    assert cause in day.lacking["X"]
+    assert cause in day.incomplete["X"]
 
 
 def test_a_tenor_that_misses_a_day_or_ends_makes_no_jump():
@@ -161,7 +161,7 @@ def test_a_tenor_that_misses_a_day_or_ends_makes_no_jump():
     assert (made - usual).abs().max() < usual.abs().max()
     days = {day.date: day for day in days_of(firms[1])}
     assert "carried:USD.30Y" in days[dt.date(2020, 9, 1)].flags
-    assert not any(day.lacking for day in days.values())
+    assert not any(day.incomplete for day in days.values())
     assert not days[dt.date(2021, 3, 1)].flags
     without = firm_with({"B": LONG_BOND}, whole.drop(columns="USD.30Y"), PAR, FIRST)
     assert values_on(firms[1], DAYS[-1].date()) == values_on(without, DAYS[-1].date())
@@ -237,11 +237,11 @@ def test_a_days_pnl_by_class_adds_up_and_leaves_little_over():
 
 def test_a_new_desk_waits_while_more_nodes_of_its_curve_may_be_on_their_way():
     firm = firm_with({"LONG": LONG_BOND}, market()[["USD.1M", "USD.2Y"]], PAR, FIRST)
-    new = Days(firm, "D", Patience(patient=True, awaits_nodes=True))
+    new = Days(firm, "D", WaitPolicy(patient=True, awaits_nodes=True))
     assert not list(new.after(None))
     assert new.waiting == (FIRST, ("USD",))
-    for patience in (Patience(), Patience(FIRST, True)):
-        assert list(Days(firm, "D", patience).after(None))[-1].date == DAYS[-1].date()
+    for policy in (WaitPolicy(), WaitPolicy(FIRST, True)):
+        assert list(Days(firm, "D", policy).after(None))[-1].date == DAYS[-1].date()
 
 
 def test_scenarios_age_over_a_holiday_of_a_stated_calendar():
@@ -252,5 +252,5 @@ def test_scenarios_age_over_a_holiday_of_a_stated_calendar():
         firm = firm_with({"B": BOND}, table, {}, FIRST, [CurveTerms("USD", "par", calendar)])
         basket = firm.valued("D", eve).basket
         days[calendar] = [basket.days_to_next_close(eve + dt.timedelta(n)) for n in (-1, 0, 2)]
-        assert not any(day.lacking for day in days_of(firm))
+        assert not any(day.incomplete for day in days_of(firm))
     assert days == {None: [1, 1, 3], "US_GOVERNMENT": [1, 2, 3]}

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from riskmon.valuation.factors import Factor, Rate
+from riskmon.valuation.factors import Factor, FxRate
 from riskmon.valuation.instruments import Cash, Future, Stock
 from riskmon.valuation.market import Market
 from riskmon.valuation.positions import Contract, Positions
@@ -14,7 +14,7 @@ from riskmon.valuation.revalue import revalue
 from riskmon.valuation.scenarios import Scenarios
 
 DAX, SONY = Factor("DAX"), Factor("SONY")
-EURO, YEN = Rate.of("EURUSD"), Rate.of("1 / USDJPY")
+EURO, YEN = FxRate.of("EURUSD"), FxRate.of("1 / USDJPY")
 FACTORS = (YEN.factor, DAX, EURO.factor, SONY, Factor("OTHER"))
 MARKET = Market(dt.date(2020, 1, 2), FACTORS, np.array([125.0, 10_000.0, 1.2, 5_000.0, 7.0]))
 HELD = Positions(

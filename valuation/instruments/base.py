@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from msgspec import Struct
 
-from ..cashflows import Unfixed
+from ..cashflows import MissingFixing
 from ..factors import Factor, Floats
 from ..market import Market
 
@@ -30,7 +30,7 @@ class Pricer(ABC):
         """The size that risk is a fraction of: the value, or a derivative's notional."""
         return self.value(market)
 
-    def most_loss(self, market: Market) -> Floats:
+    def max_loss(self, market: Market) -> Floats:
         """All that a long position can lose."""
         return self.value(market)
 
@@ -38,7 +38,7 @@ class Pricer(ABC):
         """For one point of the instrument's own volatility, if it has any."""
         return None
 
-    def unfixed(self, market: Market) -> Sequence[Unfixed]:
+    def missing_fixings(self, market: Market) -> Sequence[MissingFixing]:
         return ()
 
 

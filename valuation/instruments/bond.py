@@ -16,13 +16,13 @@ from ..cashflows import Cashflows
 from ..factors import Factor, Floats
 from ..market import Market
 from .base import Implied, Pricer
-from .legs import LegsPricer, WithLegs
+from .legs import CouponInstrument, LegsPricer
 
 _NEWTON_STEPS = 12
 _WORTHLESS = 1e7  # a spread at which nothing is left even of tomorrow's payment
 
 
-class Bond(WithLegs, frozen=True):
+class Bond(CouponInstrument, frozen=True):
     kind = "bond"
 
     has_closes: bool = False

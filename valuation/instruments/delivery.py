@@ -21,7 +21,7 @@ from ..market import Market
 from .base import Instrument, Pricer
 
 
-class ForDelivery(Instrument, frozen=True):
+class Deliverable(Instrument, frozen=True):
     """A future's `base_curve` is its `curve`."""
 
     is_linear = False
@@ -60,7 +60,7 @@ class DeliveryPricer(Pricer):
 
     _cells = 16_384  # that are worked on at once, so that they stay in the processor's cache
 
-    def __init__(self, instruments: Sequence[ForDelivery], places: Mapping[Factor, int]) -> None:
+    def __init__(self, instruments: Sequence[Deliverable], places: Mapping[Factor, int]) -> None:
         first = instruments[0]
         self._curves = [
             curve and (curve, np.array([places[factor] for factor in curve.factors]))

@@ -11,10 +11,10 @@ import numpy as np
 from ..factors import Factor, Floats
 from ..market import Market
 from .base import Pricer
-from .delivery import DeliveryPricer, ForDelivery
+from .delivery import Deliverable, DeliveryPricer
 
 
-class Forward(ForDelivery, frozen=True):
+class Forward(Deliverable, frozen=True):
     kind = "forward"
 
     @classmethod
@@ -30,5 +30,5 @@ class _ForwardPricer(DeliveryPricer):
     def _payoff(self, gains: Floats) -> Floats:
         return gains
 
-    def most_loss(self, market: Market) -> Floats:
+    def max_loss(self, market: Market) -> Floats:
         return self.exposure(market) * np.inf

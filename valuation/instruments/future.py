@@ -51,5 +51,5 @@ class _FuturePricer(Pricer):
     def exposure(self, market: Market) -> Floats:
         return self._notional.value(market)
 
-    def most_loss(self, market: Market) -> Floats:
+    def max_loss(self, market: Market) -> Floats:
         return self.exposure(market)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from ..cashflows import Cashflows, Leg, Unfixed
+from ..cashflows import Cashflows, Leg, MissingFixing
 from ..curves import Curve
 from ..factors import Factor, Floats
 from ..market import Market
@@ -14,7 +14,7 @@ from .base import Instrument, Pricer
 _AT_ONCE = 50  # instruments, where each payment is discounted by itself
 
 
-class WithLegs(Instrument, frozen=True):
+class CouponInstrument(Instrument, frozen=True):
     """One unit is a face or notional of `multiplier`."""
 
     is_linear = False
@@ -50,7 +50,10 @@ class LegsPricer(Pricer):
     """With `apart`, it values a few instruments at a time, which bounds the memory."""
 
     def __init__(
-        self, instruments: Sequence[WithLegs], places: Mapping[Factor, int], apart: bool = False
+        self,
+        instruments: Sequence[CouponInstrument],
+        places: Mapping[Factor, int],
+        apart: bool = False,
     ) -> None:
         self._instruments, self._places = instruments, places
         self._size = _AT_ONCE if apart or len(instruments[0].curves) != 1 else len(instruments)
@@ -72,9 +75,11 @@ class LegsPricer(Pricer):
                 total[first : first + len(paid)] = paid
         return self._per_unit(after, [total])
 
-    def unfixed(self, market: Market) -> list[Unfixed]:
+    def missing_fixings(self, market: Market) -> list[MissingFixing]:
         found = (
-            (first, one) for first, own in self.cashflows(market) for one in own.unfixed(market)
+            (first, one)
+            for first, own in self.cashflows(market)
+            for one in own.missing_fixings(market)
         )
         return [one._replace(owner=first + one.owner) for first, one in found]
 

@@ -16,14 +16,14 @@ from ..factors import Factor, FactorKind, Floats, nodes_of
 from ..market import Market
 from ..surfaces import Volatilities
 from .base import Implied, Pricer
-from .delivery import DeliveryPricer, ForDelivery
+from .delivery import Deliverable, DeliveryPricer
 
 _LEAST, _MOST, _HALVINGS = 0.005, 10.0, 40  # of the search for an implied volatility
 _LEAST_TIME_VALUE = 0.1  # of a close; with less, a stale close looks like a jump in volatility
 _VEGA_STEP = 1e-5
 
 
-class Option(ForDelivery, frozen=True):
+class Option(Deliverable, frozen=True):
     """`vol` is one factor, or the nodes of a surface."""
 
     kind = "option"

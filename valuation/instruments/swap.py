@@ -8,10 +8,10 @@ import numpy as np
 from ..factors import Factor, Floats
 from ..market import Market
 from .base import Pricer
-from .legs import LegsPricer, WithLegs
+from .legs import CouponInstrument, LegsPricer
 
 
-class Swap(WithLegs, frozen=True):
+class Swap(CouponInstrument, frozen=True):
     kind = "swap"
 
     @classmethod
@@ -23,5 +23,5 @@ class _SwapPricer(LegsPricer):
     def exposure(self, market: Market) -> Floats:
         return np.tile(self._multipliers, (*market.levels.shape[:-1], 1))
 
-    def most_loss(self, market: Market) -> Floats:
+    def max_loss(self, market: Market) -> Floats:
         return self.exposure(market) * np.inf

@@ -8,7 +8,7 @@ from ....state.asset.moves import today_in_utc
 from ....state.errors import InputError, suggest
 from ....state.ingest import checks
 from ....state.positions.admission import admit
-from ....state.positions.draft import Facts
+from ....state.positions.draft import StoreFacts
 from ....state.positions.ledger import Ledger
 from ....state.positions.listings import Listings
 from ....state.positions.missing_terms import no_quotes
@@ -30,7 +30,7 @@ def ledger_of(
     assets = set(prices["symbol"].unique())
     given = (*settings.first_settings(), *settings.entries, *quotations(prices, "prices"), *entries)
     newest = prices["date"].max().date() if len(prices) else dt.date.min
-    facts = Facts(today_in_utc(), assets)
+    facts = StoreFacts(today_in_utc(), assets)
     admission = admit(Ledger(), Delivery(given, "file", newest), facts)
     for reject in admission.rejects:
         raise InputError(f"{reject.source}: {reject.message}")
@@ -60,5 +60,5 @@ def _needed(listings: Listings, name: str, assets: set[str]) -> list[str]:
         for factor in instrument.feeds if instrument.is_linear or symbol not in assets else ():
             if factor.kind == "rate" and not factor.family:
                 raise InputError(no_quotes(instrument, factor))
-            needed += (factor.symbol, *factor.lenders)
+            needed += (factor.symbol, *factor.proxies)
     return [*sorted(needed), *(rate.symbol for rate in rates)]

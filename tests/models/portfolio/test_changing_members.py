@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from riskmon.models.portfolio.registry import PORTFOLIO
-from riskmon.state.portfolio.days import Patience
+from riskmon.state.portfolio.days import WaitPolicy
 from riskmon.state.portfolio.run import PortfolioRun
 from riskmon.state.positions.records import Trade
 from riskmon.state.settings import DEFAULT_PORTFOLIO_MODELS
@@ -63,7 +63,7 @@ def test_a_restart_after_every_close_changes_nothing(model):
     wanted = run_portfolio(RECORDS, CLOSES, book(model))
     for day in wanted:
         run = PortfolioRun(firm_of(RECORDS, CLOSES), "P", timeline, start)
-        found += run.results(day.date, Patience(), day.date, len(found))
+        found += run.results(day.date, WaitPolicy(), day.date, len(found))
         start = run.checkpoint()
     assert found == wanted
 

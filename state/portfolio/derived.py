@@ -23,7 +23,7 @@ _OLDEST_FIXING = 4  # days before a reset, which may be a holiday of the index
 _SAME_TENOR = 0.01  # such as 52W and 1Y
 
 
-class Track(NamedTuple):
+class DerivedSeries(NamedTuple):
     """Some factors by day. Both tables start with a row for the days before the first."""
 
     columns: dict[Factor, int]
@@ -32,7 +32,9 @@ class Track(NamedTuple):
     totals: Floats  # the sums of their shifts so far
 
     @classmethod
-    def of(cls, factors: Sequence[Factor], days: Days, levels: Floats, moves: Floats) -> "Track":
+    def of(
+        cls, factors: Sequence[Factor], days: Days, levels: Floats, moves: Floats
+    ) -> "DerivedSeries":
         """`moves` are from each day to the next."""
         start = np.zeros((1, len(factors)))
         totals = np.concatenate((start, start[: len(days)], moves.cumsum(axis=0)))
@@ -47,7 +49,7 @@ class Track(NamedTuple):
         return np.asarray(self.days.searchsorted(days, "right"))
 
 
-class Tracks:
+class DerivedFactors:
     """It is also the `Past` of every market that is read from this history."""
 
     def __init__(self, history: History) -> None:
@@ -55,7 +57,7 @@ class Tracks:
         self._family, self._implied = cache(self._find_family), cache(self._find_implied)
         self._zero_rates: dict[Curve, dict[int, Floats]] = {}
 
-    def of(self, factor: Factor) -> Track | None:
+    def of(self, factor: Factor) -> DerivedSeries | None:
         """None for a factor that is simply the closes of a symbol."""
         if isinstance(factor.implied_by, Bond | Option):
             return self._implied(factor.implied_by)
@@ -83,7 +85,7 @@ class Tracks:
         is_fresh = days - self.history.last_closes(number, days) <= _OLDEST_FIXING
         return np.where(is_fresh, self.history.levels(number, days), np.nan)
 
-    def _find_family(self, name: str) -> Track:
+    def _find_family(self, name: str) -> DerivedSeries:
         """A node moves as its neighbours do on a day when it is not quoted, or was not yet."""
         history, factors = self.history, self.history.families[name]
         days, nodes = history.days_of(history.family_numbers[name]), nodes_of(factors)
@@ -113,14 +115,14 @@ class Tracks:
         levels = np.where(np.isnan(quotes), np.exp(faded) if in_logs else faded, quotes)
         is_same = (np.diff(moneyness) == 0) & (np.diff(years) < _SAME_TENOR * years[1:])
         levels[1:][is_same[:, np.newaxis] & np.isfinite(levels[:-1])] = np.nan
-        return Track.of(factors, days.astype(np.int64), levels.T, moves.T)
+        return DerivedSeries.of(factors, days.astype(np.int64), levels.T, moves.T)
 
-    def _find_implied(self, instrument: Bond | Option) -> Track:
+    def _find_implied(self, instrument: Bond | Option) -> DerivedSeries:
         own = [factor for factor in instrument.factors if factor.implied_by]
         beneath = tuple(factor for factor in instrument.factors if not factor.implied_by)
         series, days = self.history.of(instrument.symbol), self._days_to_imply(instrument)
         if not len(days):
-            return Track.of(own, days, *np.empty((2, 0, len(own))))
+            return DerivedSeries.of(own, days, *np.empty((2, 0, len(own))))
         last, closes = dt.date.fromordinal(days[-1]), series.levels[series.days.searchsorted(days)]
         markets = Market(last, beneath, self.levels(beneath, days), self, days=days)
         levels, is_sound = instrument.implied(markets, closes)
@@ -128,7 +130,7 @@ class Tracks:
         if own[0].can_shift:
             values = np.log(levels[0]) if own[0].shifts_in_logs else levels[0]
             moves[:, 0] = np.diff(values) * (is_sound[1:] & is_sound[:-1])
-        track = Track.of(own, days, levels.T, moves)
+        track = DerivedSeries.of(own, days, levels.T, moves)
         proxy = instrument.proxy if isinstance(instrument, Bond) else None
         return self._with_past_of(proxy, track) if proxy else track
 
@@ -144,7 +146,7 @@ class Tracks:
         number = history.numbers.get(instrument.symbol, 0)
         return history.days_of(number, first, end.toordinal() - 1).astype(np.int64)
 
-    def _with_past_of(self, proxy: Factor, track: Track) -> Track:
+    def _with_past_of(self, proxy: Factor, track: DerivedSeries) -> DerivedSeries:
         """A bond's spread, with the moves of another bond's or of a series of spreads before it."""
         if lent := self.of(proxy):
             days, totals = lent.days, lent.totals[1:]
