@@ -32,7 +32,8 @@ def screen_quotes(
     for symbol, closes in closes_by_symbol(prices[are_quotes(prices, settings)]):
         book, node = open_book(symbol, settings), node_of(symbol)
         rejects += book.apply([History(closes)], symbol, None, today_in_utc()).rejects
-        kind = "quote" if not node else "surface" if node.moneyness else "curve"
+        alone = "rate" if settings.for_symbol(symbol).values == "rates" else "volatility"
+        kind = alone if not node else "surface" if node.moneyness else "curve"
         lasts[name_of(symbol), kind] += [book.last_date] * bool(book.sequence)
     lines = []
     for (name, kind), dates in lasts.items():

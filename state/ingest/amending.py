@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import msgspec
 from msgspec import structs
@@ -27,8 +27,7 @@ from ..store import Store
 from ..store.ledger import read_ledger
 from ..store.plans import NEWCOMERS
 from . import checks
-from .feeding import Fed, Job
-from .jobs import amend, recompute
+from .jobs import Job, OpenBook, Work, amend, recompute
 from .positions import admit_all, facts_of
 from .run import OnProgress, Run, Summary
 
@@ -56,9 +55,9 @@ def change(store: Store, amendment: Amendment, settings: Settings, progress: OnP
     if shared := Counter(_key(after[symbol]) for symbol in by_default & after.keys()):
         usual = msgspec.json.decode(shared.most_common(1)[0][0], type=Timeline)
         run.uncommitted.plans.append(Plan(symbol=NEWCOMERS, sequence=0, timeline=usual))
-    run.feed_assets(
-        _jobs(store, assets, counts, amend, changes), {one: counts[one] for one in assets}
-    )
+    inputs = {symbol: [one] for symbol, one in changes.items()}
+    sizes = {symbol: counts[symbol] for symbol in assets}
+    run.run_jobs(_jobs(run, sizes, amend, inputs, date), sizes)
     return run.finish()
 
 
@@ -70,12 +69,12 @@ def withdraw(
     checks.refuse_kafka_books(store, symbols)
     lists = (ListWithdrawal(*one) for one in dated if one[0] in ledger.portfolios)
     delivery = Delivery(tuple(Entry(one, source) for one in lists))
-    run = Run(store, settings, source, 0, lambda done, total: None)
+    run = Run(store, settings, source)
     run.begin(*admit_all(ledger, [delivery], facts_of(store)))
     for symbol in sorted(symbols - ledger.portfolios):
-        book = run.open_asset(symbol, store.snapshots([symbol]).get(symbol))
-        taken = [Withdrawal(date) for name, date in dated if name == symbol]
-        run.add(book, run.feed_asset(book, taken, None), 0)
+        withdrawals = [Withdrawal(date) for name, date in dated if name == symbol]
+        snapshot = store.snapshots([symbol]).get(symbol)
+        run.run_here(run.jobs.make(symbol, snapshot, amend, withdrawals))
     return run.finish()
 
 
@@ -83,17 +82,18 @@ def rename(store: Store, old: str, new: str, settings: Settings) -> Summary:
     """Carry a book on under a new name. Closes that came under that name join its history."""
     checks.refuse_kafka_books(store, [old, new])
     settings = settings.with_curves(read_ledger(store).curves)
-    run = Run(store, settings, "rename", 0, lambda done, total: None)
+    run = Run(store, settings, "rename")
     snapshots = store.snapshots([old, new])
-    former, book = (run.open_asset(name, snapshots.get(name)) for name in (old, new))
+    jobs = (run.jobs.make(name, snapshots.get(name), amend, ()) for name in (old, new))
+    former, renamed = (OpenBook(run.jobs.complete(job)) for job in jobs)
     days = {close.date: close for name in (old, new) for close in store.history(name)}
     history = History([days[date] for date in sorted(days)], None, formerly=old)
-    ended = former.apply([Rename(new)], run.source)
-    output = book.apply([former.hand_over(), history], run.source)
-    if book.is_waiting:
+    ended = former.book.apply([Rename(new)], "rename")
+    output = renamed.book.apply([former.book.hand_over(), history], "rename")
+    if renamed.book.is_waiting:
         raise RiskmonError(f"{old} was not renamed. {output.rejects[-1].message}")
-    run.add(former, Output(ended.results, []), 0, may_commit=False)
-    run.add(book, output, 0, may_commit=False)
+    run.add(former.finish(Output(ended.results, [])), may_commit=False)
+    run.add(renamed.finish(output), may_commit=False)
     return run.finish()
 
 
@@ -148,7 +148,7 @@ def rebuild(
     if not keep_settings and len(assets) == len(counts):
         usual = Timeline(settings.book.resolved())
         run.uncommitted.plans.append(Plan(symbol=NEWCOMERS, sequence=0, timeline=usual))
-    run.feed_assets(_jobs(store, assets, counts, recompute, timelines), sizes)
+    run.run_jobs(_jobs(run, sizes, recompute, timelines, dt.date.min), sizes)
     return run.finish()
 
 
@@ -167,15 +167,11 @@ def _restarted(ledger: Ledger, settings: Settings, names: Sequence[str]) -> Iter
 
 
 def _jobs(
-    store: Store,
-    symbols: Sequence[str],
-    counts: Mapping[str, int],
-    work: Callable[..., Fed],
-    given: Mapping[str, Change | Timeline],
+    run: Run, sizes: Mapping[str, int], work: Work, inputs: Mapping[str, object], since: dt.date
 ) -> Iterator[Job]:
-    for symbol in symbols:
-        snapshot = store.snapshots([symbol]).get(symbol)
-        yield Job(symbol, snapshot, counts[symbol], work, given[symbol])
+    for symbol, size in sizes.items():
+        snapshot = run.store.snapshots([symbol]).get(symbol)
+        yield run.jobs.make(symbol, snapshot, work, inputs[symbol], size, since)
 
 
 def _close_counts(store: Store) -> dict[str, int]:

@@ -10,13 +10,13 @@ from msgspec import structs
 
 from ...valuation.nodes import with_nodes
 from ..asset.moves import today_in_utc
-from ..book.alerts import Told
+from ..book.alerts import AlertLog
 from ..book.base import WITHDRAWN, failure_in_words
 from ..book.packing import pack, unpack
 from ..book.plan import Plan
 from ..errors import InputError
 from ..events import Alert
-from ..portfolio.days import Patience
+from ..portfolio.days import WaitPolicy
 from ..portfolio.definition import definition_of
 from ..portfolio.firm import Firm
 from ..portfolio.run import Checkpoint, PortfolioRun
@@ -29,7 +29,7 @@ from ..store import Store, portfolio_state
 from ..store.firm import FirmReader
 from ..store.portfolio_state import RECENT_CHECKPOINTS, Marked, Standing, as_json
 from ..store.writer import Writer
-from .past import Past
+from .alert_history import AlertHistory
 from .positions import Feed
 
 _LINES_PER_COMMIT = 300_000  # rows and members; it bounds memory, and the work that a kill undoes
@@ -59,7 +59,7 @@ class _Uncommitted:
     plans: list[Plan] = field(default_factory=list)
     standings: list[Standing] = field(default_factory=list)
     gone: list[str] = field(default_factory=list)
-    told: list[bytes] = field(default_factory=list)
+    alert_logs: list[bytes] = field(default_factory=list)
     checkpoints: list[tuple[str, Checkpoint, bool]] = field(default_factory=list)
 
 
@@ -94,7 +94,7 @@ def update_portfolios(
 class _Update:
     def __init__(self, store: Store, feed: Feed, patient: bool, on_commit: OnCommit | None) -> None:
         self._store, self._feed, self._patient, self._on_commit = store, feed, patient, on_commit
-        self.reader, self._past = FirmReader(store), Past(store)
+        self.reader, self._past = FirmReader(store), AlertHistory(store)
         self.done, self._kept = Updated(), _Uncommitted()
 
     def load(self, names: Iterable[str]) -> None:
@@ -114,14 +114,15 @@ class _Update:
             text = str(error) if isinstance(error, InputError) else failure_in_words(error)
             kept.rejects.append(Reject(source=name, symbol=name, cause="book_failed", message=text))
             return
-        told = unpack(marked.told, Told) if marked.told else self._recall(marked)
+        saved = marked.alert_log
+        alert_log = unpack(saved, AlertLog) if saved else self._recovered_log(marked)
         if results:
-            kept.alerts += told.follow(
+            kept.alerts += alert_log.update(
                 results, arrival, alert_days, run.standing, run.engine.last.limits
             )
-            told.through = run.last_day or dt.date.min
-        kept.results += told.marked(results)
-        kept.told.append(pack(told))
+            alert_log.last_date = run.last_day or dt.date.min
+        kept.results += alert_log.marked(results)
+        kept.alert_logs.append(pack(alert_log))
         kept.standings.append(self._standing(marked, run, timeline))
         kept.checkpoints += checkpoints
         if self._feed == "ingest" and self._firm.ledger.start(name) == dt.date.max:
@@ -150,11 +151,11 @@ class _Update:
         names, start = self.reader.new_names, self.reader.start(name, since)
         run = PortfolioRun(self._firm, name, timeline, start, new_names=names)
         shocked = sorted(names.get(one, one) for one in timeline.shocked())
-        patience = Patience()
+        policy = WaitPolicy()
         if self._patient:
-            patience = Patience(last or dt.date.min, True, shocked, awaits_nodes=not last)
+            policy = WaitPolicy(last or dt.date.min, True, shocked, awaits_nodes=not last)
         results, monthly, recent = [], [], deque[Checkpoint](maxlen=RECENT_CHECKPOINTS)
-        for result in run.results(since, patience, sequence=marked.sequence):
+        for result in run.results(since, policy, sequence=marked.sequence):
             results.append(result)
             recent.append(run.checkpoint())
             if result.since and result.since.month != result.date.month:
@@ -212,17 +213,18 @@ class _Update:
             is_retired=marked.is_retired and is_flat,
         )
 
-    def _recall(self, marked: Marked) -> Told:
-        """What people have been told, from the store's log."""
+    def _recovered_log(self, marked: Marked) -> AlertLog:
+        """Recover a portfolio's alert log from the store's alerts."""
         name = marked.symbol
-        told = Told.of(self._past.alerts(name))
+        alert_log = AlertLog.of(self._past.alerts[name])
         if not marked.last_day:
-            return told
-        told.live, told.violations = bool(told.said), set(self._past.violations(name))
-        told.through, told.tested_from = marked.last_day, dt.date.min
+            return alert_log
+        alert_log.is_live = bool(alert_log.sent)
+        alert_log.violations = set(self._past.violations[name])
+        alert_log.last_date, alert_log.tested_from = marked.last_day, dt.date.min
         sql = "SELECT violations_250 FROM latest_rows WHERE symbol = ? AND official"
-        told.count = next((count for (count,) in self._store.query(sql, [name])), 0)
-        return told
+        alert_log.count = next((count for (count,) in self._store.query(sql, [name])), 0)
+        return alert_log
 
     def commit(self) -> None:
         kept, self._kept = self._kept, _Uncommitted()
@@ -231,7 +233,7 @@ class _Update:
         with self._store.transaction() as writer:
             writer.results(kept.results, self._feed)
             if kept.standings:
-                portfolio_state.write_standings(writer, kept.standings, kept.told, self._feed)
+                portfolio_state.write_standings(writer, kept.standings, kept.alert_logs, self._feed)
             portfolio_state.remove(writer, kept.gone)
             portfolio_state.write_checkpoints(writer, kept.checkpoints)
             writer.plans([("", plan) for plan in kept.plans])

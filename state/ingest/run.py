@@ -1,17 +1,14 @@
-"""One run of the embedded monitor: books' outputs gathered, and committed with their snapshots."""
+"""Run the jobs of one command, and commit what they produce with the books' snapshots."""
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from ...models.garch.ahead import is_first_run
-from ..asset.book import AssetBook
-from ..asset.moves import today_in_utc
-from ..book.base import Output
 from ..book.plan import Plan
-from ..book.tape import ShareDone
 from ..events import Alert
-from ..pool import Pool, cores
+from ..pool import cores, process_pool
 from ..positions.admission import Admission
 from ..records import Event, Reject, Result
 from ..settings import RATES, BookSettings, Settings
@@ -20,11 +17,13 @@ from ..store import Store
 from ..store.packing import Packed
 from ..store.queries import Selection
 from ..store.queries.changes import RESTATED, Restatement
-from .feeding import Fed, Feeder, Job
-from .jobs import recompute
-from .past import Past
+from .job_factory import JobFactory
+from .jobs import BookUpdate, Job, recompute, run_job
 from .portfolios import update_portfolios
 from .positions import write_admission
+
+if TYPE_CHECKING:  # a process of the pool starts sooner without it
+    import pandas as pd
 
 # A transaction ends between books once it holds this much, which bounds memory and lost work.
 # DuckDB rewrites four neighbouring groups of up to 122,880 rows if they would fit in three. A
@@ -67,19 +66,27 @@ class _Uncommitted:
     snapshots: dict[str, tuple[BookSettings, bytes]] = field(default_factory=dict)
 
 
-class Run(Feeder):
+class Run:
+    """Call `begin`, then `run_jobs`, then `finish`. `total` is the number of closes to do."""
+
     def __init__(
-        self, store: Store, settings: Settings, source: str, total: int, progress: OnProgress
+        self,
+        store: Store,
+        settings: Settings,
+        source: str,
+        total: int = 0,
+        progress: OnProgress = lambda done, total: None,
+        prices: "pd.DataFrame | None" = None,
     ) -> None:
-        super().__init__(Past(store), settings, source, today_in_utc())
-        self.store = store
+        self.store, self.settings = store, settings
+        self.jobs = JobFactory(store, settings, source, prices)
         self.total, self.progress = total, progress
         self.summary = Summary()
         self.done = 0
         self.uncommitted = _Uncommitted()
         self._began = dt.datetime.now(dt.UTC).replace(tzinfo=None)
-        self._is_noted = False
-        self._revisited: set[str] = set()  # books that had a result for one of their old days
+        self._tracks_unfinished = False
+        self._restated: set[str] = set()  # books that had a result for one of their old days
 
     def begin(
         self,
@@ -90,7 +97,7 @@ class Run(Feeder):
     ) -> None:
         """Store what is for the ledger, and note the assets that a `command` is about to change.
 
-        Each leaves that note when it is committed, so a store shows it if the command is killed.
+        An asset's note is cleared when it is committed, so a killed command leaves the others'.
         """
         if admission.versions or admission.rejects or marks or assets:
             with self.store.transaction() as writer:
@@ -100,13 +107,13 @@ class Run(Feeder):
                     sql = "INSERT INTO unfinished SELECT unnest(?), ?"
                     writer.execute(sql, [list(assets), command])
         self.summary.rejects += admission.rejects
-        self.settings = self.settings.with_curves(admission.ledger.curves)
+        self.settings = self.jobs.settings = self.settings.with_curves(admission.ledger.curves)
         if self.settings.curves:
             self._convert_nodes()
-        self._is_noted = bool(assets)
+        self._tracks_unfinished = bool(assets)
 
     def _convert_nodes(self) -> None:
-        """Make rates of the books that were started before their curve was declared."""
+        """Turn the books that were started before their curve was declared into books of rates."""
         sql = "SELECT symbol FROM snapshots JOIN books USING (symbol) WHERE official <> ''"
         nodes = sorted(one for (one,) in self.store.query(sql) if self.settings.is_on_curve(one))
         if not nodes:
@@ -114,7 +121,7 @@ class Run(Feeder):
         timelines = self.store.timelines(nodes)
         for symbol, snapshot in self.store.snapshots(nodes).items():
             timeline = Timeline(RATES, (), timelines[symbol].former_names)
-            self._keep(Job(symbol, snapshot, 0, recompute, timeline).run(self))
+            self.run_here(self.jobs.make(symbol, snapshot, recompute, timeline))
         self.commit()
         self.summary.warnings.append(
             f"{nodes[0]}{f' and {len(nodes) - 1:,} more' * (len(nodes) > 1)} came before the curve "
@@ -122,11 +129,8 @@ class Run(Feeder):
             "were left out for being zero or below are still missing, so give the quotes again."
         )
 
-    def share(self, weight: int) -> ShareDone:
-        return lambda share: self.progress(int(self.done + share * weight), self.total)
-
-    def feed_assets(self, jobs: Iterable[Job], closes: Mapping[str, int]) -> None:
-        """Run a job on each book, and commit them in order. `closes` has their sizes.
+    def run_jobs(self, jobs: Iterable[Job], closes: Mapping[str, int]) -> None:
+        """Run a job for each book, and commit them in order. `closes` has the size of each.
 
         A large run has a process for each core, and stores the same as a small one.
         """
@@ -135,40 +139,50 @@ class Run(Feeder):
         processes = min(cores(), len(modelled) - 1, sum(modelled) // _CLOSES_PER_PROCESS)
         if processes < 2:
             for job in jobs:
-                self._keep(job.run(self, self.share(job.weight)))
+                self.run_here(job)
             return
-        with Pool[Fed](processes, self.past) as pool:
+        with process_pool(run_job, processes) as run_all:
             # The kernels are compiled here, once and in view. The processes find them on disk.
             for job in jobs if is_first_run() else ():
-                self._keep(fed := job.run(self, self.share(job.weight)))
-                if fed.rows:
+                if self.run_here(job).rows:
                     break
-            for fed in pool.map(self.portable(job) for job in jobs):
-                self._keep(fed)
+            for job, update in run_all(jobs):
+                if update:
+                    self.add(update, job.size)
+                else:
+                    self.run_here(self.jobs.complete(job))
 
-    def add(self, book: AssetBook, output: Output, weight: int, may_commit: bool = True) -> None:
-        self._keep(self.close(book, output, weight), may_commit)
+    def run_here(self, job: Job) -> BookUpdate:
+        """Run a job in this process, and add its update."""
 
-    def _keep(self, fed: Fed, may_commit: bool = True) -> None:
-        self.done += fed.weight
+        def report(share: float) -> None:
+            self.progress(int(self.done + share * job.size), self.total)
+
+        update = run_job(job, report) or job.work(self.jobs.complete(job), report)
+        self.add(update, job.size)
+        return update
+
+    def add(self, update: BookUpdate, size: int = 0, may_commit: bool = True) -> None:
+        """Keep an update for the next commit, and make that commit once it is large enough."""
+        self.done += size
         self.progress(self.done, self.total)
         kept, summary = self.uncommitted, self.summary
-        kept.size += len(fed.results)
-        kept.rows += fed.rows
-        kept.results += [fed.results] if isinstance(fed.results, Packed) else fed.results
-        kept.zone_changes += fed.zone_changes
-        kept.rejects += fed.rejects
-        kept.alerts += fed.alerts
-        kept.symbols.append(fed.symbol)
-        kept.plans += fed.plans
-        kept.snapshots |= fed.snapshots
-        summary.books += bool(fed.results)
-        summary.new_closes += fed.new_closes
-        summary.corrections += fed.corrections
-        summary.rescaled += fed.rescaled
-        summary.repeats += fed.rescaled
-        if fed.is_revisited:
-            self._revisited.add(fed.symbol)
+        kept.size += len(update.results)
+        kept.rows += update.rows
+        kept.results += [update.results] if isinstance(update.results, Packed) else update.results
+        kept.zone_changes += update.zone_changes
+        kept.rejects += update.rejects
+        kept.alerts += update.alerts
+        kept.symbols.append(update.symbol)
+        kept.plans += update.plans
+        kept.snapshots |= update.snapshots
+        summary.books += bool(update.results)
+        summary.new_closes += update.new_closes
+        summary.corrections += update.corrections
+        summary.rescaled += update.rescaled
+        summary.repeats += update.rescaled
+        if update.is_restated:
+            self._restated.add(update.symbol)
         is_full = kept.size >= _RESULTS_PER_COMMIT or kept.rows >= _ROWS_PER_COMMIT
         if may_commit and (is_full or len(kept.snapshots) >= BOOKS_PER_COMMIT):
             self.commit()
@@ -183,7 +197,7 @@ class Run(Feeder):
             writer.plans([("", plan) for plan in kept.plans])
             writer.rejects(kept.rejects)
             writer.snapshots(kept.snapshots)
-            if self._is_noted:
+            if self._tracks_unfinished:
                 writer.finished(kept.symbols)
         self.summary.rejects += kept.rejects
         self.summary.zone_changes += kept.zone_changes
@@ -197,8 +211,8 @@ class Run(Feeder):
         summary.portfolios = sorted({*summary.portfolios, *done.portfolios})
         summary.rejects += done.rejects
         summary.zone_changes += done.zone_changes
-        self._revisited.update(done.revisited)
-        if self._revisited:
-            since = Selection(tuple(self._revisited), recorded_after=self._began)
+        self._restated.update(done.revisited)
+        if self._restated:
+            since = Selection(tuple(self._restated), recorded_after=self._began)
             self.summary.restated = RESTATED.read_all(self.store, since)
         return self.summary

@@ -37,7 +37,7 @@ def test_backtest_and_overlapping_ingests_give_the_same_bytes(wide, prices_file,
 
 def test_processes_change_no_row(prices_file, db, tmp_path, monkeypatch):
     monkeypatch.setattr(backtesting, "_ROWS_PER_PROCESS", 1)
-    monkeypatch.setattr(backtesting, "_cores", lambda: 2)
+    monkeypatch.setattr(backtesting, "cores", lambda: 2)
     riskmon("backtest", prices_file, *QUICK, "--rows", tmp_path / "rows.csv")
     assert (tmp_path / "rows.csv").read_bytes() == riskmon("export", "--db", db).stdout_bytes
 

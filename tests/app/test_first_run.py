@@ -35,5 +35,10 @@ def test_a_second_process_that_cannot_start_is_done_without(monkeypatch, tmp_pat
     monkeypatch.setattr(pool, "cores", lambda: 2)
     monkeypatch.setattr(ahead, "awaits_caching", lambda _: True)
     monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
+    monkeypatch.setattr(subprocess, "Popen", start := Mock(wraps=subprocess.Popen))
+    monkeypatch.setattr(first_run, "_compile_meanwhile", meanwhile := Mock())
     with first_run.compiling_ahead():
-        pass
+        estimate = fit(sample_returns()[:500], "garch", "t", None)
+    start.assert_called_once()
+    meanwhile.assert_not_called()
+    assert estimate == fit(sample_returns()[:500], "garch", "t", None)

@@ -1,7 +1,13 @@
 """Several cores store what one does, and a process that dies harms nothing."""
 
 import datetime as dt
-from itertools import cycle
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+from itertools import count, cycle, islice
+from unittest.mock import Mock
 
 import pytest
 from msgspec.structs import replace
@@ -28,9 +34,9 @@ def prices():
     return sample_prices().groupby("symbol", observed=True).head(400).reset_index(drop=True)
 
 
-def use_cores(monkeypatch, count):
+def use_cores(monkeypatch, cores):
     monkeypatch.setattr(run, "_CLOSES_PER_PROCESS", 1)
-    monkeypatch.setattr(run, "cores", lambda: count)
+    monkeypatch.setattr(run, "cores", lambda: cores)
 
 
 def contents(store):
@@ -48,12 +54,12 @@ def test_several_cores_store_what_one_does(prices, tmp_path, monkeypatch):
     corrected = prices.copy()
     corrected.loc[prices.groupby("symbol", observed=True).nth(300).index, "close"] *= 0.9
     change = Amendment(dt.date(2000, 5, 1), {"window": 300})
-    found, started, start = [], [], pool._start
-    monkeypatch.setattr(pool, "_start", lambda: started.append(start()) or started[-1])
+    found = []
+    monkeypatch.setattr(run, "process_pool", started := Mock(wraps=pool.process_pool))
     monkeypatch.setattr(run, "is_first_run", cycle((True, False)).__next__)
-    for count in (1, 2):
-        use_cores(monkeypatch, count)
-        with Store(tmp_path / f"{count}.duckdb") as store:
+    for cores in (1, 2):
+        use_cores(monkeypatch, cores)
+        with Store(tmp_path / f"{cores}.duckdb") as store:
             summaries = [
                 ingest(store, prices, SETTINGS, source="test"),
                 ingest(store, corrected, SETTINGS, source="test"),
@@ -63,43 +69,97 @@ def test_several_cores_store_what_one_does(prices, tmp_path, monkeypatch):
             found.append((summaries, contents(store)))
     assert found[0] == found[1]
     assert found[0][1]["superseded_rows"]
-    assert len(started) == 8
-    assert all(process.returncode is not None for process in started)
+    assert [call.args[1] for call in started.call_args_list] == [2] * 4
+    assert not multiprocessing.active_children()
+
+
+def test_a_job_that_lacks_its_history_is_run_again_with_it(prices, tmp_path, monkeypatch):
+    """A change of settings that lies ahead needs the history once the closes reach it."""
+    early = prices.groupby("symbol", observed=True).head(300)
+    change = Amendment(early["date"].max().date() + dt.timedelta(9), {"window": 300})
+    found = []
+    for cores in (1, 2):
+        with Store(tmp_path / f"{cores}.duckdb") as store:
+            use_cores(monkeypatch, 1)
+            ingest(store, early, SETTINGS, source="test")
+            amending.change(store, change, SETTINGS, lambda done, total: None)
+            use_cores(monkeypatch, cores)
+            assert ingest(store, prices, SETTINGS, source="test").new_closes == 300
+            found.append(contents(store))
+    assert found[0] == found[1]
+    assert len(found[0]["prices"]) == len(prices)
 
 
 def test_a_run_whose_process_dies_can_be_repeated(prices, tmp_path, monkeypatch):
+    def die(job):
+        os.kill(os.getpid(), signal.SIGKILL)
+
     with Store(tmp_path / "whole.duckdb") as whole, Store(tmp_path / "cut.duckdb") as cut:
         ingest(whole, prices, SETTINGS, source="test")
         with monkeypatch.context() as patch:
             use_cores(patch, 2)
             patch.setattr(run, "_RESULTS_PER_COMMIT", 1)
             patch.setattr(run, "is_first_run", lambda: True)  # so one book is stored before
-            patch.setattr(pool, "_START", "raise SystemExit(9)")
-            with pytest.raises(RiskmonError, match=r"status 9.*Run the command again"):
+            patch.setattr(run, "process_pool", lambda _, n: pool.process_pool(die, n))
+            with pytest.raises(RiskmonError, match=r"process .* ended.*Run the command again"):
                 ingest(cut, prices, SETTINGS, source="test")
         assert ingest(cut, prices, SETTINGS, source="test").books == 2
         assert contents(cut) == contents(whole)
 
 
 def test_a_small_run_starts_no_process(prices, tmp_path, monkeypatch):
-    monkeypatch.setattr(pool, "_start", pytest.fail)
+    monkeypatch.setattr(run, "process_pool", pytest.fail)
     with Store(tmp_path / "small.duckdb") as store:
         assert ingest(store, prices, SETTINGS, source="test").books == 3
 
 
 def test_the_error_of_a_job_is_raised_in_the_caller():
-    with pool.Pool(1) as one, pytest.raises(TypeError, match="_Host"):
-        list(one.map([len]))
+    with pool.process_pool(len, 1) as run_all, pytest.raises(TypeError, match="has no len"):
+        list(run_all([7]))
 
 
-@pytest.mark.parametrize(("cores", "most", "ahead"), [(3, 4, 3), (3, 2, 2), (1, 4, 0), (3, 1, 0)])
-def test_processes_started_ahead_are_used_or_ended(cores, most, ahead, monkeypatch):
-    started, start = [], pool._start
-    monkeypatch.setattr(pool, "_start", lambda: started.append(start()) or started[-1])
-    monkeypatch.setattr(pool, "cores", lambda: cores)
-    with pool.starting_ahead(most):
-        assert len(started) == ahead
-        with pool.Pool(1) as one:
-            assert list(one.map([bool])) == [True]
-    assert len(started) == max(ahead, 1)
-    assert all(process.returncode is not None for process in started)
+def test_answers_come_in_order_and_few_jobs_are_read_ahead():
+    jobs = count()
+    with pool.process_pool(str, 2) as run_all:
+        assert list(islice(run_all(jobs), 20)) == [(job, str(job)) for job in range(20)]
+    assert next(jobs) < 30
+
+
+# As a user's script, it has no guard against being imported.
+SCRIPT = """
+import time
+from riskmon.state.pool import process_pool
+
+try:
+    with process_pool(time.sleep, 2) as run_all:
+        print("starting", flush=True)
+        for _ in run_all([0, 600, 600, 600]):
+            print("running", flush=True)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+@pytest.mark.parametrize("moment", ["starting", "running"])
+@pytest.mark.parametrize("is_ctrl_c", [True, False])
+def test_nothing_outlives_an_interrupted_or_killed_script(moment, is_ctrl_c, tmp_path):
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    with subprocess.Popen(
+        [sys.executable, script],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        process_group=0,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert f"{moment}\n" in process.stdout
+        if is_ctrl_c:
+            os.killpg(process.pid, signal.SIGINT)
+        else:
+            process.kill()
+        # The pipes stay open for as long as any of its processes lives.
+        printed, errors = process.communicate(timeout=120)
+    if is_ctrl_c:
+        assert (printed.split()[-1], errors) == ("interrupted", "")
+    assert list(tmp_path.iterdir()) == [script]

@@ -9,7 +9,6 @@ import click
 from ....state.errors import InputError
 from ....state.settings import Settings
 from ...config import check_models
-from ..ahead import start_processes_for
 from ..options import FILE, book_options, curve_option, date_option, desk_options, file_options
 from ..remarks import show_remark, show_warnings
 from .judging import judging_options
@@ -53,7 +52,6 @@ def backtest(
     """
     if not (files or curves):
         raise click.UsageError("Give the FILE of prices, or --curve.")
-    start_processes_for(files)
     from ....state.store.queries import Batch
     from ....state.store.queries.rows import ROWS
     from ...backtesting.periods import parse_periods
@@ -65,8 +63,8 @@ def backtest(
     from ...inputs.positions.unstored import ledger_of
     from ...inputs.prices import read_prices
     from ...output.curves import curve_in_words
-    from ...output.figures import suspect_moves
     from ...output.files import write_whole
+    from ...output.flags import suspect_moves
     from ...output.formats import csv_header
     from ...output.progress import progress_bar
     from ...output.ranking import show_summary

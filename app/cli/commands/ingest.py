@@ -8,7 +8,6 @@ import click
 from ....state.errors import RiskmonError
 from ....state.settings import Settings
 from ...config import check_models
-from ..ahead import start_processes_for
 from ..options import (
     add_ranges_option,
     alert_options,
@@ -57,8 +56,6 @@ def ingest(
       riskmon ingest prices.csv --db risk.duckdb
       riskmon ingest --curve USD=treasury.csv --db risk.duckdb
     """
-    if not db.exists():  # or few of the closes may be new
-        start_processes_for(files)
     from ....state.store.queries.books import STATUS
     from ...first_run import compiling_ahead
     from ...inputs.curves import read_closes
@@ -68,9 +65,10 @@ def ingest(
     from ...monitor.access import kept_open, read_all
     from ...monitor.changes import Ingestion, make
     from ...monitor.curves import curves_of, with_stored_quotes
+    from ...output.figures import plural
     from ...output.progress import progress_bar
     from ...output.restated import restated_in_words
-    from ...output.views import exit_on_rejects, plural, show_status
+    from ...output.views import exit_on_rejects, show_status
 
     named = [*files, *(file for _, file in curves), *filter(None, (trades, pnl))]
     if not (named or end_of_day or settings.entries):
