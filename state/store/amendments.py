@@ -14,9 +14,8 @@ _BY_DATE = ("rows", "prices", "pending_prices", "fits", "events")
 def note_withdrawals(execute: Execute, now: str) -> None:
     """Log the closes that the incoming results take back. Call it before they are deleted."""
     execute(f"""
-        INSERT INTO changes
-            SELECT symbol, date, 'withdrawal', 'the close of ' || close || ' was withdrawn',
-                   {now}, NULL
+        INSERT INTO changes (symbol, date, kind, description, recorded_at)
+            SELECT symbol, date, 'withdrawal', 'the close of ' || close || ' was withdrawn', {now}
             FROM prices WHERE {_WITHDRAWN};
         DELETE FROM pending_prices WHERE {_WITHDRAWN}""")
 
@@ -86,7 +85,8 @@ def rename(execute: Execute, last: Result, now: str) -> None:
     execute("UPDATE renames SET new_symbol = $2 WHERE new_symbol = $1", names)
     execute("INSERT INTO renames VALUES ($1, $2)", names)
     execute(
-        f"INSERT INTO changes VALUES ($2, $3, 'rename', 'it was called ' || $1, {now}, NULL)",
+        f"""INSERT INTO changes (symbol, date, kind, description, recorded_at, former_symbol)
+            VALUES ($2, $3, 'rename', 'it was called ' || $1, {now}, $1)""",
         [*names, last.date],
     )
     find_last_day(execute, last.renamed_to or "", None)

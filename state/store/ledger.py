@@ -80,4 +80,6 @@ def append(
         )
     if replacements:
         logged = writer.parsed([_Logged(*one) for one in replacements])
-        writer.execute(f"INSERT INTO changes SELECT *, {writer.now}, NULL FROM ({logged})")
+        writer.execute(
+            f"INSERT INTO changes BY NAME SELECT *, {writer.now} AS recorded_at FROM ({logged})"
+        )

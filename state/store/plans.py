@@ -50,7 +50,8 @@ def write_plans(execute: Execute, plans: Sequence[tuple[str, Plan]], now: str) -
         [symbols],
     )
     execute(
-        f"""INSERT INTO changes SELECT symbol, date, 'settings', description, {now}, NULL
+        f"""INSERT INTO changes (symbol, date, kind, description, recorded_at)
+            SELECT symbol, date, 'settings', description, {now}
             FROM planned ANTI JOIN renames USING (symbol)
             ANTI JOIN (FROM changes WHERE {current}) USING (symbol, date, description)"""
     )

@@ -105,3 +105,7 @@ WHERE weight <> 0
 QUALIFY abs(sum(pnl) OVER (PARTITION BY lacking.symbol, lacking.date) - return * gross)
         <= 1e-10 * gross
 ORDER BY ALL;
+
+-- The name that a rename gave up. Earlier releases had it only in the description.
+ALTER TABLE changes ADD former_symbol VARCHAR;
+UPDATE changes SET former_symbol = description[len('it was called ') + 1:] WHERE kind = 'rename';

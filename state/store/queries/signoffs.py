@@ -63,8 +63,7 @@ _LOG = """(
     SELECT line.* REPLACE (coalesce(renamed.symbol, line.symbol) AS symbol)
     FROM signoffs AS line
     ASOF LEFT JOIN (FROM changes WHERE kind = 'rename') AS renamed
-        ON renamed.description = 'it was called ' || line.symbol
-        AND renamed.recorded_at >= line.recorded_at)"""
+        ON renamed.former_symbol = line.symbol AND renamed.recorded_at >= line.recorded_at)"""
 _SAME_EXCEPTION = """(line.symbol, line.date, line.kind) = (found.symbol, found.date, found.kind)
                      AND line.measure IS NOT DISTINCT FROM found.measure"""
 
