@@ -41,7 +41,7 @@ def _columns(record: type) -> dict[str, Column]:
 
 
 def _in_order() -> Iterator[Column]:
-    """The order of release 1 stands, so a field added at the end of Row comes last."""
+    """Programs read exports by position, so a field added at the end of Row comes last."""
     of_result, of_row = _columns(Result), _columns(Row)
     del of_row["further_level"]
     yield from (of_result["symbol"], of_result["date"], of_row.pop("model"))
@@ -65,7 +65,7 @@ _cells = itemgetter(*(_FIELDS.index(column.attribute) for column in EXPORTED))
 
 
 def exported_rows(result: Result) -> list[tuple[Any, ...]]:
-    """A result's rows by model, each with its cells in the order of ROW_COLUMNS."""
+    """List a result's rows by model, each with its cells in the order of ROW_COLUMNS."""
     shared, level = _shared(result), result.level
     return [
         _cells((*structs.astuple(row), *shared, row.further_level or level))

@@ -13,7 +13,7 @@ RecordMigration = Callable[[dict[str, Any]], None]
 
 
 def steps_due(version: int, migrations: Sequence[Step], what: str) -> Sequence[Step]:
-    """The migrations that bring `version` up to date. Raises if it is from a later release."""
+    """Return the migrations that bring `version` up to date. Raises if it is newer."""
     if version > len(migrations) + 1:
         raise RiskmonError(
             f"{what} has format {version}, and this riskmon reads up to {len(migrations) + 1}. "
@@ -23,7 +23,7 @@ def steps_due(version: int, migrations: Sequence[Step], what: str) -> Sequence[S
 
 
 def migrated(data: bytes, version: int, migrations: Sequence[RecordMigration], what: str) -> bytes:
-    """A MessagePack record in the current format.
+    """Return a MessagePack record in the current format.
 
     Only this copy changes. The stored one is replaced whole when it is next saved, so a kill can't
     leave it half migrated.

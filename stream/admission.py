@@ -12,13 +12,13 @@ from .wire import Price, UnusableError
 
 
 def pattern(wildcards: Iterable[str]) -> re.Pattern[str]:
-    """For `fullmatch`. `*` stands for any text and `?` for one character; the rest is literal."""
+    """Compile patterns for `fullmatch`. `*` stands for any text, and `?` for one character."""
     parts = (re.escape(one).replace(r"\*", ".*").replace(r"\?", ".") for one in wildcards)
     return re.compile("|".join(parts) or "(?!)", re.DOTALL)
 
 
 def needed_symbols(settings: Settings) -> set[str]:
-    """The members of the portfolios in the settings, with all that values them, and the curves."""
+    """List the curves, the members of the settings' portfolios, and all that values those."""
     needed = set(settings.curves)
     given = [entry.record for entry in settings.entries]
     for record in given:

@@ -60,14 +60,14 @@ class Failures:
             log.info("The failure of %s is over", part)
 
     def current(self) -> dict[str, str]:
-        """The cause for each part that fails now."""
+        """Return the cause for each part that fails now."""
         now = time.monotonic()
         with self._lock:
             found = ((part, self._current.get(part)) for part in self._counts)
             return {part: one.text for part, one in found if one and one.until > now}
 
     def metric_lines(self, namespace: str) -> Iterator[str]:
-        """In Prometheus's text format."""
+        """Write the two metrics in Prometheus's text format."""
         failing, counts = self.current(), dict(self._counts)
         yield f"# HELP {namespace}_failures_total Tries that failed and were repeated\n"
         yield f"# TYPE {namespace}_failures_total counter\n"

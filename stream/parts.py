@@ -12,15 +12,15 @@ import msgspec
 from msgspec import Meta
 
 from . import wire
+from .control import ControlMessage
 from .kafka.log import Log
-from .notices import Notice
 
 PART_BYTES = 700_000  # before base64
 _WHOLE_BYTES = 1 << 30
 _START = b'{"riskmon":"part"'
 
 
-class _Part(Notice, frozen=True, tag="part"):
+class _Part(ControlMessage, frozen=True, tag="part"):
     id: str
     number: Annotated[int, Meta(ge=1)]
     count: Annotated[int, Meta(ge=1, le=_WHOLE_BYTES // 1000)]
@@ -39,7 +39,7 @@ def split(value: bytes) -> list[bytes]:
 
 
 def joined(message: wire.Incoming, log: Log) -> bytes | None:
-    """The whole value that this message ends, or None if more parts follow."""
+    """Return the whole value that this message ends, or None if more parts follow."""
     if not (last := _part_in(message)):
         return message.value or b""
     if last.number != last.count:

@@ -1,4 +1,4 @@
-"""Closes and notices onto the prices topic, and deliveries onto the positions topic."""
+"""Sends closes and control messages to the prices topic, and deliveries to the positions topic."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
@@ -12,11 +12,11 @@ from ..state.errors import InputError
 from ..state.positions.records import OPENING, Delivery, Parent, PositionList
 from ..state.records import Reject
 from ..state.settings import KafkaSettings
-from . import parcels, wire
+from . import positions_topic, wire
+from .control import ChangeAssets, EndOfDay
 from .kafka.clients import explained
 from .kafka.log import Log
 from .kafka.topics import Topic, Topics, home_partition
-from .notices import ChangeAssets, EndOfDay
 
 _RECENT = 200  # messages at the end of a partition
 
@@ -37,7 +37,7 @@ def publish(
 def publish_entries(delivery: Delivery, kafka: KafkaSettings) -> Topics:
     with explained(kafka), closing(Log(kafka)) as log:
         topics = log.cluster.ensure_topics()
-        log.send(parcels.shares(dated(delivery, topics, log), topics))
+        log.send(positions_topic.shares(dated(delivery, topics, log), topics))
     return topics
 
 

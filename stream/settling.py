@@ -8,7 +8,7 @@ from ..state.settings import KafkaSettings
 from .kafka.clients import explained
 from .kafka.log import Log
 from .kafka.provisioning import group_name
-from .marks import DUE, RUNS, named, stored_topics
+from .watermarks import DUE, RUNS, named, stored_topics
 
 PATIENCE_SECONDS = 120
 _PAUSE_SECONDS = 0.1

@@ -1,7 +1,7 @@
-"""Results, alerts and rejects from Kafka into the store, each exactly once.
+"""Copies results, alerts and rejects from Kafka into the store, each exactly once.
 
-The sink joins no consumer group: its offsets are in the store (see marks.py). Between two batches
-it gives the supplier and the portfolios their turns.
+The sink joins no consumer group: its offsets are in the store (see watermarks.py). Between two
+batches it gives the supplier and the portfolios their turns.
 """
 
 import datetime as dt
@@ -17,19 +17,19 @@ from itertools import chain
 from kafka import KafkaConsumer
 
 from ..state.book.plan import Plan
-from ..state.events import Alert, as_alert
+from ..state.events import Alert
 from ..state.positions.records import DayEnd
 from ..state.records import Reject, Result
 from ..state.settings import KafkaSettings, Settings
 from ..state.store import Store, day_ends, staging
-from . import news, wire
+from . import migrations, partition_status, wire
 from .failures import Failures
 from .kafka.clients import UnreachableError, explained, open_consumer
 from .kafka.log import Log
 from .kafka.topics import TERM_HEADER, Topics
-from .marks import DUE, Draft, Marks, advance, note_arrival, offset_name, stored_topics
 from .portfolios import Portfolios, handover
 from .supplier import Supplier
+from .watermarks import DUE, Draft, Watermarks, advance, note_arrival, offset_name, stored_topics
 
 _BATCH = 5000
 _BATCH_BYTES = 24 << 20
@@ -56,7 +56,7 @@ class Sink:
         self._problem: str | None = f"Not yet connected to Kafka at {kafka.broker}."
 
     def problem(self) -> str | None:
-        """Why results are not flowing, or None if they are."""
+        """Say why results are not flowing, or return None if they are."""
         return self._problem
 
     def run(self, stop: threading.Event) -> None:
@@ -99,7 +99,7 @@ class Sink:
                     is_busy = self._step(topics)
 
     def _connect(self, topics: Topics, kafka: Log) -> None:
-        self._marks = Marks(self._store)
+        self._marks = Watermarks(self._store)
         self._release_staged()
         self._portfolios = Portfolios(self._marks, self._settings, topics, kafka)
         self._backlog = {topic.name: kafka.ends(topic) for topic in stored_topics(topics)}
@@ -204,7 +204,7 @@ class _Batch:
         """
         topics, sequence = self.topics, wire.header(message, wire.STORE_HEADER)
         if message.topic == topics.portfolios.name:
-            self._add_news(message)
+            self._add_status(message)
         elif sequence and is_new:
             if sequence.isascii() and sequence.isdigit() and len(sequence) < 19:
                 state = wire.header(message, wire.STATE_HEADER)
@@ -214,7 +214,7 @@ class _Batch:
             self._add_result(message, is_new)
         elif message.topic == topics.rejects.name:
             self.rejects.append(wire.read_reject(message))
-        elif wire.header(message, wire.STATE_HEADER):  # release 1's come with its results
+        elif not migrations.comes_with_result(message):
             alert = wire.read_alert(message)
             if not (is_new and alert.symbol in self.portfolios):
                 self.alerts.append(alert)
@@ -230,11 +230,8 @@ class _Batch:
             raise wire.priced_portfolio(wire.Price(result.symbol, result.date, result.close or 0))
         if result.sequence > last + 1:
             self.rejects.append(_gap(message, result, last))
-        if wire.is_of_release_1(result):
-            result = wire.with_official_row(result)
-            self.alerts.extend(
-                as_alert(one, unit=result.unit) for one in result.events if one.alert
-            )
+        result, alerts = migrations.upgraded_result(result)
+        self.alerts.extend(alerts)
         if wire.header(message, wire.REPLAY_HEADER) and not is_portfolio:
             self.replayed.append((state, result))
             return
@@ -246,16 +243,16 @@ class _Batch:
             note_arrival(self.marks, arrival.toordinal())
             self.marks[DUE] = 1
 
-    def _add_news(self, message: wire.Incoming) -> None:
-        """Besides these, the portfolios topic holds the journal, and what release 2 left there."""
+    def _add_status(self, message: wire.Incoming) -> None:
+        """Take a partition's status or a book's plan. The topic's other keys are passed over."""
         key = message.key or b""
-        if key.startswith(news.NEWS_KEY):
-            match told := news.read_news(message):
-                case news.DayEnded():
-                    self.ends.append((message.partition, DayEnd(told.date, told.symbol)))
-                case news.Ready():
+        if key.startswith(partition_status.STATUS_KEY):
+            match status := partition_status.read_status(message):
+                case partition_status.DayEnded():
+                    self.ends.append((message.partition, DayEnd(status.date, status.symbol)))
+                case partition_status.Ready():
                     name = handover.ready_name(self.topics, message.partition)
-                    self.marks.setdefault(name, told.first_result)
+                    self.marks.setdefault(name, status.first_result)
         elif key.startswith(wire.PLAN_KEY):
             state = ""
             if stamp := _TERM.fullmatch(wire.header(message, TERM_HEADER)):

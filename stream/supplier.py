@@ -17,7 +17,7 @@ from ..state.settings import KafkaSettings
 from ..state.store import Store
 from ..state.store.plans import read_plans
 from ..state.store.prices import whole_history
-from . import notices, wire
+from . import control, wire
 from .failures import Failures
 from .kafka.clients import UnreachableError
 from .kafka.topics import Topics
@@ -159,12 +159,12 @@ class Supplier:
             if message:
                 yield message
 
-    def _history(self, want: _Want) -> tuple[notices.History | None, int]:
+    def _history(self, want: _Want) -> tuple[control.History | None, int]:
         symbol = want.symbol
         with self._store.cursor() as cursor:
             closes, since, *_ = whole_history(cursor.execute, symbol)
         if not closes:
             return None, 0
         log.info("Sending %s its %d stored closes", symbol, len(closes))
-        history = notices.History(symbol, want.sequence, tuple(closes), since, True, want.formerly)
+        history = control.History(symbol, want.sequence, tuple(closes), since, True, want.formerly)
         return wire.fitted(history), len(closes)

@@ -4,7 +4,6 @@ import datetime as dt
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from operator import attrgetter
 from typing import Annotated, Any, NamedTuple, Protocol, TypeVar
 
 import msgspec
@@ -16,9 +15,8 @@ from ..state.errors import InputError, RiskmonError
 from ..state.events import Alert
 from ..state.records import Close, Components, Reject, Result, Row, symbol_problem
 from ..state.row_table import DayRows
-from .notices import VERSION as VERSION
-from .notices import AnyNotice, ForPartition, History
-from .release_2 import OldNotice
+from .control import VERSION as VERSION
+from .control import AnyControl, ForPartition, History
 
 PRICE_BYTES = 65_536
 MESSAGE_BYTES = 990_000
@@ -35,7 +33,7 @@ _PAYLOAD_BYTES = 1000
 PRICE_CURE = 'Send UTF-8 JSON such as {"symbol": "SPX", "date": "2008-09-15", "close": 1192.7}.'
 _ORIGIN = re.compile(r"(.+)/([0-9]{1,9})/([0-9]{1,18})")
 _SOURCE = re.compile(r"(.+)/(-?[0-9]{1,18})")
-_NOTICE = re.compile(rb'"riskmon"\s*:')
+_CONTROL_TAG = re.compile(rb'"riskmon"\s*:')
 _END_CURE = (
     'An end of day is JSON such as {"riskmon": "end_of_day", "date": "2008-09-15"}, and a '
     'withdrawal {"riskmon": "withdraw", "symbol": "SPX", "date": "2008-09-15"}.'
@@ -111,8 +109,8 @@ class Price(Struct, frozen=True, omit_defaults=True, gc=False):
         return Close(*known, None, self.high, self.low, self.add_range, *action)
 
 
-Input = Price | AnyNotice | OldNotice
-_NOTICES: Any = AnyNotice | OldNotice
+Input = Price | AnyControl
+_CONTROLS: Any = AnyControl
 
 
 class _Versioned(Struct):
@@ -145,7 +143,6 @@ class UnusableError(Exception):
 
 
 _encode = msgspec.json.Encoder(enc_hook=DayRows.to_encode).encode
-_is_official = attrgetter("official")
 
 
 def encode(record: Any) -> bytes:
@@ -155,7 +152,7 @@ def encode(record: Any) -> bytes:
 
 
 def fitted(history: History) -> History:
-    """The same history, compressed if it would not otherwise fit in a message."""
+    """Compress a history if it would not otherwise fit in a message."""
     return history.compressed() if len(encode(history)) > MESSAGE_BYTES else history
 
 
@@ -168,7 +165,7 @@ def source(topic: str, partition: int, offset: int) -> str:
 
 
 def day_of(timestamp: int | None) -> dt.date | None:
-    """The UTC date of a message's time, if it has a usable one."""
+    """Return the UTC date of a message's time, if it has a usable one."""
     if timestamp is None or not 0 < timestamp < 1e13:
         return None
     return dt.datetime.fromtimestamp(timestamp / 1000, dt.UTC).date()
@@ -182,7 +179,7 @@ def header(message: Incoming, name: str) -> str:
 
 
 def origin_of(message: Incoming, topic_id: str) -> Origin:
-    """The message's own place, unless it is a copy. `topic_id` is that of its own topic."""
+    """Return a message's place, or its original's if it is a copy. `topic_id` is its topic's."""
     if message.headers and (place := _ORIGIN.fullmatch(header(message, ORIGIN_HEADER))):
         named = _SOURCE.fullmatch(header(message, SOURCE_HEADER))
         topic, sent = (named[1], int(named[2])) if named else (message.topic, message.timestamp)
@@ -219,13 +216,13 @@ def is_framed(value: bytes) -> bool:
 
 
 def read_input(key: bytes | None, value: bytes | None) -> Input:
-    """A message on the prices topic."""
-    if not (value and _NOTICE.search(value)):
+    """Read a message of the prices topic."""
+    if not (value and _CONTROL_TAG.search(value)):
         return read_price(key, value)
-    notice: AnyNotice | OldNotice = decode(value, _NOTICES, _END_CURE)
-    if not isinstance(notice, ForPartition) and symbol_problem(notice.symbol):
+    control_message: AnyControl = decode(value, _CONTROLS, _END_CURE)
+    if not isinstance(control_message, ForPartition) and symbol_problem(control_message.symbol):
         raise UnusableError("bad_symbol", "The symbol can't be used. Rename it.")
-    return notice
+    return control_message
 
 
 def read_plan(message: Incoming) -> Plan:
@@ -267,7 +264,7 @@ def read_price(key: bytes | None, value: bytes | None) -> Price:
 
 
 def _with_numeric_range(value: bytes) -> bytes | None:
-    """The message with a high and low in quotes made numbers, and any other such left out."""
+    """Turn a high and a low in quotes into numbers, and leave out any that is no number."""
     try:
         fields = decode_json(value, dict[str, Raw], PRICE_CURE)
     except UnusableError:
@@ -309,16 +306,6 @@ def _are_sound(rows: Sequence[Row]) -> bool:
     return len(models) == len(rows)
 
 
-def is_of_release_1(result: Result) -> bool:
-    """Its rows don't say which is official, and its alerts are known only by its events."""
-    return bool(result.rows) and not any(map(_is_official, result.rows))
-
-
-def with_official_row(result: Result) -> Result:
-    rows = (structs.replace(row, official=row.model == result.official) for row in result.rows)
-    return structs.replace(result, rows=tuple(rows))
-
-
 def _whole(found: Components) -> bool:
     sizes = {len(found.members), len(found.weights)}
     return len(sizes) == 1 and len(found.matrix) == len(found.matrix_members) ** 2
@@ -344,7 +331,7 @@ def decode_output(value: bytes | None, kind: type[T], message: Incoming) -> T:
 
 
 def decode(value: bytes | None, kind: type[T], cure: str) -> T:
-    """One of riskmon's own messages, which have a version."""
+    """Decode one of riskmon's own messages, and check its version."""
     if not value:
         raise UnusableError("empty", f"The message is empty. {cure}")
     if is_framed(value):

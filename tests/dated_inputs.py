@@ -22,7 +22,7 @@ from riskmon.state.positions.records import (
 from riskmon.state.settings import AlertSettings, BookSettings, PortfolioTable, Settings
 from riskmon.state.settings.scenarios import Scenario
 from riskmon.state.settings.timeline import Amendment, Change
-from riskmon.stream import notices, wire
+from riskmon.stream import control, wire
 from tests.books import sample_closes
 from tests.stream.desk import listed
 
@@ -196,13 +196,13 @@ def send_step(stream, step):
     """All but its end of day."""
     stream.send(*(wire.Price(symbol, close.date, close.price) for symbol, close in step.closes))
     if step.withdrawal:
-        stream.send(notices.Withdraw(*step.withdrawal))
+        stream.send(control.Withdraw(*step.withdrawal))
     if step.rename:
-        stream.send(notices.Rename(*step.rename))
+        stream.send(control.Rename(*step.rename))
     if change := step.amendment:
         if change.assets:
-            stream.send(notices.ChangeAssets(change.date, change.assets, frozenset(change.books)))
+            stream.send(control.ChangeAssets(change.date, change.assets, frozenset(change.books)))
         if change.delivery:
             stream.send_entries(change.delivery)
         for symbol, fields in change.books.items():
-            stream.send(notices.ChangeSettings(symbol, change.date, fields))
+            stream.send(control.ChangeSettings(symbol, change.date, fields))

@@ -30,7 +30,7 @@ from riskmon.state.positions.records import (
 from riskmon.state.settings import BookSettings, Settings
 from riskmon.state.settings.timeline import Timeline
 from riskmon.state.store import Store
-from riskmon.stream import notices, parcels, wire
+from riskmon.stream import control, positions_topic, wire
 from tests.formats.record import DESK, FOLDER, Changelog, closes, work
 from tests.stream.in_memory import InMemory
 
@@ -55,13 +55,13 @@ HS = BookSettings(models=("hs",), window=100, min_history=100)
 
 DAY = closes("A")[-5].date
 NEWER = [
-    notices.Withdraw("A", DAY),
-    notices.ChangeSettings("P", DAY, {"window": 120, "models": ["hs", "garch-t"], "horizon": 5}),
-    notices.ChangeAssets(DAY, {"level": 0.95, "model": {"hs": {"window": 100}}}, frozenset("B")),
-    notices.Started("changelog-id", 3),
-    notices.Rename("C", "D"),
-    notices.Succeed("E", Succession(Timeline(HS, (), ("F",)), AlertLog(), Backlog(formerly="F"))),
-    notices.History("E", 0, tuple(closes("A")), None, True, "F"),
+    control.Withdraw("A", DAY),
+    control.ChangeSettings("P", DAY, {"window": 120, "models": ["hs", "garch-t"], "horizon": 5}),
+    control.ChangeAssets(DAY, {"level": 0.95, "model": {"hs": {"window": 100}}}, frozenset("B")),
+    control.Started("changelog-id", 3),
+    control.Rename("C", "D"),
+    control.Succeed("E", Succession(Timeline(HS, (), ("F",)), AlertLog(), Backlog(formerly="F"))),
+    control.History("E", 0, tuple(closes("A")), None, True, "F"),
 ]
 
 
@@ -132,12 +132,12 @@ def test_the_positions_topic(seed, tmp_path, monkeypatch):
     with Store(tmp_path / "risk.duckdb") as store:
         stream = InMemory(settings, store, rng, monkeypatch)
         stream.send(*(wire.Price.of(name, close) for name in "AB" for close in closes(name)))
-        stream.send(notices.Withdraw("P", DAY), notices.Withdraw("X", DAY))
+        stream.send(control.Withdraw("P", DAY), control.Withdraw("X", DAY))
         stream.settle()
         good = [json.dumps(one | {"date": str(DAY)}).encode() for one in POSITIONS]
         for record in (*RECORDS, DESK.record):
             delivery = Delivery((Entry(record, "test"),), rng.choice(["messages", "change"]), DAY)
-            good += (one.value for one in parcels.shares(delivery, stream.topics))
+            good += (one.value for one in positions_topic.shares(delivery, stream.topics))
         good += (one.value for one in stream.messages("positions"))
         for _ in range(4):
             values = [mutated(rng.choice(good), rng) for _ in range(100)]

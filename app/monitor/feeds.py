@@ -38,7 +38,7 @@ def send_closes(
 
     Those that the `settings` take for rates say so, as the workers' own may lack their curve.
     """
-    from ...stream.notices import EndOfDay
+    from ...stream.control import EndOfDay
     from ...stream.publisher import publish
     from ...stream.wire import Input, Price
 
@@ -63,7 +63,7 @@ def send_histories(db: Path | Store, symbols: Sequence[str], kafka: KafkaSetting
 
     The changes of settings that the store knows go first, in case the workers have lost them.
     """
-    from ...stream.notices import ChangeSettings, History
+    from ...stream.control import ChangeSettings, History
     from ...stream.publisher import publish
     from ...stream.wire import fitted
 

@@ -39,7 +39,7 @@ from .feeds import fed_by_kafka, send_entries
 from .outcome import Outcome, Watch
 
 if TYPE_CHECKING:
-    from ...stream.notices import AnyNotice
+    from ...stream.control import AnyControl
 
 
 def change_books(
@@ -127,7 +127,7 @@ def withdraw(db: Path | Store, settings: Settings, symbol: str, date: dt.date) -
         entry = Entry(ListWithdrawal(symbol, date), "withdraw")
         send_entries(Delivery((entry,), "messages"), settings.kafka)
         return watch.outcome(was_sent=True)
-    from ...stream.notices import Withdraw
+    from ...stream.control import Withdraw
 
     return watch.outcome(was_sent=_send(settings, *(Withdraw(one, date) for one in symbols)))
 
@@ -151,7 +151,7 @@ def rename_book(db: Path | Store, settings: Settings, old: str, new: str) -> Out
             )
     watch = Watch(db, settings.kafka, [old, new])
     if fed_by_kafka(db, Selection((old,)), settings.kafka):
-        from ...stream.notices import Rename
+        from ...stream.control import Rename
 
         return watch.outcome(was_sent=_send(settings, Rename(old, new)))
     change = Renaming(settings=settings, webhook=settings.alerts.webhook, old=old, new=new)
@@ -163,10 +163,10 @@ def require_asset(db: Path | Store, symbol: str, why_not: str) -> None:
         raise InputError(f"{symbol} is a portfolio, which {why_not}.")
 
 
-def _notices(amendment: Amendment, streamed: set[str], to_all: bool) -> "Iterator[AnyNotice]":
+def _notices(amendment: Amendment, streamed: set[str], to_all: bool) -> "Iterator[AnyControl]":
     if not (streamed or to_all):
         return
-    from ...stream.notices import ChangeAssets, ChangeSettings
+    from ...stream.control import ChangeAssets, ChangeSettings
 
     date = amendment.date
     if amendment.assets and to_all:
@@ -176,7 +176,7 @@ def _notices(amendment: Amendment, streamed: set[str], to_all: bool) -> "Iterato
             yield ChangeSettings(name, date, fields)
 
 
-def _send(settings: Settings, *notices: "AnyNotice") -> bool:
+def _send(settings: Settings, *notices: "AnyControl") -> bool:
     if notices:
         from ...stream.publisher import publish
 

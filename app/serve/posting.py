@@ -15,8 +15,8 @@ from ...state.store import Store
 from ...state.store.ledger import read_ledger
 from ...state.store.queries import Selection, check_names
 from ...state.store.queries.portfolios import PORTFOLIOS
-from ...stream import parcels, wire
-from ...stream.notices import Withdraw
+from ...stream import positions_topic, wire
+from ...stream.control import Withdraw
 from ..monitor.changes import Ingestion, Withdrawing, make, price_table
 from ..monitor.feeds import send_closes, send_entries
 from ..monitor.outcome import Watch
@@ -66,11 +66,11 @@ class Intake(NamedTuple):
     def take_positions(self, body: bytes) -> dict[str, Any]:
         """The body is one message as on the positions topic, or an array of them."""
         entries: list[Entry] = []
-        items, rejects = _items(body, parcels.CURE), []
+        items, rejects = _items(body, positions_topic.CURE), []
         for number, item in enumerate(items, 1):
             where = f"{_POSITIONS_SOURCE}, item {number}"
             try:
-                entries += parcels.read_entries(item, where)
+                entries += positions_topic.read_entries(item, where)
             except wire.UnusableError as error:
                 rejects.append(error.reject_of(item, where))
         if self.settings.kafka.broker:

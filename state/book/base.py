@@ -105,7 +105,7 @@ class Book(ABC, Generic[Input]):
         return date > self._tape.settled and date >= self._era_start
 
     def take_refit_seconds(self) -> float:
-        """The time spent in refits since the last call."""
+        """Return the seconds spent in refits since the last call."""
         return self._tape.take_refit_seconds()
 
     def recover_alert_log(
@@ -148,7 +148,7 @@ class Book(ABC, Generic[Input]):
         return self._tape.engine.standing(self.last_day)
 
     def _shared_fields(self) -> dict[str, Any]:
-        """The fields of a Snapshot."""
+        """Return the fields that every Snapshot has."""
         return {
             "symbol": self.symbol,
             "settings": self.settings,
@@ -175,7 +175,7 @@ class Book(ABC, Generic[Input]):
         self._tape, self._era_start = self._new_tape(era.settings), era.start
 
     def _next_era(self) -> dt.date:
-        """The first date that the tape can't play, because other settings are in force by then."""
+        """Return the first date that the tape can't play, as other settings begin on it."""
         starts = (era.start for era in self.timeline.eras() if era.start > self._era_start)
         return next(starts, dt.date.max)
 

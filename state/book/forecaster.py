@@ -36,7 +36,7 @@ class Step(Struct, frozen=True, gc=False):
 
 
 def forebear(model: str, before: BookSettings, after: BookSettings) -> str:
-    """The model whose record this one carries on when the settings change."""
+    """Find the model whose record this one carries on when the settings change."""
     for level in set(after.further_levels) & set(before.further_levels):
         if model == name_at(after.official_model, level):
             return name_at(before.official_model, level)
@@ -106,7 +106,7 @@ class Forecaster:
             self.capital = structs.replace(old.capital, stress=self.capital.stress)
 
     def standing(self, date: dt.date) -> Alert:
-        """How the official record stands, where there is no row to say so."""
+        """Describe the official record's state, for when there is no row to show it."""
         settings = self.settings
         ledger = self.ledgers[settings.official_model]
         zone, penalty = basel.standing(ledger.count, settings.level)

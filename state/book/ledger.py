@@ -44,7 +44,7 @@ class Ledger(Struct, array_like=True, gc=False):
 
     @classmethod
     def after(cls, rows: Sequence[Row]) -> "Ledger":
-        """The record that one model's published rows, oldest first, leave behind."""
+        """Rebuild the record from one model's published rows, oldest first."""
         last, recent = rows[-1], rows[-basel.AVERAGE_DAYS :]
         ledger = cls(days=last.backtest_days, count=last.violations_250, exposure=last.exposure)
         ledger.expect(Forecast(last.next_var, last.next_etl) if last.next_var else None)
@@ -213,13 +213,13 @@ class Ledger(Struct, array_like=True, gc=False):
 
 
 def _shifted(window: bytes, violation: bool | None) -> tuple[bytes, int]:
-    """The window one day on, and its count of violations."""
+    """Move the window on by a day, and count its violations."""
     bits = (int.from_bytes(window, "little") << 1 | bool(violation)) & _BACKTEST_MASK
     return bits.to_bytes(32, "little"), bits.bit_count()
 
 
 @cache
 def _standings(level: float) -> tuple[np.ndarray, Floats]:
-    """The zone and the penalty for each count of violations."""
+    """Tabulate the zone and the penalty for each count of violations."""
     each = [basel.standing(count, level) for count in range(basel.BACKTEST_DAYS + 1)]
     return np.array([one.zone for one in each], object), np.array([one.penalty for one in each])

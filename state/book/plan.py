@@ -1,4 +1,4 @@
-"""What a book tells the store about itself, beyond its results."""
+"""What a book reports to the store about itself, beyond its results."""
 
 from msgspec import Struct
 

@@ -18,7 +18,7 @@ from .forecaster import Step
 CHECKPOINT_EVERY = 10
 
 ShareDone = Callable[[float], None]
-"""Told now and then what share of the work is done."""
+"""A callback that is given the share of the work that is done."""
 
 
 class Checkpoint(Struct, frozen=True):
@@ -60,7 +60,7 @@ class Tape(Generic[Entry]):
         self.entries = {entry.date: entry for entry in saved.entries}
 
     def take_refit_seconds(self) -> float:
-        """The time spent in refits since the last call."""
+        """Return the seconds spent in refits since the last call."""
         seconds, self.engine.roster.refit_seconds = self.engine.roster.refit_seconds, 0.0
         return seconds
 
@@ -76,7 +76,7 @@ class Tape(Generic[Entry]):
     def play(
         self, changes: Mapping[dt.date, Entry | None], progress: ShareDone | None = None
     ) -> list[tuple[Entry, Step]]:
-        """Every day from the first change on. If it raises, nothing has changed.
+        """Step through every day from the first change on. If it raises, nothing has changed.
 
         A change to None takes that day out.
         """

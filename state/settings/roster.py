@@ -14,7 +14,7 @@ EXPANDING = 10**9
 
 
 def build_roster(settings: BookSettings, size: int = 0) -> Roster:
-    """The models, fresh, of an asset or of a portfolio of `size` members.
+    """Build the models of an asset or of a portfolio of `size` members.
 
     Raises InputError for settings that name none or the wrong ones.
     """

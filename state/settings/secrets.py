@@ -20,7 +20,7 @@ def sources(name: str) -> str:
 
 
 def read_secret(name: str, file: str | None) -> str | None:
-    """From the variable RISKMON_<NAME>, else the file, less the end of its line."""
+    """Read the variable RISKMON_<NAME>, or else the file without its line ending."""
     if value := os.environ.get(f"RISKMON_{name.upper()}"):
         return value
     if file is None:

@@ -62,7 +62,7 @@ class Timeline(Struct, frozen=True, omit_defaults=True):
         return structs.replace(self, changes=changes)
 
     def differs_from(self, old: "Timeline") -> dt.date | None:
-        """The first date on which other settings are in force, if there is one."""
+        """Find the first date on which other settings are in force, if there is one."""
         dates = sorted({era.start for era in (*self.eras(), *old.eras())})
         differing = (day for day in dates if self.era_on(day).settings != old.era_on(day).settings)
         return next(differing, None)
@@ -77,12 +77,12 @@ class Timeline(Struct, frozen=True, omit_defaults=True):
         return settings.resolved() in eras or settings in unnamed
 
     def shocked(self) -> set[str]:
-        """The symbols, curves and surfaces that any scenario shocks at any time."""
+        """List the symbols, curves and surfaces that any scenario shocks at any time."""
         scenarios = (one for era in self.eras() for one in era.settings.scenarios.values())
         return feeds_of(name for one in scenarios for name in one.shocks)
 
     def with_oversight_of(self, old: "Timeline") -> "Timeline":
-        """With the limits and scenarios that `old` had on each date, and no other change."""
+        """Drop all changes, and take the limits and scenarios that `old` had on each date."""
         kept = (
             Change(
                 one.date, {key: one.settings[key] for key in OVERSIGHT_KEYS if key in one.settings}
@@ -95,7 +95,7 @@ class Timeline(Struct, frozen=True, omit_defaults=True):
         )
 
     def in_words(self) -> dict[dt.date, str]:
-        """What changed at the start of each era."""
+        """Describe what changed at the start of each era."""
         return {
             era.start: "; ".join(era.settings.changes_from(before.settings))
             for before, era in pairwise(self.eras())

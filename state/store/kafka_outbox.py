@@ -8,7 +8,7 @@ from .plans import as_columns
 from .prices import Execute
 
 
-class Owed(NamedTuple):
+class OutboxMessage(NamedTuple):
     role: str  # of its topic
     key: str
     value: bytes
@@ -16,7 +16,7 @@ class Owed(NamedTuple):
     sequence: int = 0
 
 
-def add(execute: Execute, messages: Sequence[Owed]) -> None:
+def add(execute: Execute, messages: Sequence[OutboxMessage]) -> None:
     if messages:
         execute(
             """INSERT INTO kafka_outbox
@@ -25,19 +25,20 @@ def add(execute: Execute, messages: Sequence[Owed]) -> None:
                FROM (SELECT unnest(range(1, len($1) + 1)) AS place, unnest($1) AS role,
                             unnest($2) AS key, unnest($3) AS value, unnest($4) AS state,
                             unnest($5) AS sequence)""",
-            as_columns(messages, len(Owed._fields)),
+            as_columns(messages, len(OutboxMessage._fields)),
         )
 
 
-def oldest(store: Store, size: int) -> dict[int, Owed]:
+def oldest(store: Store, size: int) -> dict[int, OutboxMessage]:
     """By number, the first messages, up to the one that brings them to `size` bytes."""
     sql = """SELECT max(number) FROM (
                  SELECT number FROM kafka_outbox
                  QUALIFY sum(size) OVER (ORDER BY number) - size < ?)"""
     if (last := store.query(sql, [size])[0][0]) is None:
         return {}
-    sql = f"SELECT number, {', '.join(Owed._fields)} FROM kafka_outbox WHERE number <= ? ORDER BY 1"
-    return {number: Owed(*fields) for number, *fields in store.query(sql, [last])}
+    columns = ", ".join(OutboxMessage._fields)
+    sql = f"SELECT number, {columns} FROM kafka_outbox WHERE number <= ? ORDER BY 1"
+    return {number: OutboxMessage(*fields) for number, *fields in store.query(sql, [last])}
 
 
 def remove_through(store: Store, number: int) -> None:

@@ -15,7 +15,7 @@ _ABSENT = object()
 
 
 def field(record: Any, path: str, setting: str) -> Any:
-    """The value at `path`. `setting` is the key that named it, for the message of a reject."""
+    """Return the value at `path`. A reject names `setting`, the key that gave the path."""
     value = _find(record, path)
     if value is _ABSENT:
         known = ", ".join(islice(_paths(record), _PATHS_SHOWN))[:600]
@@ -60,7 +60,7 @@ def _paths(value: Any, prefix: str = "") -> Iterator[str]:
 
 
 def _connect_scale(record: Any, path: str) -> Any:
-    """The scale, if the schema in a Kafka Connect envelope says that the field is a decimal."""
+    """Return the field's scale, if the schema in a Kafka Connect envelope calls it a decimal."""
     if not path.startswith("payload.") or not isinstance(record, dict):
         return None
     try:

@@ -1,4 +1,4 @@
-"""From a message's bytes to plain data: JSON, or JSON or Avro in the Schema Registry's framing."""
+"""Decodes a feed's messages: plain JSON, or JSON or Avro in the Schema Registry's framing."""
 
 import io
 from typing import Any

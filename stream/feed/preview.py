@@ -10,7 +10,7 @@ from kafka import TopicPartition
 
 from ...state.asset.moves import fault, today_in_utc
 from ...state.settings import KafkaSettings, Settings
-from .. import wire
+from .. import migrations, wire
 from ..admission import SymbolFilter
 from ..kafka.clients import UnreachableError, explained, open_consumer
 from ..kafka.provisioning import topic_name
@@ -38,8 +38,8 @@ def preview(settings: Settings, topic: str, count: int) -> list[Preview]:
     """riskmon's own prices topic is read in its own format, and any other as [feed] says."""
     reader, symbols = FeedReader(settings), SymbolFilter(settings)
 
-    def read_own(message: wire.Incoming) -> wire.Input | None:
-        found = wire.read_input(message.key, message.value)
+    def read_own(message: wire.Incoming) -> object:
+        found = migrations.decode_input(message.key, message.value)
         return None if isinstance(found, wire.Price) and not symbols.passes(found.symbol) else found
 
     def read_foreign(message: wire.Incoming) -> wire.Input | None:
@@ -50,7 +50,7 @@ def preview(settings: Settings, topic: str, count: int) -> list[Preview]:
 
 
 def _judge(
-    message: wire.Incoming, read: Callable[[wire.Incoming], wire.Input | None], settings: Settings
+    message: wire.Incoming, read: Callable[[wire.Incoming], object], settings: Settings
 ) -> Preview:
     place = message.partition, message.offset
     try:
@@ -67,7 +67,7 @@ def _judge(
 
 
 def _first(kafka: KafkaSettings, name: str, count: int) -> list[wire.Incoming]:
-    """The oldest committed messages, over all partitions."""
+    """Read the oldest committed messages, over all partitions."""
     with closing(Cluster(kafka)) as cluster:
         places = cluster.foreign_topic(name).every_partition()
     with explained(kafka), closing(open_consumer(kafka)) as consumer:

@@ -29,7 +29,7 @@ class FeedReader:
         ]
 
     def read(self, key: bytes | None, record: Any) -> Price | None:
-        """The price in a decoded message, or None if the filter leaves its symbol out."""
+        """Read a decoded message's price. Returns None if the filter leaves its symbol out."""
         feed, symbol = self._feed, self._symbol(key, record)
         if not self._symbols.passes(symbol):
             return None
@@ -69,7 +69,7 @@ def _number(record: Any, path: str | None, setting: str) -> float | None:
 
 
 def _bound(record: Any, path: str | None) -> float | None:
-    """A high or a low. One that is absent or no number never costs the close."""
+    """Read a high or a low. The close is kept even if this is absent or no number."""
     try:
         value = optional_field(record, path, "high_field") if path else None
         return None if value is None else read_number(value, path or "")

@@ -47,7 +47,7 @@ class Registry:
                 return
 
     def schema(self, number: int) -> Any:
-        """The parsed schema.
+        """Return the parsed schema.
 
         Raises UnusableError if the message is at fault, UnreachableError if the registry is away,
         and RiskmonError if it turns us down.
@@ -83,7 +83,7 @@ class Registry:
             raise UnusableError("wrong_format", text) from None
 
     def _with_references(self, schema: Any) -> Iterator[str]:
-        """The texts of the schemas that this one builds on, and then its own."""
+        """Fetch the texts of the schemas that this one builds on, and then its own."""
         for reference in schema.references or ():
             found = self._client.get_version(reference.subject, reference.version, deleted=True)
             yield from self._with_references(found.schema)

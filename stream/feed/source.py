@@ -11,9 +11,9 @@ from ...state.errors import InputError
 from ...state.settings import FeedSettings, Settings
 from .. import wire
 from ..admission import needed_symbols
+from ..counts import Counts
 from ..kafka.provisioning import CONFIGS, topic_name
 from ..kafka.topics import Topic, Topics, home_partition
-from ..tally import Tally
 from .prices import FeedReader
 
 _Read = tuple[wire.Incoming, wire.Price]
@@ -33,7 +33,7 @@ def check_feed(settings: Settings) -> None:
 
 
 def reading_settings(settings: Settings) -> dict[str, object]:
-    """The settings that decide which prices the feed gives, less those at their defaults."""
+    """Return the settings that decide which prices the feed gives, less any at its default."""
     feed, usual = (msgspec.structs.asdict(one) for one in (settings.feed, FeedSettings()))
     reading = {key: value for key, value in feed.items() if not key.startswith("registry_")}
     return {f"feed.{key}": value for key, value in reading.items() if value != usual[key]}
@@ -42,7 +42,7 @@ def reading_settings(settings: Settings) -> dict[str, object]:
 class FeedSource:
     """`digest` is of the settings that decide what is copied. A new one reads the topic again."""
 
-    def __init__(self, settings: Settings, topics: Topics, count: Callable[[Tally], None]) -> None:
+    def __init__(self, settings: Settings, topics: Topics, count: Callable[[Counts], None]) -> None:
         self.topic, self._topics, self._count = str(settings.feed.topic), topics, count
         self._reader, kafka = FeedReader(settings), settings.kafka
         admitted = [kafka.include_symbols, kafka.exclude_symbols, kafka.max_books]
@@ -59,7 +59,7 @@ class FeedSource:
         self, messages: list[wire.Incoming], topic: Topic, since: int
     ) -> list[wire.Outgoing]:
         """`since` is when riskmon first read the topic, in Unix milliseconds."""
-        tally, copies = Tally(), []
+        counts, copies = Counts(), []
         symbols: defaultdict[str, defaultdict[int, list[_Read]]] = defaultdict(
             lambda: defaultdict(list)
         )
@@ -70,23 +70,23 @@ class FeedSource:
                 copies.append(
                     wire.reject_message(error.reject(message), self._topics.rejects.name, 0)
                 )
-                tally.rejects[error.cause] += 1
+                counts.rejects[error.cause] += 1
                 continue
             if price:
                 symbols[price.symbol][message.partition].append((message, price))
             else:
-                tally.filtered += 1
+                counts.filtered += 1
         for partitions in symbols.values():
             # A merge keeps each partition's own order, by which a book knows a second copy.
             merged = heapq.merge(*partitions.values(), key=lambda r: (r[0].timestamp, r[1].date))
             copies += (self._copy(message, price, topic, since) for message, price in merged)
-        self._count(tally)
+        self._count(counts)
         return copies
 
     def _copy(
         self, message: wire.Incoming, price: wire.Price, topic: Topic, since: int
     ) -> wire.Outgoing:
-        """What the topic held before riskmon first read it arrived only then, and so is no news."""
+        """A message from before riskmon first read the topic counts as arriving only then."""
         prices, sent = self._topics.prices, max(message.timestamp, since)
         origin = wire.Origin(topic.name, topic.id, message.partition, message.offset, sent)
         home = home_partition(price.symbol, prices.partitions)

@@ -31,7 +31,7 @@ def read_number(value: Any, path: str) -> float:
 
 
 def read_date(value: Any, path: str, zone: dt.tzinfo | None) -> dt.date:
-    """The trading day that a date, a timestamp or a Unix time stands for in the market's `zone`."""
+    """Find the trading day of a date, a timestamp or a Unix time in the market's `zone`."""
     try:
         moment = _moment(value)
         if not isinstance(moment, dt.datetime):

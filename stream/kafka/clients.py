@@ -48,7 +48,7 @@ def servers(kafka: KafkaSettings) -> list[str]:
 
 
 def client_options(kafka: KafkaSettings) -> dict[str, Any]:
-    """What kafka-python's admin client, producer and consumer all take."""
+    """Return the options that kafka-python's admin client, producer and consumer share."""
     return {
         "bootstrap_servers": servers(kafka),
         "client_id": "riskmon",
@@ -60,7 +60,7 @@ def client_options(kafka: KafkaSettings) -> dict[str, Any]:
 
 
 def open_consumer(kafka: KafkaSettings, **options: Any) -> KafkaConsumer:
-    """It reads only committed messages, and never moves or commits its position by itself."""
+    """Open a consumer of committed messages that never resets or commits an offset by itself."""
     usual = {
         "enable_auto_commit": False,
         "auto_offset_reset": "none",
@@ -81,7 +81,7 @@ def open_producer(kafka: KafkaSettings, **options: Any) -> KafkaProducer:
 
 
 def async_options(kafka: KafkaSettings) -> dict[str, Any]:
-    """What aiokafka's producer and consumer both take."""
+    """Return the options that aiokafka's producer and consumer share."""
     return {
         "bootstrap_servers": servers(kafka),
         "client_id": "riskmon",
@@ -134,7 +134,7 @@ def explained(kafka: KafkaSettings) -> Iterator[None]:
 
 
 def denied(kafka: KafkaSettings, error: BaseException) -> RiskmonError:
-    """For an authorization error of either client."""
+    """Turn either client's authorization error into a message for people."""
     what = " ".join(str(part) for part in (type(error).__name__, *error.args))[:300]
     return RiskmonError(
         f"Kafka at {kafka.broker} denied access ({what}). riskmon needs Read on any feed's topic, "

@@ -1,4 +1,4 @@
-"""A connection for all that is not following a topic: offsets, reading a stretch, and writing."""
+"""A connection that looks up offsets, reads a range of them, and sends messages."""
 
 import time
 from collections import deque
@@ -40,7 +40,7 @@ class Log:
         return self.cluster.ends(topic)
 
     def stable_ends(self, topic: Topic) -> dict[int, int]:
-        """The same, but short of any transaction that is open."""
+        """Return each partition's last stable offset, which lies before any open transaction."""
         found = self._consumer.end_offsets(topic.every_partition())
         return {place.partition: end for place, end in found.items()}
 
@@ -49,7 +49,7 @@ class Log:
         return Merger(consumer, topic, starts, lambda: self.ends(topic))
 
     def committed(self, role: str) -> dict[TopicPartition, OffsetAndMetadata]:
-        """The offsets of the group of that role."""
+        """Return the committed offsets of that role's consumer group."""
         return self.cluster.committed(group_name(self._kafka, role))
 
     def lag(self, role: str, places: Iterable[TopicPartition] = ()) -> tuple[int, int]:
@@ -60,7 +60,7 @@ class Log:
         return sum(taken.values()), sum(max(end - taken[one], 0) for one, end in ends.items())
 
     def read(self, topic: str, partition: int, start: int, end: int) -> Iterator[Incoming]:
-        """The committed messages that are left between two offsets, up to any open transaction.
+        """Read the committed messages between two offsets, up to any open transaction.
 
         Another read may be made in the middle of this one.
         """

@@ -49,14 +49,14 @@ class Merger:
         return any(self._held.values())
 
     def positions(self) -> dict[int, int]:
-        """By partition, the offset of the first message that has not been taken."""
+        """Return each partition's offset of the first message that has not been taken."""
         return {
             place.partition: held[0][1].offset if held else self._position(place)
             for place, held in self._held.items()
         }
 
     def take(self, wait_ms: int = _POLL_MS) -> tuple[list[Incoming], dict[int, range]]:
-        """The next messages, partition by partition, and the offsets that retention deleted."""
+        """Return the next messages, by partition, and the offsets that retention deleted."""
         if not self.holds_messages():
             return [], self._poll(wait_ms)
         limit, began = max(held[-1][0] for held in self._held.values() if held), time.monotonic()
@@ -77,7 +77,7 @@ class Merger:
         return messages, deleted
 
     def _behind(self) -> list[TopicPartition]:
-        """The partitions that have more to deliver. A commit reaches each at its own moment."""
+        """Find the partitions with more to deliver. A commit reaches each at its own moment."""
         ends, now = self._ends(), time.monotonic()
         positions = {place: self._position(place) for place in self._places}
         behind = [place for place, at in positions.items() if at < ends[place.partition]]

@@ -34,12 +34,12 @@ def topic_name(kafka: KafkaSettings, role: str) -> str:
 
 
 def group_name(kafka: KafkaSettings, role: str) -> str:
-    """The role is worker or feed, or positions for the relay of release 2."""
+    """Name a consumer group. The role is worker or feed, or positions in a migration."""
     return f"{kafka.topic_prefix}.{role}"
 
 
 def configs_to_try(role: str) -> list[dict[str, str]]:
-    """The settings to create a topic with, from the best to the least that will do."""
+    """List the settings to create a topic with, from the best to the least that will do."""
     needed = CONFIGS[role]
     if needed is _COMPACTED:
         return [*(needed | segments for segments in _SEGMENTS), needed]
@@ -47,7 +47,7 @@ def configs_to_try(role: str) -> list[dict[str, str]]:
 
 
 def rights(kafka: KafkaSettings, feed_topic: str | None) -> list[Right]:
-    """All that a running pipeline needs."""
+    """List the rights that a running pipeline needs."""
     prefix = topic_name(kafka, "")
     needed = [
         Right("topic", prefix, "Read"),
@@ -58,7 +58,7 @@ def rights(kafka: KafkaSettings, feed_topic: str | None) -> list[Right]:
 
 
 def topic_commands(kafka: KafkaSettings, roles: list[str], partitions: int) -> Iterator[str]:
-    """For an administrator to run."""
+    """Write the commands by which an administrator creates the topics."""
     copies = f" --replication-factor {kafka.replication}" if kafka.replication else ""
     for role in roles:
         configs = " ".join(f"--config {key}={value}" for key, value in CONFIGS[role].items())
@@ -69,7 +69,7 @@ def topic_commands(kafka: KafkaSettings, roles: list[str], partitions: int) -> I
 
 
 def acl_commands(kafka: KafkaSettings, feed_topic: str | None) -> Iterator[str]:
-    """For an administrator to run."""
+    """Write the commands by which an administrator grants the rights."""
     principal = quote(f"User:{kafka.sasl_username or 'NAME'}")
     for kind, name, operation, is_prefix in rights(kafka, feed_topic):
         pattern = " --resource-pattern-type prefixed" if is_prefix else ""

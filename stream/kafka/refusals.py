@@ -1,4 +1,4 @@
-"""Why a broker turns us away.
+"""Finds out why a broker refuses the connection.
 
 kafka-python retries a bad certificate or password until its time is up, and then reports only the
 timeout. One connection of our own tells such a refusal from an outage, which is worth waiting out.
@@ -24,7 +24,7 @@ Address = tuple[str, int]
 
 
 def refusal(servers: list[str], options: dict[str, Any]) -> str | None:
-    """The words of a sentence about the first broker that answers, unless it lets us in."""
+    """Say why the first broker that answers refuses the connection, if it does."""
     for server in servers:
         host, port = server.rsplit(":", 1)
         with suppress(OSError):
@@ -66,7 +66,7 @@ def _refusal(address: Address, options: dict[str, Any]) -> str | None:
 
 
 def _greet(address: Address, context: ssl.SSLContext | None, mechanism: str | None) -> bytes:
-    """The start of the answer to a SaslHandshake request, which holds no secret."""
+    """Send a SaslHandshake request, which holds no secret, and return the answer's start."""
     name = (mechanism or "PLAIN").encode()
     # Key, version, correlation id, no client id, and the mechanism.
     request = struct.pack(">hhihh", _SASL_HANDSHAKE, 1, 1, -1, len(name)) + name

@@ -56,7 +56,7 @@ class Topics(Struct, frozen=True):
 
 @lru_cache(maxsize=1 << 17)
 def home_partition(symbol: str, partitions: int) -> int:
-    """The partition of a symbol's book: where Kafka's Java producer would send that key."""
+    """Return a book's partition: the one to which Kafka's Java producer would send its symbol."""
     return int(murmur2(symbol.encode()) & 0x7FFFFFFF) % partitions
 
 
@@ -97,7 +97,7 @@ class Cluster:
         return topics
 
     def foreign_topic(self, name: str) -> Topic:
-        """A topic that riskmon only reads."""
+        """Describe a topic that riskmon only reads."""
         with explained(self._kafka):
             found = self._describe([name])
         if not found:
@@ -124,7 +124,7 @@ class Cluster:
         return len(found) == len(CONFIGS) and Topics(**found) == topics
 
     def ends(self, topic: Topic) -> dict[int, int]:
-        """By partition, the offset after all that Kafka has acknowledged, committed or not."""
+        """Return each partition's end offset, which also counts open transactions."""
         return {one.partition: end for one, end in self.ends_of(topic.every_partition()).items()}
 
     def ends_of(self, places: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
@@ -140,7 +140,7 @@ class Cluster:
         return {place: one for place, one in found.items() if one.offset >= 0}
 
     def clients(self, group: str) -> list[str]:
-        """The client ids of a consumer group's members."""
+        """Return the client ids of a consumer group's members."""
         with explained(self._kafka):
             described = self._admin.describe_groups([group])[group]
             problem = described.get("error") or ""

@@ -13,7 +13,7 @@ ALERT_HOURS = 24
 _KINDS = ("violation", "zone_change")  # the others last, and are in portfolios.py
 
 
-class _News(NamedTuple):
+class _Series(NamedTuple):
     """What an alert says, as far as labels can tell. Several alerts may say the same."""
 
     kind: str
@@ -43,30 +43,33 @@ def recent_alerts(store: Store, now: dt.datetime) -> Iterator[str]:
     """
     since = now - dt.timedelta(hours=ALERT_HOURS)
     standing = {
-        _news(alert): alert.capital_charge
+        _series(alert): alert.capital_charge
         for alert in ALERTS.read_all(store, Selection(recorded_after=since))
         if alert.kind in _KINDS and not alert.withdrawn_by
     }
     withdrawn = {
-        news: withdrawal
+        series: withdrawal
         for withdrawal in withdrawals_after(store, since)
-        if (news := _news(withdrawal)) not in standing and news.kind in _KINDS
+        if (series := _series(withdrawal)) not in standing and series.kind in _KINDS
     }
     changes = (
-        (news.labels(direction=news.direction()), charge)
-        for news, charge in standing.items()
-        if news.kind == "zone_change"
+        (series.labels(direction=series.direction()), charge)
+        for series, charge in standing.items()
+        if series.kind == "zone_change"
     )
     violations = (
-        (news.labels(), charge) for news, charge in standing.items() if news.kind == "violation"
+        (series.labels(), charge)
+        for series, charge in standing.items()
+        if series.kind == "violation"
     )
     withdrawals = (
-        (news.labels(kind=news.kind, present_zone=one.present_zone), one.capital_charge)
-        for news, one in withdrawn.items()
+        (series.labels(kind=series.kind, present_zone=one.present_zone), one.capital_charge)
+        for series, one in withdrawn.items()
     )
     # A rule that looks back can't tell a withdrawn series from a missed scrape, so this says which.
     flags = (
-        (news.labels(kind=news.kind), int(news in withdrawn)) for news in (*standing, *withdrawn)
+        (series.labels(kind=series.kind), int(series in withdrawn))
+        for series in (*standing, *withdrawn)
     )
     yield from family("zone_change", "The new charge, for a day after a change of zone", changes)
     yield from family("new_violation", "The new charge, for a day after a violation", violations)
@@ -89,5 +92,5 @@ def undelivered_alerts(store: Store, now: dt.datetime) -> Iterator[str]:
         yield from family(name, text, [("", value)])
 
 
-def _news(alert: StoredAlert | Withdrawal) -> _News:
-    return _News(alert.kind, alert.symbol, str(alert.date), alert.previous_zone, alert.zone)
+def _series(alert: StoredAlert | Withdrawal) -> _Series:
+    return _Series(alert.kind, alert.symbol, str(alert.date), alert.previous_zone, alert.zone)

@@ -1,13 +1,13 @@
 """Portfolios beside the store: their inputs from Kafka, their runs, and their way back to Kafka.
 
 Every step is one transaction, which also holds the offsets that it covers and the messages that
-it owes. So after a crash a step is either done, with its messages in the outbox, or not begun.
+it must send. So after a crash a step is either done, with its messages in the outbox, or not begun.
 """
 
 from ...state.settings import Settings
 from ..kafka.log import Log
 from ..kafka.topics import Topics
-from ..marks import Marks
+from ..watermarks import Watermarks
 from .handover import take_over
 from .intake import Intake
 from .journal import Journal, Page
@@ -16,9 +16,9 @@ from .runs import Runs
 
 
 class Portfolios:
-    """It lasts as long as one connection. `settings` are those of `serve` itself."""
+    """Runs the portfolios for one connection to Kafka. `settings` are those of `serve`."""
 
-    def __init__(self, marks: Marks, settings: Settings, topics: Topics, log: Log) -> None:
+    def __init__(self, marks: Watermarks, settings: Settings, topics: Topics, log: Log) -> None:
         self._marks, self._settings, self._topics, self._log = marks, settings, topics, log
         self._outbox = outbox = Outbox(marks.store, topics, log)
         outbox.flush()
@@ -29,7 +29,7 @@ class Portfolios:
         self._is_open = False
 
     def finish_refill(self, page: Page) -> None:
-        """The sink has read as far as `refill` says."""
+        """End the refill, once the sink has read as far as its page says."""
         self._journal.finish_refill(page)
         self.intake.refresh()
         self.refill = None

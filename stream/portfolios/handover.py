@@ -1,6 +1,6 @@
 """What the store must have from the workers before it reads its first position. It happens once.
 
-A portfolio starts under the workers' settings. One that release 2's workers kept must first get
+A portfolio starts under the workers' settings. One that the workers have saved must first get
 its past from them, and then the inputs that they had not yet applied. All of those are on the
 positions topic, but behind users' messages that are newer.
 """
@@ -14,10 +14,10 @@ from msgspec import structs
 from ...state.positions.records import Delivery, Entry, FirstSettings
 from ...state.positions.restating import LOOK_AGAIN
 from ...state.store import kafka_portfolios, portfolio_state
-from .. import parcels, wire
+from .. import migrations, positions_topic, wire
 from ..kafka.log import Log
 from ..kafka.topics import Topics
-from ..marks import Marks, named, offset_name
+from ..watermarks import Watermarks, named, offset_name
 from .intake import Intake, is_of_handover, scanned_name
 from .merge import Item
 
@@ -25,11 +25,11 @@ DONE = "portfolios/handed_over"
 
 
 def ready_name(topics: Topics, partition: int) -> str:
-    """The mark of a partition that is Ready, which holds its `first_result`."""
+    """Name the watermark that holds the `first_result` of a partition that is Ready."""
     return f"ready/{topics.portfolios.id}/{partition}"
 
 
-def take_over(marks: Marks, topics: Topics, log: Log, intake: Intake) -> bool:
+def take_over(marks: Watermarks, topics: Topics, log: Log, intake: Intake) -> bool:
     """Returns whether it is done, now or earlier."""
     if marks.get(DONE):
         return True
@@ -40,19 +40,21 @@ def take_over(marks: Marks, topics: Topics, log: Log, intake: Intake) -> bool:
     topic, found = topics.positions, []
     ends, stable = log.ends(topic), log.stable_ends(topic)
     if any(stable[partition] < end for partition, end in ends.items()):
-        return False  # an open transaction may hide a parcel
+        return False  # an open transaction may hide an envelope
     for partition, end in ends.items():
         for message in log.read(topic.name, partition, 0, end):
-            if wire.header(message, parcels.WORKER_HEADER):
+            if wire.header(message, positions_topic.WORKER_HEADER):
                 found.append(Item(message, intake.read(message)))
     found = [item for item in found if is_of_handover(*item)]
-    imports = [item for item in found if isinstance(item.content, parcels.Imported)]
-    settings = [item for item in found if isinstance(item.content, parcels.WorkerSettings)]
-    unapplied = [item for item in found if isinstance(item.content, parcels.Forwarded)]
+    imports = [item for item in found if isinstance(item.content, positions_topic.Imported)]
+    settings = [item for item in found if isinstance(item.content, positions_topic.WorkerSettings)]
+    unapplied = [item for item in found if isinstance(item.content, positions_topic.Forwarded)]
     changed = _changed_closes(marks, topics, log, firsts) if imports else {}
-    starts = _copied_by_release_2(topics, log, found, ends)
+    starts = migrations.first_unrelayed((item.content for item in found), ends, topics, log)
     kept = {
-        item.content.portfolio for item in imports if isinstance(item.content, parcels.Imported)
+        item.content.portfolio
+        for item in imports
+        if isinstance(item.content, positions_topic.Imported)
     }
     with marks.store.transaction() as writer:  # admission must know them for portfolios
         lost = set(kafka_portfolios.adopt(writer)) - kept
@@ -75,19 +77,19 @@ def take_over(marks: Marks, topics: Topics, log: Log, intake: Intake) -> bool:
 
 
 def _started_anew(names: set[str], settings: list[Item]) -> Iterator[Item]:
-    """The usual settings for portfolios whose books were lost in a reset, and are replayed."""
-    for message, parcel in settings[:1]:
-        assert isinstance(parcel, parcels.WorkerSettings)
-        for usual, where, _ in map(structs.astuple, parcel.delivery.entries):
+    """Give the default settings to portfolios that were lost in a reset, and are replayed."""
+    for message, envelope in settings[:1]:
+        assert isinstance(envelope, positions_topic.WorkerSettings)
+        for usual, where, _ in map(structs.astuple, envelope.delivery.entries):
             if isinstance(usual, FirstSettings) and not usual.portfolio and names:
                 own = (Entry(FirstSettings(name, usual.settings), where) for name in sorted(names))
                 yield Item(message, Delivery(tuple(own), "settings"))
 
 
 def _changed_closes(
-    marks: Marks, topics: Topics, log: Log, firsts: dict[int, int]
+    marks: Watermarks, topics: Topics, log: Log, firsts: dict[int, int]
 ) -> dict[str, dt.date]:
-    """By symbol, the earliest close that has changed since release 2's portfolios last heard."""
+    """By symbol, find the earliest close that changed since the imported portfolios last ran."""
     changed: dict[str, dt.date] = {}
     for partition, first in firsts.items():
         end = marks.get(offset_name(topics.results, partition), 0)
@@ -99,24 +101,3 @@ def _changed_closes(
                         changed.get(result.symbol, result.date), result.date
                     )
     return changed
-
-
-def _copied_by_release_2(
-    topics: Topics, log: Log, found: list[Item], ends: dict[int, int]
-) -> dict[int, int]:
-    """By partition, the first message that release 2 had not copied to the prices topic.
-
-    The group of its relay says so. If Kafka has forgotten the group, the copies themselves do.
-    """
-    starts: dict[int, int] = {}
-    for _, parcel in found:
-        if isinstance(parcel, parcels.Imported | parcels.Forwarded):
-            for partition, offset in parcel.relayed.items():
-                if offset < ends.get(partition, 0):
-                    starts[partition] = max(starts.get(partition, 0), offset + 1)
-    for place, committed in log.committed("positions").items():
-        bookmark = committed.metadata or ""
-        is_of_these = topics.positions.id in bookmark and topics.prices.id in bookmark
-        if place.topic == topics.positions.name and (is_of_these or not bookmark.startswith("{")):
-            starts[place.partition] = max(starts.get(place.partition, 0), committed.offset)
-    return {at: min(offset, ends[at]) for at, offset in starts.items() if at in ends}

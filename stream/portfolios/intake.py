@@ -1,9 +1,9 @@
-"""The positions topic into the ledger, each message exactly once.
+"""Reads the positions topic into the ledger, each message exactly once.
 
-Its marks, which all begin with `portfolios/`:
+Its watermarks, which all begin with `portfolios/`:
 
     alert_days, has_feed                     from the workers' settings
-    imported/NAME                            1 once a portfolio of an earlier release has come
+    imported/NAME                            1 once a worker has handed this portfolio over
     origin/KIND/PRICES-ID/PARTITION/NAME     the last offset of the prices that was forwarded
     scanned/POSITIONS-ID/PARTITION           up to here, the handover has taken the workers' state
 """
@@ -24,12 +24,12 @@ from ...state.settings import Settings
 from ...state.store import kafka_portfolios
 from ...state.store.ledger import read_ledger
 from ...state.store.writer import Writer
-from .. import parcels, parts, wire
+from .. import parts, positions_topic, wire
 from ..kafka.log import Log
 from ..kafka.merging import Merger
 from ..kafka.topics import Topics
-from ..marks import DUE, Draft, Marks, advance, named, note_arrival, offset_name
 from ..publisher import dated
+from ..watermarks import DUE, Draft, Watermarks, advance, named, note_arrival, offset_name
 from .journal import Journal
 from .merge import Content, Item, Queues
 from .outbox import Outbox
@@ -44,7 +44,7 @@ logger = logging.getLogger(__name__)
 
 class Intake:
     def __init__(
-        self, marks: Marks, topics: Topics, log: Log, outbox: Outbox, journal: Journal
+        self, marks: Watermarks, topics: Topics, log: Log, outbox: Outbox, journal: Journal
     ) -> None:
         self._marks, self._topic, self._log = marks, topics.positions, log
         self._topics, self._outbox, self._journal = topics, outbox, journal
@@ -76,7 +76,7 @@ class Intake:
         return bool(messages or self._queues) or self._merger.holds_messages()
 
     def admit_settings(self, settings: Settings) -> None:
-        """Those of `serve` itself. Its tables count only where the workers' settings have none."""
+        """Admit the settings of `serve`. Its tables count only where the workers' have none."""
         if not settings.entries:
             return
         ledger = read_ledger(self._marks.store)
@@ -91,27 +91,35 @@ class Intake:
         try:
             if (value := parts.joined(message, self._log)) is None:
                 return None
-            return parcels.read(value, _where(message))
+            return positions_topic.read(value, _where(message))
         except wire.UnusableError as error:
             return error.reject(message)
 
     def admit(self, writer: Writer, draft: Draft, groups: Sequence[list[Item]]) -> Admission | None:
-        """At most once in the caller's transaction, which must end with `seal`."""
+        """Admit messages. Call it at most once in a transaction, and end that with `seal`."""
         deliveries, rejects = [], []
         known = self.portfolios | set(_named_by(item for group in groups for item in group))
         for group in groups:
             match content := group[0].content:
                 case Reject():
                     rejects.append(content)
-                case parcels.Refusal(reject):
+                case positions_topic.Refusal(reject):
                     rejects += [] if reject.symbol in known else [reject]
-                case parcels.Entries():
-                    deliveries.append(parcels.rejoined([one.share for one in group if one.share]))
+                case positions_topic.Entries():
+                    deliveries.append(
+                        positions_topic.rejoined([one.share for one in group if one.share])
+                    )
                 case Delivery():
                     deliveries.append(content)
-                case parcels.Forwarded() if content.may_be_asset and content.portfolio not in known:
+                case positions_topic.Forwarded() if (
+                    content.may_be_asset and content.portfolio not in known
+                ):
                     pass
-                case parcels.WorkerSettings() | parcels.Forwarded() | parcels.Imported():
+                case (
+                    positions_topic.WorkerSettings()
+                    | positions_topic.Forwarded()
+                    | positions_topic.Imported()
+                ):
                     deliveries += [content.delivery] if _note(draft, content) else []
         self._reject(writer, draft, rejects)
         return self.record(writer, draft, deliveries) if deliveries else None
@@ -184,37 +192,38 @@ def scanned_name(topic_id: str, partition: int) -> str:
 
 def is_of_handover(message: wire.Incoming, content: Content) -> bool:
     """Whether it is of the workers' own state, which precedes users' messages."""
-    is_old = isinstance(content, parcels.Forwarded) and not content.may_be_asset
-    is_state = isinstance(content, parcels.WorkerSettings | parcels.Imported)
-    return (is_old or is_state) and bool(wire.header(message, parcels.WORKER_HEADER))
+    is_old = isinstance(content, positions_topic.Forwarded) and not content.may_be_asset
+    is_state = isinstance(content, positions_topic.WorkerSettings | positions_topic.Imported)
+    return (is_old or is_state) and bool(wire.header(message, positions_topic.WORKER_HEADER))
 
 
 def _note(
-    draft: Draft, parcel: parcels.WorkerSettings | parcels.Forwarded | parcels.Imported
+    draft: Draft,
+    envelope: positions_topic.WorkerSettings | positions_topic.Forwarded | positions_topic.Imported,
 ) -> bool:
-    """Set the marks that go with a worker's parcel. Returns False if it is a repeat."""
-    if isinstance(parcel, parcels.WorkerSettings):
-        draft.update({ALERT_DAYS: parcel.alert_days, HAS_FEED: int(parcel.has_feed)})
+    """Set the watermarks of a worker's envelope. Returns False if it is a repeat."""
+    if isinstance(envelope, positions_topic.WorkerSettings):
+        draft.update({ALERT_DAYS: envelope.alert_days, HAS_FEED: int(envelope.has_feed)})
         return True
 
     def origin(may_be_asset: bool, partition: int) -> str:
         kind = "change" if may_be_asset else "old"
-        return f"portfolios/origin/{kind}/{parcel.prices_id}/{partition}/{parcel.portfolio}"
+        return f"portfolios/origin/{kind}/{envelope.prices_id}/{partition}/{envelope.portfolio}"
 
-    if isinstance(parcel, parcels.Forwarded):
-        name = origin(parcel.may_be_asset, parcel.partition)
-        return advance(draft, name, parcel.offset, unset=-1) < parcel.offset
-    for partition, offset in parcel.applied.items():
+    if isinstance(envelope, positions_topic.Forwarded):
+        name = origin(envelope.may_be_asset, envelope.partition)
+        return advance(draft, name, envelope.offset, unset=-1) < envelope.offset
+    for partition, offset in envelope.applied.items():
         for may_be_asset in (True, False):
             advance(draft, origin(may_be_asset, partition), offset, unset=-1)
-    return not advance(draft, f"portfolios/imported/{parcel.portfolio}", 1)
+    return not advance(draft, f"portfolios/imported/{envelope.portfolio}", 1)
 
 
 def _named_by(items: Iterable[Item]) -> Iterator[str]:
-    """The portfolios that these messages may start."""
+    """Yield the portfolios that these messages may start."""
     for _, content in items:
-        if isinstance(content, parcels.Refusal | Reject | None) or (
-            isinstance(content, parcels.Forwarded) and content.may_be_asset
+        if isinstance(content, positions_topic.Refusal | Reject | None) or (
+            isinstance(content, positions_topic.Forwarded) and content.may_be_asset
         ):
             continue
         for entry in (content if isinstance(content, Delivery) else content.delivery).entries:

@@ -22,14 +22,14 @@ from msgspec import Meta
 
 from ...state.positions.restating import LOOK_AGAIN
 from ...state.store import kafka_portfolios, ledger_copy, portfolio_state
-from ...state.store.kafka_outbox import Owed
+from ...state.store.kafka_outbox import OutboxMessage
 from ...state.store.ledger import read_ledger
 from ...state.store.writer import Writer
 from .. import parts, wire
+from ..control import ControlMessage
 from ..kafka.log import Log
 from ..kafka.topics import Topics
-from ..marks import ARRIVAL, DUE, Draft, Marks, offset_name, stored_topics
-from ..notices import Notice
+from ..watermarks import ARRIVAL, DUE, Draft, Watermarks, offset_name, stored_topics
 from .outbox import STORE_ID, Outbox, new_id
 
 _PAGE_KEY = re.compile(rb" journal/([0-9]{1,19})/([0-9]{1,19})")  # its id, and the previous one
@@ -39,7 +39,7 @@ _Number = Annotated[int, Meta(ge=0, le=2**62)]
 logger = logging.getLogger(__name__)
 
 
-class Page(Notice, frozen=True, tag="journal"):
+class Page(ControlMessage, frozen=True, tag="journal"):
     head: _Number  # the id of this page, or of the last that has one
     serial: _Number  # counts the pages of both kinds
     lines: ledger_copy.Lines
@@ -51,7 +51,7 @@ class Page(Notice, frozen=True, tag="journal"):
 
 
 class Journal:
-    def __init__(self, marks: Marks, topics: Topics, log: Log, outbox: Outbox) -> None:
+    def __init__(self, marks: Watermarks, topics: Topics, log: Log, outbox: Outbox) -> None:
         self._marks, self._topics, self._log, self._outbox = marks, topics, log, outbox
         names = ("head", "serial", "line", "scanned", "stale")
         self._head, self._serial, self._line, self._scanned, self._stale = (
@@ -135,8 +135,10 @@ class Journal:
         place = (draft.get(self._head, 0), draft[self._serial])
         page = Page(*place, lines, marks, read, pending, overdue, draft.get(ARRIVAL, 0))
         *earlier, last = parts.split(wire.encode(page))
-        owed = [Owed("portfolios", f"{key}/part/{at}", one) for at, one in enumerate(earlier)]
-        self._outbox.add(writer, [*owed, Owed("portfolios", key, last)])
+        queued = [
+            OutboxMessage("portfolios", f"{key}/part/{at}", one) for at, one in enumerate(earlier)
+        ]
+        self._outbox.add(writer, [*queued, OutboxMessage("portfolios", key, last)])
 
     def _longest_chain(self, start: int, end: int) -> set[int]:
         """Two stores that ran side by side have left a chain each."""
@@ -154,7 +156,7 @@ class Journal:
         return chain
 
     def _pages(self, start: int, end: int, wanted: set[int]) -> Iterator[tuple[Page, int | None]]:
-        """These pages and those of progress, each with the id of the one before it."""
+        """Read the wanted pages and those of progress, each with the id of the one before."""
         for message in self._log.read(self._topics.portfolios.name, 0, start, end):
             ids = _PAGE_KEY.fullmatch(message.key or b"")
             if not (int(ids[1]) in wanted if ids else message.key == _PROGRESS_KEY.encode()):

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from ...state.positions.records import Delivery
 from ...state.records import Reject
-from .. import parcels, wire
+from .. import positions_topic, wire
 
-Content = parcels.Parcel | Delivery | Reject | None
+Content = positions_topic.Envelope | Delivery | Reject | None
 
 
 class Item(NamedTuple):
@@ -23,8 +23,8 @@ class Item(NamedTuple):
     content: Content
 
     @property
-    def share(self) -> parcels.Entries | None:
-        return self.content if isinstance(self.content, parcels.Entries) else None
+    def share(self) -> positions_topic.Entries | None:
+        return self.content if isinstance(self.content, positions_topic.Entries) else None
 
 
 class Queues:
@@ -42,11 +42,11 @@ class Queues:
                 self._shares[item.share.id] += 1
 
     def offsets(self) -> dict[int, int]:
-        """Of the first message that waits, by partition."""
+        """Return each partition's offset of the first message that waits."""
         return {at: queue[0].message.offset for at, queue in self._queues.items()}
 
     def take(self, may_wait: Callable[[str], bool]) -> Iterator[list[Item]]:
-        """Each next message alone, or with the other shares of its delivery.
+        """Yield each next message alone, or with the other shares of its delivery.
 
         It stops at a delivery that lacks a share, for as long as that `may_wait`.
         """

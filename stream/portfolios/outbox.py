@@ -10,7 +10,7 @@ from msgspec import structs
 from ...state.events import Alert
 from ...state.records import Reject, Result
 from ...state.store import Store, kafka_outbox
-from ...state.store.kafka_outbox import Owed
+from ...state.store.kafka_outbox import OutboxMessage
 from ...state.store.writer import Writer
 from .. import wire
 from ..kafka.log import Log
@@ -29,7 +29,7 @@ class Outbox:
         self._store, self._topics, self._log = store, topics, log
         self._may_hold_any = True
 
-    def add(self, writer: Writer, messages: Sequence[Owed]) -> None:
+    def add(self, writer: Writer, messages: Sequence[OutboxMessage]) -> None:
         kafka_outbox.add(writer.execute, messages)
         self._may_hold_any |= bool(messages)
 
@@ -43,33 +43,37 @@ class Outbox:
     ) -> None:
         """Each result gets the next sequence of its portfolio.
 
-        Alerts go first. Were the store lost half way, rows without theirs would count as told.
+        Alerts go first, as a refill takes the alerts of published rows to have been sent.
         """
         state = marks[STORE_ID] = marks.get(STORE_ID) or new_id()
-        owed = [Owed("alerts", one.symbol, wire.encode_alert(one), state) for one in alerts]
+        queued = [
+            OutboxMessage("alerts", one.symbol, wire.encode_alert(one), state) for one in alerts
+        ]
         for result in results:
             name = f"sequence/{_state_name(state)}/{result.symbol}"
             sequence = marks[name] = marks.get(name, 0) + 1
             value = _fitted(structs.replace(result, sequence=sequence))
-            owed.append(Owed("results", result.symbol, value, state, sequence))
-        owed += (Owed("rejects", one.symbol or "", wire.encode(one), state) for one in rejects)
-        self.add(writer, owed)
+            queued.append(OutboxMessage("results", result.symbol, value, state, sequence))
+        queued += (
+            OutboxMessage("rejects", one.symbol or "", wire.encode(one), state) for one in rejects
+        )
+        self.add(writer, queued)
 
     def flush(self) -> None:
         """What goes to one topic is acknowledged before the next is begun, as order counts."""
-        while self._may_hold_any and (owed := kafka_outbox.oldest(self._store, _FLUSH_BYTES)):
-            for _, run in groupby(owed.values(), lambda one: one.role):
+        while self._may_hold_any and (queued := kafka_outbox.oldest(self._store, _FLUSH_BYTES)):
+            for _, run in groupby(queued.values(), lambda one: one.role):
                 self._log.send(map(self._addressed, run))
-            kafka_outbox.remove_through(self._store, max(owed))
+            kafka_outbox.remove_through(self._store, max(queued))
         self._may_hold_any = False
 
-    def _addressed(self, owed: Owed) -> wire.Outgoing:
-        topic: Topic = getattr(self._topics, owed.role)
-        home = 0 if owed.role == "portfolios" else home_partition(owed.key, topic.partitions)
-        headers = [(wire.STORE_HEADER, str(owed.sequence).encode())]
-        if owed.state:
-            headers.append((wire.STATE_HEADER, _state_name(owed.state).encode()))
-        return wire.Outgoing(topic.name, home, owed.key.encode() or None, owed.value, headers)
+    def _addressed(self, queued: OutboxMessage) -> wire.Outgoing:
+        topic: Topic = getattr(self._topics, queued.role)
+        home = 0 if queued.role == "portfolios" else home_partition(queued.key, topic.partitions)
+        headers = [(wire.STORE_HEADER, str(queued.sequence).encode())]
+        if queued.state:
+            headers.append((wire.STATE_HEADER, _state_name(queued.state).encode()))
+        return wire.Outgoing(topic.name, home, queued.key.encode() or None, queued.value, headers)
 
 
 def _state_name(state: int) -> str:

@@ -21,7 +21,7 @@ from ...state.store import day_ends, kafka_portfolios
 from ...state.store.writer import Writer
 from ..kafka.log import Log
 from ..kafka.topics import Topics
-from ..marks import ARRIVAL, DUE, RUNS, Marks, named, stored_topics
+from ..watermarks import ARRIVAL, DUE, RUNS, Watermarks, named, stored_topics
 from .intake import ALERT_DAYS, HAS_FEED, LAST_RUN, Intake
 from .journal import Journal
 from .outbox import Outbox
@@ -48,7 +48,7 @@ class _Round:
 class Runs:
     def __init__(
         self,
-        marks: Marks,
+        marks: Watermarks,
         topics: Topics,
         log: Log,
         outbox: Outbox,

@@ -1,14 +1,11 @@
 """The Faust app: one agent that takes prices through the books. `_commit` is the guarantee."""
 
 import asyncio
-import gc
 import logging
-import signal
 import threading
 import time
-from collections.abc import AsyncGenerator, Awaitable, Callable
-from contextlib import AsyncExitStack, aclosing, closing, suppress
-from functools import partial
+from collections.abc import AsyncGenerator, Awaitable
+from contextlib import aclosing, suppress
 from typing import Any, TypeVar, cast
 
 from aiokafka import errors
@@ -16,24 +13,20 @@ from aiokafka import errors
 from ...state.errors import RiskmonError
 from ...state.settings import Settings
 from .. import wire
-from ..feed.source import FeedSource, check_feed
-from ..kafka import library_logs
-from ..kafka.clients import UnreachableError, denied
-from ..kafka.provisioning import group_name
+from ..feed.source import FeedSource
+from ..kafka.clients import denied
 from ..kafka.topics import TERM_HEADER, Cluster, Topics
 from .agreement import Agreement
-from .batch import Books, Snapshots, Survey
+from .batch import Books, Snapshots
 from .effects import Effects
 from .ends import WaitingEnds, onward
-from .forwarding import imported_messages, settings_messages
 from .health import Health
-from .markers import opening
-from .past import past_alerts
 from .reader import Batch, PriceReader
 from .relay import Relay
 from .sender import Sender
 from .table import BookTable
-from .transport import App, Assignor, Consumer, forbid_creating_topics
+from .takeover import Takeover
+from .transport import App, Assignor, Consumer
 
 _SLICE = 2500  # inputs or results between two writes; a result takes some 5 kB
 _UNSAVED_SECONDS = 30  # of work that a crash may undo
@@ -44,46 +37,6 @@ _STOP_SECONDS = 10
 T = TypeVar("T")
 
 log = logging.getLogger(__name__)
-
-
-def run(settings: Settings, address: tuple[str, int] | None = None) -> None:
-    """Work until SIGTERM or SIGINT, with the health routes at `address` if one is given.
-
-    Raises RiskmonError if the worker must stop.
-    """
-    check_feed(settings)
-    forbid_creating_topics()
-    gc.set_threshold(50_000)  # or restoring the books sets off one search of them after another
-    health = Health()
-    with library_logs.passed_on(health.failures):
-        asyncio.run(_work(settings, address, health))
-    log.info("Stopped")
-
-
-async def _work(settings: Settings, address: tuple[str, int] | None, health: Health) -> None:
-    kafka = settings.kafka
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, health.stop)
-
-    def connect() -> tuple[Topics, Agreement, Cluster]:
-        with closing(Cluster(kafka)) as cluster:
-            if settings.feed.topic:
-                cluster.check_feed(settings.feed.topic)
-            topics = cluster.ensure_topics()
-            cluster.clients(group_name(kafka, "worker"))  # Faust would await the right in silence
-        return topics, Agreement(settings, topics.changelog), Cluster(kafka)
-
-    async with AsyncExitStack() as stack:
-        if address:
-            await stack.enter_async_context(health.served(*address))
-        while connected := await _patiently(connect, health):
-            topics, agreement, cluster = connected
-            try:
-                with closing(cluster):
-                    await Worker(settings, topics, cluster, agreement, health).run()
-            except UnreachableError as error:  # the broker left again before Faust had connected
-                health.note_outage(str(error))
-                health.begin_again()
 
 
 class _ExpelledError(Exception):
@@ -114,7 +67,8 @@ class Worker:
         self._reported: dict[int, int] = {}
         self._pulse = self._saved_at = time.monotonic()
 
-        self._has_sent_settings = False
+        parts = (settings, topics, cluster, self._table, self._books, health)
+        self._takeover = Takeover(*parts, self._send, self._written)
 
         sources = [FeedSource(settings, topics, health.count)] if settings.feed.topic else []
         self._ends = WaitingEnds()
@@ -187,7 +141,7 @@ class Worker:
                     break
                 batch = await self._reader.fetch()
             await self._save_books()
-            if is_whole:  # or the partitions' notes may have run ahead of these positions
+            if is_whole:  # or the partitions' states may have run ahead of these positions
                 await self._advance(positions)
                 await self._report(positions)
         except _ExpelledError:
@@ -222,7 +176,7 @@ class Worker:
         await self._send(effects.messages)
         await self._send(effects.sweeps)
         self._ends.add(effects.ends)
-        self._health.count(effects.tally)
+        self._health.count(effects.counts)
         if batch.messages:
             self._health.batch_seconds.observe(time.monotonic() - began)
 
@@ -255,7 +209,7 @@ class Worker:
     async def _advance(self, positions: dict[int, int]) -> None:
         for partition, offset in positions.items():
             ends = () if partition else self._ends.all()
-            self._table.record_position(partition, offset, self._books.notes[partition], ends)
+            self._table.record_position(partition, offset, self._books.partitions[partition], ends)
         await self._written(self._table.acknowledged())
 
     async def _report(self, positions: dict[int, int]) -> bool:
@@ -278,15 +232,13 @@ class Worker:
         """Begin a term on each partition, and read on from the table's positions."""
         epoch, partitions = self._membership.epoch, self._membership.partitions or []
         group, prices = self._app.conf.id, self._topics.prices
-        checked = await _patiently(
-            lambda: self._agreement.check(self._cluster.clients(group)), self._health
-        )
-        if not checked:
+        if not await self._health.retry(
+            lambda: self._agreement.check(self._cluster.clients(group))
+        ):
             return
         self._table.survey(partitions)
         positions = {partition: self._table.position(partition) for partition in partitions}
-        saved = self._table.books()
-        if not await self._take_up(partitions, await asyncio.to_thread(self._books.reset, saved)):
+        if not await self._takeover.run(partitions):
             return
         # A member's positions are ones that every later owner starts from or beyond. The check
         # before its first batch then shows that every later owner will see this term.
@@ -301,41 +253,7 @@ class Worker:
         (self._relaying.set if 0 in partitions else self._relaying.clear)()
         self._epoch = epoch
         share = f"{len(partitions)} of {prices.partitions} partitions of {prices.name}"
-        log.info("Ready: %s, %d saved books", share, len(saved))
-
-    async def _take_up(self, partitions: list[int], survey: Survey) -> bool:
-        """Get the books ready for these partitions. False if the worker is told to stop first."""
-        books, topics, messages = self._books, self._topics, []
-        published = await _patiently(lambda: self._cluster.ends(topics.results), self._health)
-        if published is None or not await self._hand_over(partitions, survey):
-            return False
-        for partition in partitions:
-            saved = self._table.notes(partition)
-            books.notes[partition], due = opening(partition, saved, published[partition], topics)
-            messages += due
-        unaware = survey.unaware | {one for one in partitions if books.notes[one].is_replaying}
-        kafka = self._settings.kafka
-        alerts = await _patiently(lambda: past_alerts(kafka, topics, unaware), self._health)
-        books.past_alerts = alerts or {}
-        await self._send(messages)
-        return alerts is not None
-
-    async def _hand_over(self, partitions: list[int], survey: Survey) -> bool:
-        """Send the store its portfolios: any that an earlier release kept, then the settings'."""
-        for partition, name in survey.portfolios:
-            await self._send(
-                imported_messages(name, self._table.load(partition, name), self._topics)
-            )
-            self._table.drop(partition, name)
-            await self._written(self._table.acknowledged())
-            log.info("Handed the portfolio %s to the store", name)
-        if 0 in partitions and not self._has_sent_settings:
-            given = partial(settings_messages, self._settings, self._topics)
-            if (messages := await _patiently(given, self._health)) is None:
-                return False
-            await self._send(messages)
-            self._has_sent_settings = True
-        return True
+        log.info("Ready: %s, %d saved books", share, len(self._table.books()))
 
     def _note_deleted(self, deleted: dict[int, range], effects: Effects) -> None:
         for partition, offsets in deleted.items():
@@ -370,7 +288,7 @@ class Worker:
     async def _watch(self) -> None:
         while True:
             await asyncio.sleep(_CHECK_SECONDS)
-            same = await _patiently(lambda: self._cluster.unchanged(self._topics), self._health)
+            same = await self._health.retry(lambda: self._cluster.unchanged(self._topics))
             if same is False:
                 raise RiskmonError(
                     "A topic was deleted or changed while in use. Start the worker again."
@@ -385,17 +303,3 @@ class Worker:
     def _end(self, failure: Exception | None) -> None:
         self._failure = self._failure or failure
         self._ended.set()
-
-
-async def _patiently(ask: Callable[[], T], health: Health) -> T | None:
-    """Ask until Kafka answers. None if the worker is told to stop first."""
-    while not health.ended.is_set():
-        try:
-            answer = await asyncio.to_thread(ask)
-        except UnreachableError as error:
-            health.note_outage(str(error))
-            await asyncio.sleep(0.5)
-        else:
-            health.note_outage(None)
-            return answer
-    return None

@@ -87,7 +87,7 @@ def differences(ours: dict[str, str], theirs: dict[str, str]) -> list[str]:
 
 
 def _entries(settings: Settings) -> Iterator[tuple[str, str]]:
-    """Each setting that bears on what a worker writes, by a name that its user would know."""
+    """List each setting that bears on what a worker writes, under the name that users know."""
     yield "the version of the changelog", str(VERSION)
     common = _fields(settings.book)
     yield from common.items()

@@ -14,9 +14,9 @@ import threading
 from collections.abc import Iterable
 
 from .. import wire
+from ..control import EndOfDay
 from ..kafka.topics import Topic, Topics, home_partition
-from ..news import DayEnded, news_message
-from ..notices import EndOfDay
+from ..partition_status import DayEnded, status_message
 from ..wire import Outgoing
 
 
@@ -25,7 +25,7 @@ def to_first_partition(end: EndOfDay, prices: Topic) -> Outgoing:
 
 
 def onward(end: EndOfDay, swept: int, prices: Topic) -> list[Outgoing]:
-    """The next step after the partition `swept`."""
+    """Address the next step after the partition `swept`."""
     if swept + 1 < prices.partitions:
         value = wire.encode(EndOfDay(end.date, end.symbols, sweeping=True))
         return [Outgoing(prices.name, swept + 1, None, value)]
@@ -38,7 +38,7 @@ def to_store(end: EndOfDay, partition: int, topics: Topics) -> list[Outgoing]:
     count = topics.prices.partitions
     own = [one for one in end.symbols if home_partition(one, count) == partition]
     symbols = own if end.symbols else [""]
-    return [news_message(DayEnded(end.date, one), topics, partition) for one in symbols]
+    return [status_message(DayEnded(end.date, one), topics, partition) for one in symbols]
 
 
 class WaitingEnds:
@@ -69,7 +69,7 @@ class WaitingEnds:
             return next(reversed(self._waiting), None)
 
     def up_to(self, last: int) -> dict[int, EndOfDay]:
-        """They stay here until `remove`."""
+        """Return the ends up to this number. They stay here until `remove`."""
         with self._lock:
             return {number: end for number, end in self._waiting.items() if number <= last}
 

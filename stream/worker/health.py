@@ -1,31 +1,34 @@
-"""What a worker says of itself: /live, /ready and /metrics."""
+"""A worker's health: its outages and counters, served as /live, /ready and /metrics."""
 
 import asyncio
 import logging
 import math
 import os
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from aiohttp import web
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
 from ...state.errors import RiskmonError
+from ..counts import Counts
 from ..failures import Failures
 from ..kafka import library_logs
-from ..tally import Tally
+from ..kafka.clients import UnreachableError
 
 _STUCK_SECONDS = 600
 _BATCH_BUCKETS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
+
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
 
 class Watched(Protocol):
-    """What a running worker tells of itself."""
+    """What the health routes ask of a running worker."""
 
     def pulse(self) -> float:
         """When it last showed that it is not stuck, on the monotonic clock."""
@@ -39,7 +42,7 @@ class Watched(Protocol):
 class Health:
     def __init__(self) -> None:
         self.ended = asyncio.Event()
-        self._told_to_stop = False
+        self._is_stopping = False
         self.worker: Watched | None = None
         self.failures = Failures("kafka", "feed", library_logs.PART)
         self._excused = time.monotonic()  # waiting for Kafka is not being stuck
@@ -59,20 +62,20 @@ class Health:
         self._lag = Gauge("lag_messages", "Messages not yet applied; NaN if unknown", **common)
 
     def stop(self) -> None:
-        self._told_to_stop = True
+        self._is_stopping = True
         self.ended.set()
 
     def begin_again(self) -> None:
         self.worker = None
-        if not self._told_to_stop:
+        if not self._is_stopping:
             self.ended.clear()
 
-    def count(self, tally: Tally) -> None:
-        self._closes.inc(tally.closes)
-        self._filtered.inc(tally.filtered)
-        self._refit_seconds.inc(tally.refit_seconds)
-        for counter, counts in ((self._rejects, tally.rejects), (self._refits, tally.refits)):
-            for label, count in counts.items():
+    def count(self, counts: Counts) -> None:
+        self._closes.inc(counts.closes)
+        self._filtered.inc(counts.filtered)
+        self._refit_seconds.inc(counts.refit_seconds)
+        for counter, labelled in ((self._rejects, counts.rejects), (self._refits, counts.refits)):
+            for label, count in labelled.items():
                 counter.labels(label).inc(count)
 
     def note_outage(self, outage: str | None) -> None:
@@ -82,6 +85,19 @@ class Health:
             self.failures.note("kafka", outage)
         else:
             self.failures.clear("kafka")
+
+    async def retry(self, ask: Callable[[], T]) -> T | None:
+        """Ask until Kafka answers. Returns None if the worker must stop first."""
+        while not self.ended.is_set():
+            try:
+                answer = await asyncio.to_thread(ask)
+            except UnreachableError as error:
+                self.note_outage(str(error))
+                await asyncio.sleep(0.5)
+            else:
+                self.note_outage(None)
+                return answer
+        return None
 
     @asynccontextmanager
     async def served(self, host: str, port: int) -> AsyncIterator[None]:

@@ -25,7 +25,7 @@ class Batch(NamedTuple):
 
 
 class PriceReader:
-    """It is in no group: it reads the partitions that it is told to, from where it is told to."""
+    """It is in no group: the worker gives it its partitions and offsets."""
 
     def __init__(self, kafka: KafkaSettings, topic: str) -> None:
         self._topic = topic
@@ -57,7 +57,7 @@ class PriceReader:
         self._batch_size = max(_BATCH, min(fitting, _LARGEST_BATCH))
 
     def ends(self) -> dict[int, int | None]:
-        """Each partition's end as of its last fetch, if there was one."""
+        """Return each partition's end as of its last fetch, if there was one."""
         return {place.partition: self._client.highwater(place) for place in self._fetched}
 
     def has_more(self) -> bool:

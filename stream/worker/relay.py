@@ -72,7 +72,7 @@ class Relay:
                 stop.wait(1)
 
     def _follow(self, cluster: Cluster, going: Callable[[], bool]) -> None:
-        """Until told to stop, or until the topic is no longer the one first seen."""
+        """Copy while `going` holds, and until the topic is no longer the one first seen."""
         source = self._source
         topic = cluster.foreign_topic(source.topic)
         source.check()
@@ -110,7 +110,7 @@ class Relay:
                     self._failures.clear(PART)
 
     def _resume(self, consumer: KafkaConsumer, topic: Topic) -> tuple[_Bookmark, dict[int, int]]:
-        """The offsets to go on from. A partition without one is read from its start."""
+        """Find the offsets to go on from. A partition without one is read from its start."""
         reading = (topic.id, self._topics.prices.id, self._source.digest)
         bookmark, starts = _Bookmark(reading, time.time_ns() // 10**6), {}
         for place in topic.every_partition():
@@ -119,7 +119,7 @@ class Relay:
                 continue
             try:
                 saved = msgspec.json.decode(found.metadata or "", type=_Bookmark)
-            except msgspec.DecodeError:  # set by an operator, or by release 1
+            except msgspec.DecodeError:  # an offset that was set by hand has no bookmark
                 saved = bookmark
             if saved.reading == reading:
                 bookmark, starts[place.partition] = saved, found.offset

@@ -26,12 +26,12 @@ from collections import defaultdict
 from typing import Any, TypeVar
 
 import faust
-from msgspec import DecodeError, Struct, msgpack
+from msgspec import DecodeError, Struct, field, msgpack
 
 from ...state.errors import RiskmonError
 from ...state.formats import RecordMigration, migrated
+from ..control import ChangeAssets, EndOfDay
 from ..kafka.topics import Topic
-from ..notices import ChangeAssets, EndOfDay
 from .patches import WrongBaseError, difference, patched
 
 PART_BYTES = 512 << 10
@@ -50,7 +50,7 @@ class SavedBook(Struct, frozen=True):
     applied: Applied
 
 
-class Notes(Struct, frozen=True, omit_defaults=True):
+class PartitionState(Struct, frozen=True, omit_defaults=True):
     """What holds for a whole partition. It is saved with the position, and so never runs ahead."""
 
     is_replaying: bool = False
@@ -66,7 +66,7 @@ class _Position(_Versioned, frozen=True):
     prices: Topic
     offset: int
     ends: tuple[EndOfDay, ...]  # read before that offset, and waiting for the relay
-    notes: Notes = Notes()
+    state: PartitionState = field(default=PartitionState(), name="notes")
 
 
 class _Head(_Versioned, frozen=True):
@@ -166,7 +166,7 @@ class BookTable(faust.Table):  # type: ignore[type-arg]
                 del self[key]
 
     def position(self, partition: int) -> int:
-        """The offset of the next price to apply."""
+        """Return the offset of the next price to apply."""
         position = self._read(partition, "position", _Position)
         if position and position.prices.partitions != self._prices.partitions:
             raise RiskmonError(
@@ -180,15 +180,15 @@ class BookTable(faust.Table):  # type: ignore[type-arg]
         position = self._read(0, "position", _Position)
         return position.ends if position else ()
 
-    def notes(self, partition: int) -> Notes | None:
-        """None if this state has not yet read the partition."""
+    def partition_state(self, partition: int) -> PartitionState | None:
+        """Return None if the partition has never been read under this changelog."""
         position = self._read(partition, "position", _Position)
-        return position.notes if position else None
+        return position.state if position else None
 
     def record_position(
-        self, partition: int, offset: int, notes: Notes, ends: tuple[EndOfDay, ...] = ()
+        self, partition: int, offset: int, state: PartitionState, ends: tuple[EndOfDay, ...] = ()
     ) -> None:
-        self._write(partition, "position", _Position(VERSION, self._prices, offset, ends, notes))
+        self._write(partition, "position", _Position(VERSION, self._prices, offset, ends, state))
 
     def books(self) -> list[tuple[int, str]]:
         return [(p, name[5:]) for p, name in self._newest if name.startswith("book/")]
@@ -249,7 +249,7 @@ class BookTable(faust.Table):  # type: ignore[type-arg]
         return b"".join([head.first_part, *parts])
 
     def _delta(self, partition: int, term: int, symbol: str, head: _Head) -> _Delta | None:
-        """The delta on this head, if it has one."""
+        """Return the delta on this head, if it has one."""
         delta = self._decoded(key := _key(partition, term, f"delta/{symbol}"), _Delta)
         if delta is None or delta.saves < head.saves:
             return None
@@ -292,7 +292,7 @@ def _key(partition: int, term: int, name: str) -> bytes:
 
 
 def _parse(key: bytes) -> tuple[int, int, str]:
-    """The partition, term and name. A key that riskmon did not write has partition -1."""
+    """Split a key into partition, term and name. A foreign key has the partition -1."""
     match = _KEY.fullmatch(key.decode(errors="replace")) if key else None
     return (int(match[1]), int(match[2] or 0), match[3]) if match else (-1, 0, "")
 

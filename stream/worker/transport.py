@@ -32,7 +32,7 @@ _NEVER = 2_000_000  # seconds; in milliseconds it must still fit 32 bits
 
 
 def forbid_creating_topics() -> None:
-    """For every aiokafka client of this process, as none has such an option.
+    """Forbid it to every aiokafka client of this process, as none has such an option.
 
     A broker would answer a question about a deleted topic by making it anew, without its settings.
     """

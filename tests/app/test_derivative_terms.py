@@ -14,7 +14,7 @@ from riskmon.app import InputError
 from riskmon.app.config import load_settings
 from riskmon.app.inputs.positions.trades import read_entries
 from riskmon.state.positions.records import CurveTerms, InstrumentTerms, PositionList, Terms
-from riskmon.stream import parcels, wire
+from riskmon.stream import positions_topic, wire
 
 MARCH, FEBRUARY = dt.date(2016, 3, 18), dt.date(2035, 2, 15)
 TERMS = {
@@ -121,7 +121,10 @@ def test_settings_agree(load):
 
 def test_messages_agree():
     def records(**message):
-        return [one.record for one in parcels.read_entries(json.dumps(message).encode(), "topic")]
+        return [
+            one.record
+            for one in positions_topic.read_entries(json.dumps(message).encode(), "topic")
+        ]
 
     dates = {"start": "start", "expiry": None, "maturity": None}
     stated = {
@@ -363,7 +366,7 @@ def test_a_stocks_notional_is_no_number_of_shares(load):
 
 def test_a_curves_message_is_told_from_an_instruments():
     def read(**message):
-        return parcels.read(json.dumps(message).encode(), "topic").entries[0].record
+        return positions_topic.read(json.dumps(message).encode(), "topic").entries[0].record
 
     assert read(curve="USD", quotes="par") == CurveTerms("USD", "par")
     assert read(curve="USD", instrument="B", kind="bond").terms == Terms("bond", curve="USD")

@@ -19,7 +19,7 @@ from riskmon.state.ingest import ingest
 from riskmon.state.records import Close
 from riskmon.state.settings import AlertSettings, BookSettings, PortfolioTable, Settings
 from riskmon.state.store import Store
-from riskmon.stream import notices, wire
+from riskmon.stream import control, wire
 from riskmon.stream.kafka.topics import Topic, Topics
 from riskmon.stream.worker.batch import Books
 from riskmon.stream.worker.table import BookTable
@@ -78,7 +78,7 @@ def work(settings, changelog, values, offset=0):
             written.setdefault(message.topic, []).append(message.value)
         for (partition, symbol), book in books.take_snapshots().items():
             changelog.save(partition, symbol, book)
-        changelog.record_position(0, offset + done, books.notes[0])
+        changelog.record_position(0, offset + done, books.partitions[0])
     return written
 
 
@@ -122,9 +122,9 @@ def record(folder):
             stream, last = InMemory(settings, store, random.Random(0), patch), fed[-1][1]
             stream.send(*(wire.Price.of(name, close) for name, close in fed + odd))
             stream.send_position(portfolio="P", date=last.date, positions={"A": 5e5, "B": -5e5})
-            stream.send(notices.EndOfDay(last.date))
+            stream.send(control.EndOfDay(last.date))
             stream.settle()
-            stream.send(notices.History("B", 1, (last,)))
+            stream.send(control.History("B", 1, (last,)))
             write_messages(folder / "messages.jsonl.gz", stream)
 
     changelog = Changelog({})

@@ -29,7 +29,7 @@ from riskmon.state.positions.records import (
 from riskmon.state.settings import AlertSettings, BookSettings, Settings
 from riskmon.state.settings.scenarios import Scenario
 from riskmon.state.store import Store
-from riskmon.stream import notices, wire
+from riskmon.stream import control, wire
 from tests.formats.record import DAYS, SMALL, Changelog, closes, work, write_messages
 from tests.stream.in_memory import InMemory
 
@@ -111,9 +111,9 @@ def _messages(folder, scratch):
         stream.send_entries(Delivery(other, "change", DATES[109]))
         for sent in (
             prices(slice(DAYS)),
-            [notices.ChangeSettings("DESK", DATES[110], {"limits": {"var": 1e9}})],
-            [notices.ChangeAssets(DATES[110], {"official": "hs"}), notices.Withdraw("X", LAST)],
-            [notices.Withdraw("B", DATES[105]), notices.Rename("C", "D"), notices.EndOfDay(LAST)],
+            [control.ChangeSettings("DESK", DATES[110], {"limits": {"var": 1e9}})],
+            [control.ChangeAssets(DATES[110], {"official": "hs"}), control.Withdraw("X", LAST)],
+            [control.Withdraw("B", DATES[105]), control.Rename("C", "D"), control.EndOfDay(LAST)],
         ):
             stream.send(*sent)
             stream.settle()

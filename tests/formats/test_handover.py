@@ -14,11 +14,11 @@ from riskmon.state.book.snapshot import read_snapshot
 from riskmon.state.positions.records import OPENING, Trade
 from riskmon.state.store import Store
 from riskmon.state.store.ledger import read_ledger
-from riskmon.stream import notices, wire
+from riskmon.stream import control, wire
 from riskmon.stream.kafka.topics import ensure_topics, home_partition
+from riskmon.stream.migrations import imported_messages
 from riskmon.stream.worker.batch import Books, _Heading
-from riskmon.stream.worker.forwarding import imported_messages
-from riskmon.stream.worker.table import Notes, SavedBook
+from riskmon.stream.worker.table import PartitionState, SavedBook
 from tests.formats.record import DAYS, FOLDER, TOPICS, closes
 from tests.formats.record_firm import DATES, SETTINGS, prices
 from tests.formats.test_released import recorded, saved_state, unpacked
@@ -80,7 +80,7 @@ def upgrade(tmp_path, monkeypatch):
         for name, snapshot in snapshots.items():
             home = home_partition(name, PARTITIONS)
             stream.saved[home, name] = SavedBook(snapshot, {HOME: 0} if name == "DESK" else {})
-        stream.positions = dict.fromkeys(range(PARTITIONS), (0, Notes()))
+        stream.positions = dict.fromkeys(range(PARTITIONS), (0, PartitionState()))
         stream.send_position(**trade("T1", 999, 108))  # a POST has since made it 50
         relayed(stream, trade("T1", 999, 108), 0)
         stream.copied = lambda offset: stream.log.groups["positions"].update(
@@ -126,7 +126,7 @@ def test_inputs_that_release_2_had_not_applied_count_once_and_in_order(upgrade):
         relayed(upgrade, message, offset)
     upgrade.copied(3)
     upgrade.send_position(**trade("T2", 3))
-    upgrade.send(notices.ChangeSettings("DESK", DATES[DAYS], {"limits": {"var": 1e9}}), *NEXT_DAY)
+    upgrade.send(control.ChangeSettings("DESK", DATES[DAYS], {"limits": {"var": 1e9}}), *NEXT_DAY)
     earlier = upgrade.store.query(PUBLISHED, [DATES[DAYS - 2]])
     upgrade.start_worker()
     upgrade.settle()
@@ -190,7 +190,8 @@ def test_each_portfolio_of_a_changelog_is_handed_over_and_dropped(path, names):
     books = Books(settings, TOPICS, changelog.load)
     assert sorted(books.reset(changelog.books()).portfolios) == [(0, name) for name in names]
     for name in names:
-        (message,) = imported_messages(name, changelog.load(0, name), TOPICS)
+        book = changelog.load(0, name)
+        (message,) = imported_messages(name, book.snapshot, book.applied, TOPICS)
         parcel = json.loads(message.value)
         assert (parcel["portfolio"], bool(parcel["applied"])) == (name, True)
         changelog.drop(0, name)

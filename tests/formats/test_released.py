@@ -19,7 +19,7 @@ from riskmon.state.settings import Settings
 from riskmon.state.store import Store
 from riskmon.state.store.queries import QUERIES, Selection
 from riskmon.state.store.queries.events import ALERTS
-from riskmon.stream import news, notices, parcels, release_2, wire
+from riskmon.stream import control, migrations, partition_status, positions_topic, wire
 from riskmon.stream.portfolios.journal import Page
 from riskmon.stream.worker.batch import Books
 from tests.books import run
@@ -64,24 +64,24 @@ def assert_read_whole(topic, message):
         assert "definition" in then  # how far a portfolio had come, which the store now knows
         return
     if topic == "positions" and "riskmon" not in then:
-        now = parcels.read(message.value, "test").entries[-1].record
+        now = positions_topic.read(message.value, "test").entries[-1].record
         assert now.key[1] == then.get("portfolio", then.get("instrument"))
         kind = PortfolioMessage if "portfolio" in then else InstrumentMessage
         now = msgspec.json.decode(message.value, type=kind)
     else:
         now = {
-            "prices": lambda: wire.read_input(None, message.value),
-            "positions": lambda: parcels.read(message.value, "test"),
+            "prices": lambda: migrations.decode_input(None, message.value),
+            "positions": lambda: positions_topic.read(message.value, "test"),
             "results": lambda: wire.read_result(message),
             "rejects": lambda: wire.read_reject(message),
             "alerts": lambda: wire.read_alert(message),
             " plan": lambda: wire.read_plan(message),
-            " news": lambda: news.read_news(message),
+            " news": lambda: partition_status.read_status(message),
             " journal": lambda: wire.read_output(message, Page),
         }[key.decode().partition("/")[0] if topic == "portfolios" else topic]()
-    if isinstance(now, release_2.Derived):
+    if isinstance(now, migrations.Obsolete):
         then = {"symbol": then["symbol"]}
-    elif isinstance(now, release_2.Define):
+    elif isinstance(now, migrations._Definition):
         derived = ("desks", "factors", "trades", "actual_pnl")
         assert not any(then["portfolio"].pop(name) for name in derived)
     then.pop("holders", None)  # of a renamed asset
@@ -188,7 +188,9 @@ def test_the_changelogs_books_repeat_no_alert_and_withdraw_an_old_one(folder, tm
     lines = recorded(folder / "messages.jsonl.gz")
     books = Books(settings, TOPICS, changelog.load)
     # Only the books of release 1 must learn from the topic what they have told.
-    assert books.reset(changelog.books()).unaware == ({0} if folder.name == "v1" else set())
+    assert books.reset(changelog.books()).lacking_alert_logs == (
+        {0} if folder.name == "v1" else set()
+    )
     told = [wire.read_alert(message) for topic, message in lines if topic == "alerts"]
     books.past_alerts = {name: [one for one in told if one.symbol == name] for name in "ABP"}
     with Store(tmp_path / "store.duckdb") as store:
@@ -209,6 +211,6 @@ def test_the_changelogs_books_repeat_no_alert_and_withdraw_an_old_one(folder, tm
         assert any(one.topic == "results" for one in effects.messages)
         return [wire.read_alert(one) for one in effects.messages if one.topic == "alerts"]
 
-    assert alerts_after(notices.History("B", sequence, history)) == []
-    first, *_ = alerts_after(notices.Withdraw("B", crash.date))
+    assert alerts_after(control.History("B", sequence, history)) == []
+    first, *_ = alerts_after(control.Withdraw("B", crash.date))
     assert first.withdraws in {one.id for one in told if one.date == crash.date}

@@ -12,11 +12,11 @@ import msgspec
 from riskmon.state.events import Alert
 from riskmon.state.settings import KafkaSettings
 from riskmon.state.store import Store
-from riskmon.stream import notices, publisher, sink, supplier, wire
+from riskmon.stream import control, migrations, publisher, sink, supplier, wire
 from riskmon.stream.kafka.topics import TERM_HEADER, Topic, Topics, home_partition
-from riskmon.stream.marks import DUE, offset_name, stored_topics
 from riskmon.stream.portfolios import intake, runs
-from riskmon.stream.worker import forwarding, markers
+from riskmon.stream.watermarks import DUE, offset_name, stored_topics
+from riskmon.stream.worker import takeover
 from riskmon.stream.worker.batch import Books
 
 PARTITIONS = 2
@@ -80,7 +80,7 @@ class InMemory:
         self.now = time.time_ns() // 10**6
         self.log, self.saved, self.positions, self.frozen = MemoryLog(self), {}, {}, set()
         self._is_serving, self.serve_settings = False, None
-        for module in (publisher, forwarding):
+        for module in (publisher, takeover):
             monkeypatch.setattr(module, "Log", lambda _: self.log)
         monkeypatch.setattr(Store, "transaction", lambda store: self._transaction(store))
         for module in (supplier, runs, intake):
@@ -98,20 +98,19 @@ class InMemory:
     def start_worker(self):
         """As a new process: it hands over any portfolio that was saved, and sends its settings."""
         for partition, name in self._restore().portfolios:
-            self.write(
-                forwarding.imported_messages(name, self.saved.pop((partition, name)), self.topics)
-            )
-        self.write(forwarding.settings_messages(self.settings, self.topics))
+            book = self.saved.pop((partition, name))
+            self.write(migrations.imported_messages(name, book.snapshot, book.applied, self.topics))
+        self.write(takeover.settings_messages(self.settings, self.topics))
         for partition, published in self.log.ends(self.topics.results).items():
             done, saved = self.positions.get(partition, (0, None))
-            notes, messages = markers.opening(partition, saved, published, self.topics)
+            notes, messages = takeover.opening(partition, saved, published, self.topics)
             self.positions[partition] = done, notes
             self.write(messages)
         self.restart_worker()
 
     def restart_worker(self):
         self._restore()
-        self._books.notes.update({at: notes for at, (_, notes) in self.positions.items()})
+        self._books.partitions.update({at: notes for at, (_, notes) in self.positions.items()})
         past = defaultdict(list)
         for message in self.messages("alerts"):
             if wire.header(message, wire.STATE_HEADER) != self.topics.changelog.id:
@@ -127,7 +126,7 @@ class InMemory:
         """Onto the prices topic."""
         for item in inputs:
             symbol = getattr(item, "symbol", "")
-            is_for_all = isinstance(item, notices.ChangeAssets)
+            is_for_all = isinstance(item, control.ChangeAssets)
             homes = range(PARTITIONS) if is_for_all else [home_partition(symbol, PARTITIONS)]
             key, value = symbol.encode() or None, wire.encode(item)
             self.write(wire.Outgoing("prices", home, key, value) for home in homes)
@@ -168,7 +167,7 @@ class InMemory:
             if self._rng.random() < 0.5:
                 self.saved |= self._books.take_snapshots()
         self.saved |= self._books.take_snapshots()
-        self.positions[partition] = start + len(batch), self._books.notes[partition]
+        self.positions[partition] = start + len(batch), self._books.partitions[partition]
         return True
 
     def serve(self):

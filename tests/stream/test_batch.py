@@ -147,7 +147,7 @@ def test_the_filter_and_the_limit_choose_the_same_books_in_any_batches(size):
         effects = books.apply(feed[start : start + size])
         saved |= books.take_snapshots()
         rejects += [json.loads(value) for value in on("rejects", effects.messages)]
-        filtered += effects.tally.filtered
+        filtered += effects.counts.filtered
     assert [symbol for _, symbol in saved] == [*wanted[:4], names[-1]]
     assert [one["symbol"] for one in rejects if one["cause"] == "too_many_books"] == wanted[4:-1]
     assert filtered == 1 + len(names) - len(wanted)

@@ -10,7 +10,7 @@ from riskmon.state.settings import BookSettings, KafkaSettings, Settings
 from riskmon.state.store import Store
 from riskmon.state.store.ledger import read_ledger
 from riskmon.state.store.queries.curves import CURVES
-from riskmon.stream import notices
+from riskmon.stream import control
 from riskmon.stream.wire import Price
 from tests.app.running import riskmon
 from tests.books import sample_closes
@@ -46,8 +46,8 @@ def test_any_order_ends_alike_and_so_do_a_refill_and_a_reset(seed, settings, sto
         given = prices(quotes, rate=settings is PLAIN)
         stream.send(*rng.sample(given, len(given)))
         stream.run(20)
-    stream.send(notices.ChangeAssets(DAYS[10].date(), {"window": 200}))
-    stream.send(notices.Withdraw("EUR.2Y", DAYS[2].date()))
+    stream.send(control.ChangeAssets(DAYS[10].date(), {"window": 200}))
+    stream.send(control.Withdraw("EUR.2Y", DAYS[2].date()))
     del true["EUR.2Y", DAYS[2].date()]
     stream.settle()
     assert stored_quotes(store) == true
@@ -85,7 +85,7 @@ def test_a_node_that_ran_models_becomes_a_rate(by_settings, store, monkeypatch):
     assert stored_quotes(store) == quotes
     stream.settings = PLAIN
     stream.start_worker()
-    stream.send(notices.Rename("EUR.10Y", "EUR.9Y"))
+    stream.send(control.Rename("EUR.10Y", "EUR.9Y"))
     stream.settle()
     assert stored_quotes(store) == {("EUR.9Y", day): one for (_, day), one in quotes.items()}
     assert store.query("SELECT symbol, status FROM books") == [("EUR.9Y", "quote")]

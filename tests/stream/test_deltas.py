@@ -10,11 +10,17 @@ from msgspec import msgpack
 from riskmon.state.errors import RiskmonError
 from riskmon.state.formats import migrated
 from riskmon.state.settings import Settings
-from riskmon.stream import notices, wire
+from riskmon.stream import control, wire
 from riskmon.stream.kafka.topics import ensure_topics, home_partition
 from riskmon.stream.worker.batch import Books
 from riskmon.stream.worker.reader import PriceReader
-from riskmon.stream.worker.table import MIGRATIONS, PART_BYTES, WHOLE_EVERY, Notes, SavedBook
+from riskmon.stream.worker.table import (
+    MIGRATIONS,
+    PART_BYTES,
+    WHOLE_EVERY,
+    PartitionState,
+    SavedBook,
+)
 from tests.books import sample_closes
 from tests.formats.record import TOPICS, Changelog
 from tests.stream.pipeline import PARTITIONS, SETTINGS, price
@@ -43,7 +49,7 @@ class Owner(Changelog):
 
 def begun(log):
     owner = Owner(log)
-    owner.record_position(0, 0, Notes())
+    owner.record_position(0, 0, PartitionState())
     return owner
 
 
@@ -141,7 +147,7 @@ def test_books_restored_from_deltas_give_the_same_results_wherever_they_are_kill
     log, found, from_deltas = [], [], 0
     while (start := (table := Owner(log)).position(0)) < len(feed):
         from_deltas += any(b"/delta/" in key for key in table.data)
-        table.record_position(0, start, Notes())
+        table.record_position(0, start, PartitionState())
         books, is_killed = Books(settings, TOPICS, table.load), False
         books.reset(table.books())
         while start < len(feed) and not is_killed:
@@ -152,7 +158,7 @@ def test_books_restored_from_deltas_give_the_same_results_wherever_they_are_kill
                 for (_, symbol), book in books.take_snapshots().items():
                     table.commit(symbol, book)
                 if is_last:
-                    table.record_position(0, start := start + len(batch), Notes())
+                    table.record_position(0, start := start + len(batch), PartitionState())
                 if is_killed := rng.random() < 0.08:
                     del log[rng.randint(written, len(log)) :]
                     break
@@ -161,7 +167,7 @@ def test_books_restored_from_deltas_give_the_same_results_wherever_they_are_kill
 
 
 def test_slices_are_bounded_and_an_end_of_day_follows_the_last():
-    end = message(0, wire.encode(notices.EndOfDay(sample_closes(1)[0].date)), 0, key=None)
+    end = message(0, wire.encode(control.EndOfDay(sample_closes(1)[0].date)), 0, key=None)
     books = Books(Settings(SETTINGS), TOPICS, lambda *_: None)
     *early, (last, is_last) = books.slices([end, *feed_of("ABCD", 90)], 50)
     assert is_last

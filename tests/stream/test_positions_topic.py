@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from riskmon.state.positions.records import Delivery, Entry, ListWithdrawal, Parent, Trade
 from riskmon.state.settings import AlertSettings, PortfolioTable, Settings
 from riskmon.state.store import Store
-from riskmon.stream import notices, parcels, parts, wire
+from riskmon.stream import control, parts, positions_topic, wire
 from riskmon.stream.kafka.topics import home_partition
 from riskmon.stream.portfolios import intake, runs
 from tests.dated_inputs import BOOK, TRUE
@@ -112,7 +112,7 @@ def test_a_delivery_waits_for_its_other_share_but_not_for_ever(start):
         listed({"A": 5}, DAYS[110], "D", "quantity"),
         listed({"A": 1}, DAYS[0], other, "quantity"),
     )
-    first, _ = parcels.shares(Delivery(entries, "messages"), stream.topics)
+    first, _ = positions_topic.shares(Delivery(entries, "messages"), stream.topics)
     stream.write([first])
     stream.serve(), stream.serve()
     assert pnl(stream, 115) == made(115, A=100, B=-10)
@@ -125,13 +125,13 @@ def test_a_long_list_comes_in_parts_between_other_messages_and_restarts(start, m
     stream = with_desk(start())
     delivery = Delivery((listed({"A": 5, "B": 3}, DAYS[105], "D", "quantity"),), "messages")
     killed = list(
-        parcels.shares(
+        positions_topic.shares(
             replace(delivery, entries=(listed({"A": 9}, DAYS[111], "D", "quantity"),)),
             stream.topics,
         )
     )
     stream.write(killed[:-1])
-    pieces = list(parcels.shares(delivery, stream.topics))
+    pieces = list(positions_topic.shares(delivery, stream.topics))
     assert len(pieces) > 3
     for piece in pieces:
         stream.write([piece])
@@ -141,7 +141,7 @@ def test_a_long_list_comes_in_parts_between_other_messages_and_restarts(start, m
     stream.settle()
     assert (pnl(stream, 115), causes(stream)) == (made(115, A=12, B=3), [])
 
-    stream.write(list(parcels.shares(delivery, stream.topics))[1:])
+    stream.write(list(positions_topic.shares(delivery, stream.topics))[1:])
     stream.settle()
     assert causes(stream) == ["bad_field"]
 
@@ -225,9 +225,9 @@ def test_positions_in_the_settings_of_serve_count_once(start):
 def test_a_change_and_a_withdrawal_on_the_prices_topic_reach_a_portfolio_once(start):
     stream = with_desk(start())
     stream.send_position(portfolio="D", date=DAYS[110], quantities={"A": 7})
-    stream.send(notices.Withdraw("D", DAYS[110]), notices.Withdraw("NOBODY", DAYS[110]))
-    stream.send(notices.ChangeSettings("D", DAYS[112], {"limits": {"var": 1.0}}))
-    stream.send(notices.ChangeSettings("D", DAYS[113], {"models": ["hs", "cov-ewma-x"]}))
+    stream.send(control.Withdraw("D", DAYS[110]), control.Withdraw("NOBODY", DAYS[110]))
+    stream.send(control.ChangeSettings("D", DAYS[112], {"limits": {"var": 1.0}}))
+    stream.send(control.ChangeSettings("D", DAYS[113], {"models": ["hs", "cov-ewma-x"]}))
     stream.settle()
     assert pnl(stream, 115) == made(115, A=100, B=-10)
     assert stream.store.query("SELECT min(date), min(state) FROM limits") == [(DAYS[112], "breach")]
@@ -245,7 +245,7 @@ def test_a_change_and_a_withdrawal_on_the_prices_topic_reach_a_portfolio_once(st
 
 def test_a_change_for_an_asset_that_is_yet_to_come_waits_for_it(start):
     stream = start()
-    stream.send(notices.ChangeSettings("A", DAYS[110], {"official": "hs"}))
+    stream.send(control.ChangeSettings("A", DAYS[110], {"official": "hs"}))
     stream.settle()
     stream.send(*prices(slice(120), "A"))
     stream.settle()
@@ -308,7 +308,7 @@ def test_a_member_that_stops_is_overdue_once_all_is_calm(start):
 def test_an_end_of_day_waits_for_the_positions_before_it(start):
     stream = with_desk(start(LIVE))
     stream.send_position(portfolio="D", date=DAYS[119], quantities={"A": 7})
-    stream.send(*prices(slice(120, 121), "A"), notices.EndOfDay(DAYS[120]))
+    stream.send(*prices(slice(120, 121), "A"), control.EndOfDay(DAYS[120]))
     while stream.work():
         pass
     stream.settle()
@@ -318,10 +318,10 @@ def test_an_end_of_day_waits_for_the_positions_before_it(start):
 
 def test_an_end_of_day_for_one_symbol_covers_no_other(start):
     stream = with_desk(start())
-    stream.send(*prices(slice(120, 121), "A"), notices.EndOfDay(DAYS[120], ("C",)))
+    stream.send(*prices(slice(120, 121), "A"), control.EndOfDay(DAYS[120], ("C",)))
     stream.settle()
     assert last_day(stream) == DAYS[119]
-    stream.send(notices.EndOfDay(DAYS[120], ("B",)))
+    stream.send(control.EndOfDay(DAYS[120], ("B",)))
     stream.settle()
     assert pnl(stream, 120) == made(120, A=100)
 

@@ -13,7 +13,7 @@ from riskmon.state.records import Close
 from riskmon.stream import wire
 from riskmon.stream.kafka.provisioning import CONFIGS
 from riskmon.stream.kafka.topics import ensure_topics, home_partition
-from riskmon.stream.marks import offset_name
+from riskmon.stream.watermarks import offset_name
 from tests.books import run, sample_closes
 from tests.stream import desk
 from tests.stream.desk import SIZES, histories

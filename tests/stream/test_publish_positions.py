@@ -14,7 +14,7 @@ from riskmon.app import Monitor
 from riskmon.app.monitor.access import read_all
 from riskmon.state.positions.records import CurveTerms, Delivery, Terms
 from riskmon.state.store.firm import FirmReader
-from riskmon.stream import parcels, parts, wire
+from riskmon.stream import parts, positions_topic, wire
 from riskmon.stream.kafka.log import Log
 from riskmon.stream.kafka.topics import ensure_topics
 from riskmon.stream.publisher import publish_entries
@@ -95,7 +95,7 @@ def test_a_list_of_200_000_lines_and_a_result_of_2_mb_go_through(pipeline):
     assert 0 < sum(len(one.value) for one in earlier) < 20 * len(sizes)
     with closing(Log(pipeline.kafka)) as log:
         assert [parts.joined(one, log) for one in earlier] == [None] * len(earlier)
-        assert parcels.read(parts.joined(last, log), "test").delivery == delivery
+        assert positions_topic.read(parts.joined(last, log), "test").delivery == delivery
 
         values = [b"before", b"0123456789" * 200_000, b"after"]
         log.send(wire.Outgoing(topics.results.name, 0, b"D", value) for value in values)

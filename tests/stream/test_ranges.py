@@ -14,7 +14,7 @@ from riskmon.state.ingest import ingest
 from riskmon.state.records import Close
 from riskmon.state.settings import FeedSettings, Settings
 from riskmon.state.store import Store
-from riskmon.stream import notices, wire
+from riskmon.stream import control, wire
 from riskmon.stream.feed.prices import FeedReader
 from tests.ranges import BOOK, Spy, bare, sample_bars, scaled, wider
 from tests.stream.in_memory import InMemory
@@ -143,7 +143,7 @@ def test_eighty_years_of_bars_with_every_digit_fit_in_one_message():
         Close(dt.date(1920, 1, 1) + dt.timedelta(day), p, high=p * 1.013, low=p * 0.991)
         for day, p in enumerate(prices)
     )
-    history = wire.fitted(notices.History("X", 1, closes))
+    history = wire.fitted(control.History("X", 1, closes))
     message = wire.encode(history)
     assert len(message) < wire.MESSAGE_BYTES
     assert wire.read_input(None, message).all_closes() == closes

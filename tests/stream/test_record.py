@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from riskmon.state.ingest import amending
 from riskmon.state.store import Store
 from riskmon.state.store.queries.events import ALERTS
-from riskmon.stream import notices
+from riskmon.stream import control
 from tests.alert_readers import assert_alerts_tell_the_truth
 from tests.dated_inputs import FIGURES, SETTINGS, Story, ingest_step, send_step
 from tests.stream.in_memory import InMemory
@@ -73,7 +73,7 @@ def test_step_by_step_through_ingest_and_the_workers(seed, tmp_path, monkeypatch
             send_step(stream, step)
             if step.end_of_day:
                 stream.run(rng.choice([0, 5])) if step.closes else stream.settle()
-                stream.send(notices.EndOfDay(step.end_of_day))
+                stream.send(control.EndOfDay(step.end_of_day))
             stream.settle()
             if number:
                 assert [before(store, step.date) for store in (files, streamed)] == earlier, step
@@ -112,12 +112,12 @@ def test_all_at_once_with_crashes_of_workers_and_serve(seed, tmp_path, monkeypat
             if step.rename:  # the command names a book of the store, and waits for the outcome
                 stream.settle()
             send_step(stream, step)
-            stream.send(*[notices.EndOfDay(step.end_of_day)] if step.end_of_day else [])
+            stream.send(*[control.EndOfDay(step.end_of_day)] if step.end_of_day else [])
             stream.settle() if step.rename else stream.run(rng.choice([0, 2, 20]))
             if rng.random() < 0.2:
                 stream.restart_serve()
         stream.settle()
-        stream.send(notices.EndOfDay(story.last))
+        stream.send(control.EndOfDay(story.last))
         stream.settle()
         assert_same(streamed.query(CURRENT), files.query(CURRENT))
         assert_same(oversight(streamed), oversight(files))
@@ -132,7 +132,7 @@ def test_in_slices_with_crashes_between_them(seed, tmp_path, monkeypatch):
             ingest_step(files, step, is_first=not number)
             stream.slice = rng.choice([1, 2, 7] if number else [7, 40])
             send_step(stream, step)
-            stream.send(*[notices.EndOfDay(step.end_of_day)] if step.end_of_day else [])
+            stream.send(*[control.EndOfDay(step.end_of_day)] if step.end_of_day else [])
             stream.settle()
         assert_same(streamed.query(CURRENT), files.query(CURRENT))
         assert_same(oversight(streamed), oversight(files))

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from riskmon.state.positions.records import Entry, InstrumentTerms, Terms
 from riskmon.state.settings import Settings
 from riskmon.state.store import Store
-from riskmon.stream import notices, wire
+from riskmon.stream import control, wire
 from tests.books import run, sample_closes
 from tests.dated_inputs import BOOK, SETTINGS, TRUE
 from tests.stream.in_memory import InMemory
@@ -91,9 +91,9 @@ def test_an_end_of_day_waits_for_a_member_that_waits_for_its_history(start):
     stream, day = start(SETTINGS), TRUE["A"][150].date
     stream.send(*prices(TRUE["A"][:150], "A"), *prices(TRUE["B"][:150], "B"))
     stream.settle()
-    stream.send(notices.ChangeSettings("A", day, {"official": "hs"}))
+    stream.send(control.ChangeSettings("A", day, {"official": "hs"}))
     stream.send(
-        *prices([TRUE["A"][150]], "A"), *prices([TRUE["B"][150]], "B"), notices.EndOfDay(day)
+        *prices([TRUE["A"][150]], "A"), *prices([TRUE["B"][150]], "B"), control.EndOfDay(day)
     )
     while stream.work():
         pass

@@ -10,7 +10,7 @@ from riskmon.state.settings import AlertSettings
 from riskmon.state.store import Store
 from riskmon.state.store.queries.signoffs import EXCEPTIONS, SIGNOFFS
 from riskmon.state.store.signoffs import Signing
-from riskmon.stream import notices
+from riskmon.stream import control
 from tests.dated_inputs import SETTINGS, Story, send_step
 from tests.stream.in_memory import InMemory
 
@@ -22,7 +22,7 @@ def test_what_was_signed_is_still_signed_after_a_reset(tmp_path, monkeypatch):
         for step in story.steps(12):
             send_step(stream, step)
             stream.settle()
-        stream.send(notices.EndOfDay(story.last))
+        stream.send(control.EndOfDay(story.last))
         stream.settle()
         for one in EXCEPTIONS.read_all(store):
             which = {"symbol": one.symbol, "date": one.date, "kind": one.kind}

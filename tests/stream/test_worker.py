@@ -10,7 +10,7 @@ from msgspec import msgpack, structs
 
 from riskmon.state.records import Close
 from riskmon.stream.kafka.topics import Topics, ensure_topics, home_partition
-from riskmon.stream.worker.table import PART_BYTES, BookTable, Notes, SavedBook
+from riskmon.stream.worker.table import PART_BYTES, BookTable, PartitionState, SavedBook
 from riskmon.stream.worker.transport import App
 from scripts.broker import free_port
 from tests.books import sample_closes
@@ -173,7 +173,7 @@ def test_a_replaced_workers_late_writes_are_passed_over_even_after_compaction(pi
 
     async def commit(table, offset):
         table.save(0, "X", SavedBook(bytes([offset]) * (PART_BYTES + 1), {0: offset}))
-        table.record_position(0, offset, Notes())
+        table.record_position(0, offset, PartitionState())
         await table.acknowledged()
         await table.acknowledged()
 

@@ -165,7 +165,7 @@ def worker(port: int | None, host: str, settings: Settings) -> None:
         signal.signal(number, lambda *_: os._exit(0))
 
     from ....stream.kafka.clients import servers
-    from ....stream.worker.agent import run
+    from ....stream.worker.process import run
 
     servers(settings.kafka)
     check_models(settings)

@@ -1,4 +1,4 @@
-"""One book's turn in a batch: its messages go in, and all that it has to say comes out."""
+"""Applies a batch's inputs to one book, and addresses its results, alerts, rejects and plan."""
 
 import datetime as dt
 import logging
@@ -19,7 +19,7 @@ from ...state.settings import RATES, Settings
 from ...state.settings.roster import check_timeline
 from ...state.settings.timeline import Change
 from ...valuation.nodes import node_of
-from .. import notices, parcels, wire
+from .. import control, positions_topic, wire
 from ..kafka.topics import Topics, home_partition
 from .effects import Effects
 from .table import Applied
@@ -27,10 +27,10 @@ from .table import Applied
 log = logging.getLogger(__name__)
 
 
-class Delivery(NamedTuple):
-    """A close or a notice, and when and where its producer put it."""
+class QueuedInput(NamedTuple):
+    """A close or a control message, and when and where its producer put it."""
 
-    content: Close | notices.AnyNotice
+    content: Close | control.AnyControl
     sent: dt.date | None
     origin: wire.Origin
     offset: int  # on the book's own partition
@@ -44,7 +44,7 @@ class OpenBook:
     applied: Applied
 
 
-class Turn:
+class BookRunner:
     def __init__(
         self, book: AssetBook, partition: int, settings: Settings, topics: Topics, effects: Effects
     ) -> None:
@@ -52,10 +52,10 @@ class Turn:
         self._settings, self._topics = settings, topics
         self._key, self._state = book.symbol.encode(), topics.changelog.id
 
-    def take(self, deliveries: list[Delivery]) -> None:
+    def take(self, inputs: list[QueuedInput]) -> None:
         book, was_blank = self._book, self._is_blank()
         plan, is_plan_due = book.plan(), was_blank and bool(book.timeline.changes)
-        for run in _runs(deliveries, book):
+        for run in _runs(inputs, book):
             was_waiting = book.is_waiting
             if (run[0].is_rate and node_of(book.symbol)) or self._settings.is_on_curve(book.symbol):
                 book.become_quotes(RATES)  # it may have been started before its curve was declared
@@ -68,52 +68,52 @@ class Turn:
                 log.info("%s waits for `riskmon serve` to send its stored history", book.symbol)
             if book.alert_log.is_replaying and not (run[0].is_replay or book.is_waiting):
                 self._alert(book.end_replay())
-            # A plan that ends as it began is sent too, as a crashed try may have sent another.
+            # Resend an unchanged plan too, as a try that crashed may have sent another.
             is_plan_due = (
                 is_plan_due
-                or isinstance(run[0].content, notices.CaughtUp)
+                or isinstance(run[0].content, control.CaughtUp)
                 or structs.replace(book.plan(), sequence=plan.sequence) != plan
             )
-        if is_plan_due and not (deliveries[-1].is_replay or (was_blank and self._is_blank())):
+        if is_plan_due and not (inputs[-1].is_replay or (was_blank and self._is_blank())):
             topic = self._topics.portfolios.name
             self._send(topic, wire.encode(book.plan()), key=wire.PLAN_KEY + self._key)
-        self._effects.tally.refit_seconds += book.take_refit_seconds()
+        self._effects.counts.refit_seconds += book.take_refit_seconds()
 
     def _is_blank(self) -> bool:
         """Whether it has had nothing but changes, which may have been meant for a portfolio."""
         return not (self._book.sequence or self._book.is_waiting)
 
-    def _dispatch(self, book: AssetBook, run: list[Delivery]) -> None:
+    def _dispatch(self, book: AssetBook, run: list[QueuedInput]) -> None:
         first = run[0]
-        match notice := first.content:
+        match content := first.content:
             case Close():
-                self._effects.tally.closes += len(run)
+                self._effects.counts.closes += len(run)
                 self._closes(book, run)
-            case notices.Withdraw():
-                self._amend(Withdrawal(notice.date), first)
-            case notices.ChangeSettings() | notices.ChangeAssets():
-                self._amend(Change(notice.date, notice.settings), first)
-            case notices.History():
-                self._history(book, notice, first)
-            case notices.Rename() if book.sequence and not book.renamed_to:
-                self._apply(Rename(notice.new_symbol), first)
-                self._notify(notices.Succeed(notice.new_symbol, book.hand_over()))
-            case notices.Rename() if book.renamed_to != notice.new_symbol:
+            case control.Withdraw():
+                self._amend(Withdrawal(content.date), first)
+            case control.ChangeSettings() | control.ChangeAssets():
+                self._amend(Change(content.date, content.settings), first)
+            case control.History():
+                self._history(book, content, first)
+            case control.Rename() if book.sequence and not book.renamed_to:
+                self._apply(Rename(content.new_symbol), first)
+                self._notify(control.Succeed(content.new_symbol, book.hand_over()))
+            case control.Rename() if book.renamed_to != content.new_symbol:
                 text = f"The workers have no book {book.symbol} to rename. Check the symbol."
                 raise wire.UnusableError("unknown_book", text)
-            case notices.Succeed():
+            case control.Succeed():
                 try:
-                    check_timeline(notice.succession.timeline)
+                    check_timeline(content.succession.timeline)
                 except InputError as error:
                     raise wire.UnusableError("bad_change", str(error)) from None
-                self._apply(notice.succession, first)
+                self._apply(content.succession, first)
 
-    def _closes(self, book: AssetBook, run: list[Delivery]) -> None:
+    def _closes(self, book: AssetBook, run: list[QueuedInput]) -> None:
         closes = [one.content for one in run if isinstance(one.content, Close)]
         results, rejects = book.apply(closes, run[-1].origin.source(), today=run[-1].sent)
         if len(run) > 1 and any(reject.cause == "book_failed" for reject in rejects):
-            for delivery in run:  # the book is unchanged, and only the close at fault may be lost
-                self._closes(book, [delivery])
+            for queued in run:  # the book is unchanged, and only the close at fault may be lost
+                self._closes(book, [queued])
             return
         origins = {close.date: one.origin for close, one in zip(closes, run, strict=True)}
         for at, reject in enumerate(rejects):
@@ -121,19 +121,19 @@ class Turn:
                 rejects[at] = structs.replace(reject, source=origins[reject.date].source())
         self._publish(Output(results, rejects), run[0])
 
-    def _history(self, book: AssetBook, notice: notices.History, delivery: Delivery) -> None:
-        history = History(notice.all_closes(), notice.since, notice.sequence, notice.formerly)
+    def _history(self, book: AssetBook, content: control.History, queued: QueuedInput) -> None:
+        history = History(content.all_closes(), content.since, content.sequence, content.formerly)
         if book.takes(history):
-            if notice.supplied and (missing := book.missing_from(history)):
+            if content.supplied and (missing := book.missing_from(history)):
                 raise wire.UnusableError(
                     "results_missing",
                     f"The store lacks at least {missing:,} of the book's closes, so nothing was "
                     "restated. Publish its whole history again.",
                 )
-            if not book.sequence and notice.former_names:
-                book.timeline = structs.replace(book.timeline, former_names=notice.former_names)
-            self._publish(book.apply([history], delivery.origin.source()), delivery)
-        elif notice.supplied or delivery.is_replay:
+            if not book.sequence and content.former_names:
+                book.timeline = structs.replace(book.timeline, former_names=content.former_names)
+            self._publish(book.apply([history], queued.origin.source()), queued)
+        elif content.supplied or queued.is_replay:
             log.info(
                 "%s has gone on since the store's history was read, so that is not used",
                 book.symbol,
@@ -141,37 +141,37 @@ class Turn:
         else:
             raise wire.UnusableError(
                 "stale_rebuild",
-                f"The store had {notice.sequence:,} of the book's {book.sequence:,} results, so "
+                f"The store had {content.sequence:,} of the book's {book.sequence:,} results, so "
                 "nothing was rebuilt. Let `riskmon serve` catch up, then run `riskmon rebuild` "
                 "again.",
             )
 
-    def _amend(self, item: Withdrawal | Change, delivery: Delivery) -> None:
+    def _amend(self, item: Withdrawal | Change, queued: QueuedInput) -> None:
         """Only the store can tell whether the name of a blank book is a portfolio's."""
-        output = self._book.apply([item], delivery.origin.source())
+        output = self._book.apply([item], queued.origin.source())
         if self._is_blank():
             for reject in output.rejects:
-                self._effects.messages.extend(parcels.refusal(reject, self._topics))
+                self._effects.messages.extend(positions_topic.refusal(reject, self._topics))
             output = Output(output.results, [])
-        self._publish(output, delivery)
+        self._publish(output, queued)
 
-    def _apply(self, item: AssetInput, delivery: Delivery) -> None:
-        self._publish(self._book.apply([item], delivery.origin.source()), delivery)
+    def _apply(self, item: AssetInput, queued: QueuedInput) -> None:
+        self._publish(self._book.apply([item], queued.origin.source()), queued)
 
-    def _publish(self, output: Output, delivery: Delivery) -> None:
+    def _publish(self, output: Output, queued: QueuedInput) -> None:
         days, effects = self._settings.alerts.alert_days, self._effects
-        results, alerts = self._book.alert(output.results, delivery.sent, days)
+        results, alerts = self._book.alert(output.results, queued.sent, days)
         headers = [(wire.STATE_HEADER, self._state.encode())]
-        if delivery.is_replay:
+        if queued.is_replay:
             headers.append((wire.REPLAY_HEADER, b"1"))
-        elif delivery.sent:
-            headers.append((wire.ARRIVAL_HEADER, str(delivery.sent).encode()))
+        elif queued.sent:
+            headers.append((wire.ARRIVAL_HEADER, str(queued.sent).encode()))
         for result in results:
             self._send(self._topics.results.name, wire.encode(result), headers)
         self._alert(alerts)
         for reject in output.rejects:
             self._reject(reject)
-        effects.tally.refits.update(fit.outcome for result in results for fit in result.fits)
+        effects.counts.refits.update(fit.outcome for result in results for fit in result.fits)
 
     def _alert(self, alerts: list[Alert]) -> None:
         for alert in alerts:
@@ -181,10 +181,10 @@ class Turn:
     def _reject(self, reject: Reject) -> None:
         self._effects.reject(reject, self._topics, self._partition)
 
-    def _notify(self, notice: notices.Succeed) -> None:
-        prices, key = self._topics.prices, notice.symbol.encode()
-        home = home_partition(notice.symbol, prices.partitions)
-        self._effects.messages.append(wire.Outgoing(prices.name, home, key, wire.encode(notice)))
+    def _notify(self, content: control.Succeed) -> None:
+        prices, key = self._topics.prices, content.symbol.encode()
+        home = home_partition(content.symbol, prices.partitions)
+        self._effects.messages.append(wire.Outgoing(prices.name, home, key, wire.encode(content)))
 
     def _send(
         self, topic: str, value: bytes, headers: Iterable[tuple[str, bytes]] = (), key: bytes = b""
@@ -193,25 +193,25 @@ class Turn:
         self._effects.messages.append(message)
 
 
-def _runs(deliveries: list[Delivery], book: AssetBook) -> Iterator[list[Delivery]]:
+def _runs(inputs: list[QueuedInput], book: AssetBook) -> Iterator[list[QueuedInput]]:
     """Ever newer closes go to the book together, which is quicker; anything else goes alone."""
-    run: list[Delivery] = []
+    run: list[QueuedInput] = []
     newest = dt.date.min
-    for delivery in deliveries:
-        close = delivery.content
+    for queued in inputs:
+        close = queued.content
         if run and not (
             isinstance(close, Close)
             and close.date > newest
             and not are_far(newest, close.date)
-            and (delivery.sent, delivery.is_replay) == (run[-1].sent, run[-1].is_replay)
-            and delivery.is_rate == run[-1].is_rate
+            and (queued.sent, queued.is_replay) == (run[-1].sent, run[-1].is_replay)
+            and queued.is_rate == run[-1].is_rate
         ):
             yield run
             run = []
         if isinstance(close, Close) and close.date > book.last_date:
             newest = close.date
-            run.append(delivery)
+            run.append(queued)
         else:
-            yield [delivery]
+            yield [queued]
     if run:
         yield run

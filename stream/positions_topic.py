@@ -1,4 +1,4 @@
-"""The messages of the positions topic: users' own, and riskmon's parcels of ledger entries."""
+"""The messages of the positions topic: users' own, and riskmon's envelopes of ledger entries."""
 
 import re
 import uuid
@@ -9,21 +9,29 @@ from typing import Annotated, Any
 from msgspec import Meta, Raw, Struct, field, structs
 
 from ..state.positions.messages import CurveMessage, InstrumentMessage, PortfolioMessage
-from ..state.positions.records import Delivery, Entry, FirstSettings, PositionList, Trade
+from ..state.positions.records import (
+    Delivery,
+    Entry,
+    FirstSettings,
+    ListWithdrawal,
+    PositionList,
+    SettingsChange,
+    Trade,
+)
 from ..state.records import Reject, symbol_problem
 from . import parts, wire
+from .control import ChangeSettings, ControlMessage, Withdraw
 from .kafka.topics import Topics, home_partition
-from .notices import Notice
 
 CURE = 'Send JSON such as {"portfolio": "desk", "date": "2008-09-15", "positions": {"SPX": 0.5}}.'
 _INSTRUMENT_CURE = 'Send JSON such as {"instrument": "FDAXZ8", "kind": "future", "multiplier": 25}.'
 _CURVE_CURE = 'Send JSON such as {"curve": "USD", "quotes": "par"}.'
-WORKER_HEADER = "riskmon-worker"  # on a worker's parcels
+WORKER_HEADER = "riskmon-worker"  # on the envelopes that a worker sends
 _TELLING_FIELD = re.compile(rb'"(riskmon|instrument|curve)"\s*:')
 Offset = Annotated[int, Meta(ge=0, lt=2**62)]
 
 
-class Entries(Notice, frozen=True, tag="entries"):
+class Entries(ControlMessage, frozen=True, tag="entries"):
     """One partition's share of a delivery, which has `shares` in all under the same `id`."""
 
     delivery: Delivery
@@ -36,7 +44,7 @@ class Entries(Notice, frozen=True, tag="entries"):
             raise ValueError("The entries and their places don't match")
 
 
-class WorkerSettings(Notice, frozen=True, tag="settings"):
+class WorkerSettings(ControlMessage, frozen=True, tag="settings"):
     """What the workers' settings say of portfolios."""
 
     delivery: Delivery
@@ -44,7 +52,7 @@ class WorkerSettings(Notice, frozen=True, tag="settings"):
     has_feed: bool
 
 
-class Forwarded(Notice, frozen=True, tag="forwarded"):
+class Forwarded(ControlMessage, frozen=True, tag="forwarded"):
     """An input from the prices topic. A worker may send it twice, and does again after a reset."""
 
     portfolio: str
@@ -56,14 +64,14 @@ class Forwarded(Notice, frozen=True, tag="forwarded"):
     relayed: dict[int, Offset] = field(default_factory=dict)  # as in Imported
 
 
-class Refusal(Notice, frozen=True, tag="refusal"):
+class Refusal(ControlMessage, frozen=True, tag="refusal"):
     """A worker's reject of a forwarded input. It stands unless its symbol is a portfolio."""
 
     reject: Reject
 
 
-class Imported(Notice, frozen=True, tag="imported"):
-    """A portfolio that a worker of an earlier release kept."""
+class Imported(ControlMessage, frozen=True, tag="imported"):
+    """A portfolio that a worker has found in its changelog, and hands to the store."""
 
     portfolio: str
     delivery: Delivery
@@ -72,8 +80,8 @@ class Imported(Notice, frozen=True, tag="imported"):
     relayed: dict[int, Offset]  # and the last of the positions that is known to have reached it
 
 
-Parcel = Entries | WorkerSettings | Forwarded | Refusal | Imported
-_PARCELS: Any = Parcel
+Envelope = Entries | WorkerSettings | Forwarded | Refusal | Imported
+_ENVELOPES: Any = Envelope
 
 
 class _Kind(Struct):
@@ -84,27 +92,27 @@ class _Kind(Struct):
 
 
 def read_entries(value: bytes | None, where: str) -> list[Entry]:
-    """A user's message, of a portfolio, an instrument or a curve."""
+    """Read a user's message about a portfolio, an instrument or a curve."""
     kind = _kind_of(value)
     if kind.instrument and not kind.portfolio:
         return wire.decode(value, InstrumentMessage, _INSTRUMENT_CURE).entries(where)
     if kind.curve and not kind.portfolio:
         return wire.decode(value, CurveMessage, _CURVE_CURE).entries(where)
     message = wire.decode(value, PortfolioMessage, CURE)
-    _check_name(message.portfolio)
+    check_name(message.portfolio)
     return message.entries(where)
 
 
-def read(value: bytes, where: str) -> Parcel | Delivery:
-    """Any message of the positions topic."""
+def read(value: bytes, where: str) -> Envelope | Delivery:
+    """Read any message of the positions topic."""
     kind = _kind_of(value)
     if not kind.riskmon:
         return Delivery(tuple(read_entries(value, where)), "messages")
-    parcel: Parcel = wire.decode(value, _PARCELS, CURE)
-    if not isinstance(parcel, Refusal):
-        for name in {name for entry in parcel.delivery.entries for name in _names_in(entry)}:
-            _check_name(name)
-    return parcel
+    envelope: Envelope = wire.decode(value, _ENVELOPES, CURE)
+    if not isinstance(envelope, Refusal):
+        for name in {name for entry in envelope.delivery.entries for name in _names_in(entry)}:
+            check_name(name)
+    return envelope
 
 
 def shares(delivery: Delivery, topics: Topics) -> Iterator[wire.Outgoing]:
@@ -115,27 +123,40 @@ def shares(delivery: Delivery, topics: Topics) -> Iterator[wire.Outgoing]:
     name = uuid.uuid4().hex
     for own in places.values():
         share = structs.replace(delivery, entries=tuple(delivery.entries[at] for at in own))
-        parcel = Entries(share, name, len(places), tuple(own))
-        yield from messages(parcel, share.entries[0].record.key[1], topics)
+        envelope = Entries(share, name, len(places), tuple(own))
+        yield from messages(envelope, share.entries[0].record.key[1], topics)
 
 
 def rejoined(found: list[Entries]) -> Delivery:
-    """The delivery that these are shares of, in its own order."""
+    """Put a delivery back together from its shares, in its own order."""
     placed = [pair for one in found for pair in zip(one.places, one.delivery.entries, strict=True)]
     placed.sort(key=lambda pair: pair[0])
     return structs.replace(found[0].delivery, entries=tuple(entry for _, entry in placed))
+
+
+def forwarded(message: Withdraw | ChangeSettings, origin: wire.Origin) -> Forwarded:
+    """Wrap a message of the prices topic for the store, in case its symbol is a portfolio."""
+    name, date = message.symbol, message.date
+    record = (
+        ListWithdrawal(name, date)
+        if isinstance(message, Withdraw)
+        else SettingsChange(name, date, message.settings)
+    )
+    delivery = Delivery((Entry(record, origin.source()),), "messages")
+    place = (origin.topic_id, origin.partition, origin.offset)
+    return Forwarded(name, delivery, *place, may_be_asset=True)
 
 
 def refusal(reject: Reject, topics: Topics) -> list[wire.Outgoing]:
     return messages(Refusal(reject), reject.symbol or "", topics)
 
 
-def messages(parcel: Parcel, subject: str, topics: Topics) -> list[wire.Outgoing]:
+def messages(envelope: Envelope, subject: str, topics: Topics) -> list[wire.Outgoing]:
     """`subject` is the portfolio or symbol whose partition it goes to."""
     topic, key = topics.positions, subject.encode() or None
     home = home_partition(subject, topic.partitions)
-    headers = () if isinstance(parcel, Entries) else ((WORKER_HEADER, b"1"),)
-    values = parts.split(wire.encode(parcel))
+    headers = () if isinstance(envelope, Entries) else ((WORKER_HEADER, b"1"),)
+    values = parts.split(wire.encode(envelope))
     return [wire.Outgoing(topic.name, home, key, value, headers) for value in values]
 
 
@@ -155,6 +176,6 @@ def _names_in(entry: Entry) -> Iterator[str]:
         yield record.symbol
 
 
-def _check_name(name: str) -> None:
+def check_name(name: str) -> None:
     if problem := symbol_problem(name):
         raise wire.UnusableError("bad_symbol", f"The name can't be used: {problem}. Rename it.")

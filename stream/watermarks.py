@@ -1,4 +1,4 @@
-"""The numbers that say how far `serve` has come. They are in the store's `offsets` table.
+"""The watermarks that say how far `serve` has come. They are in the store's `offsets` table.
 
 Each is written in the transaction that stores what it covers. Those that count in a topic are
 named by its id, so a topic or a worker state that is made anew starts from nothing.
@@ -26,7 +26,7 @@ Draft = ChainMap[str, int]
 """The changed marks, over the stored ones."""
 
 
-class Marks(dict[str, int]):
+class Watermarks(dict[str, int]):
     def __init__(self, store: Store) -> None:
         super().__init__(store.offsets())
         self.store = store
@@ -50,7 +50,7 @@ class Marks(dict[str, int]):
 
 
 def stored_topics(topics: Topics) -> tuple[Topic, ...]:
-    """Those whose messages the sink copies into the store."""
+    """Return the topics whose messages the sink copies into the store."""
     return topics.results, topics.rejects, topics.portfolios, topics.alerts
 
 

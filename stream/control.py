@@ -1,4 +1,4 @@
-"""Everything on the prices topic that is no price. Each goes to the partition of its `symbol`.
+"""The control messages of the prices topic. Each goes to the partition of its `symbol`.
 
 Anyone may send an EndOfDay, a Withdraw or a ChangeSettings. The others are riskmon's own.
 """
@@ -18,11 +18,11 @@ VERSION = 1
 _UNZIPPED_BYTES = 16 << 20
 
 
-class Notice(Struct, frozen=True, kw_only=True, tag_field="riskmon"):
+class ControlMessage(Struct, frozen=True, kw_only=True, tag_field="riskmon"):
     version: int = VERSION
 
 
-class EndOfDay(Notice, frozen=True, tag="end_of_day"):
+class EndOfDay(ControlMessage, frozen=True, tag="end_of_day"):
     """No more closes are coming, for these symbols or for any, up to `date`."""
 
     date: dt.date
@@ -31,15 +31,15 @@ class EndOfDay(Notice, frozen=True, tag="end_of_day"):
     sweeping: bool = False  # it is on its way through the partitions: see ends.py
 
 
-class Withdraw(Notice, frozen=True, tag="withdraw"):
+class Withdraw(ControlMessage, frozen=True, tag="withdraw"):
     """Takes back an asset's close, or a portfolio's list."""
 
     symbol: str
     date: dt.date
 
 
-class ChangeSettings(Notice, frozen=True, tag="change"):
-    """Some of a book's settings, from the close of `date`."""
+class ChangeSettings(ControlMessage, frozen=True, tag="change"):
+    """Changes some of a book's settings from the close of `date`."""
 
     symbol: str
     date: dt.date
@@ -49,8 +49,8 @@ class ChangeSettings(Notice, frozen=True, tag="change"):
         _check_storable(self.settings)
 
 
-class ChangeAssets(Notice, frozen=True, tag="change_assets"):
-    """The same for each asset on a partition but those `excepted`, and any that comes later."""
+class ChangeAssets(ControlMessage, frozen=True, tag="change_assets"):
+    """Changes the settings of a partition's present and future assets, but those `excepted`."""
 
     date: dt.date
     settings: dict[str, Any]
@@ -60,14 +60,14 @@ class ChangeAssets(Notice, frozen=True, tag="change_assets"):
         _check_storable(self.settings)
 
 
-class CaughtUp(Notice, frozen=True, tag="caught_up"):
-    """Where a partition ended when the workers' state `state` began to replay it."""
+class CaughtUp(ControlMessage, frozen=True, tag="caught_up"):
+    """Marks where a partition ended when a replay began. `state` is the changelog's id."""
 
     state: str
 
 
-class Started(Notice, frozen=True, tag="started"):
-    """Where a partition ended when the workers took it over from an earlier release or state."""
+class Started(ControlMessage, frozen=True, tag="started"):
+    """Marks where a partition ended when the workers took it over with no `first_result`."""
 
     state: str
     first_result: int  # the end of the same partition of the results at that moment
@@ -76,7 +76,7 @@ class Started(Notice, frozen=True, tag="started"):
         _check_storable(self.first_result)
 
 
-class History(Notice, frozen=True, tag="history"):
+class History(ControlMessage, frozen=True, tag="history"):
     """Asks for a book to be built anew from these closes: the store's, as of `sequence`."""
 
     symbol: str
@@ -108,7 +108,7 @@ class History(Notice, frozen=True, tag="history"):
             raise ValueError("The zipped closes are damaged or too many") from None
 
 
-class Rename(Notice, frozen=True, tag="rename"):
+class Rename(ControlMessage, frozen=True, tag="rename"):
     symbol: str
     new_symbol: str
 
@@ -118,8 +118,8 @@ class Rename(Notice, frozen=True, tag="rename"):
             raise ValueError("The new symbol is the old one")
 
 
-class Succeed(Notice, frozen=True, tag="succeed"):
-    """From a renamed book to the one that has its new name."""
+class Succeed(ControlMessage, frozen=True, tag="succeed"):
+    """Carries a renamed book's state to the book that has its new name."""
 
     symbol: str
     succession: Succession
@@ -131,7 +131,7 @@ class Succeed(Notice, frozen=True, tag="succeed"):
 
 ForAsset = Withdraw | ChangeSettings | History | Rename | Succeed
 ForPartition = EndOfDay | ChangeAssets | CaughtUp | Started
-AnyNotice = ForAsset | ForPartition
+AnyControl = ForAsset | ForPartition
 
 
 def _check_names(symbols: Iterable[str]) -> None:

@@ -1,11 +1,11 @@
-"""What a batch did, for the worker's metrics."""
+"""The counts of one batch, for the worker's metrics."""
 
 from collections import Counter
 from dataclasses import dataclass, field
 
 
 @dataclass
-class Tally:
+class Counts:
     closes: int = 0
     filtered: int = 0
     rejects: Counter[str] = field(default_factory=Counter)
