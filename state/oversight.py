@@ -1,4 +1,4 @@
-"""What a portfolio's day says beyond its rows: its causes, stress losses and use of limits.
+"""A portfolio's daily figures beside its rows: P&L by member, stress losses and use of limits.
 
 Figures are in the portfolio's money, or fractions if it holds weights.
 """
@@ -8,19 +8,13 @@ from typing import Literal
 
 from msgspec import Struct
 
-Measure = Literal["var", "etl", "charge", "stress"]
-LimitState = Literal["ok", "warning", "breach", "unmeasured"]
+from .measures import Measure
 
-MEASURE_NAMES: dict[Measure, str] = {
-    "var": "VaR",
-    "etl": "ETL",
-    "charge": "capital charge",
-    "stress": "stress loss",
-}
+LimitState = Literal["ok", "warning", "breach", "unmeasured"]
 
 
 class LimitUse(Struct, frozen=True, gc=False):
-    """One limit at one close. `value` is None if the limit is unmeasured."""
+    """The use of one limit at one close. `value` is None if the limit is unmeasured."""
 
     measure: Measure
     limit: float
@@ -31,7 +25,7 @@ class LimitUse(Struct, frozen=True, gc=False):
 
 
 class StressLoss(Struct, frozen=True, gc=False):
-    """A named scenario on the positions held at a close. `flags` say why `pnl` may be None."""
+    """A named scenario's P&L on the positions at a close. If it is None, `flags` say why."""
 
     scenario: str
     pnl: float | None
@@ -39,7 +33,7 @@ class StressLoss(Struct, frozen=True, gc=False):
 
 
 class VarChange(Struct, frozen=True, gc=False):
-    """From the official VaR of the close before to today's. The three parts add up to the gap."""
+    """The change in the official VaR since the close before, split into three causes."""
 
     previous_var: float
     market: float
@@ -49,11 +43,13 @@ class VarChange(Struct, frozen=True, gc=False):
 
 
 class Oversight(Struct, frozen=True, kw_only=True, gc=False, omit_defaults=True):
+    """All of these figures for one close."""
+
     members: tuple[str, ...]  # held at the close before
     pnl: tuple[float, ...]  # of each
     var_change: VarChange | None = None  # None if the day before had no VaR
     stresses: tuple[StressLoss, ...] = ()
     limits: tuple[LimitUse, ...] = ()
-    unit: str  # or money, or the code of a currency
+    unit: str  # fraction, money, or the code of a currency
     incomplete: str | None = None  # why, in words, if a position could not be valued
     incomplete_since: dt.date | None = None  # the first day that lacked all of these

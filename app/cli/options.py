@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from ...state.measures import MEASURES
 from ...state.settings import BOOK_KEYS, Settings
 from ..config import load_settings
 from .remarks import show_remark
@@ -55,7 +56,7 @@ def instruments_option(command: Command) -> Command:
 def limits_option(command: Command) -> Command:
     return _with_settings(
         command,
-        _setting("--limits", "var=N,...", "A portfolio's var, etl, charge, stress or warning."),
+        _setting("--limits", "var=N,...", f"A portfolio's {', '.join(MEASURES)} or warning."),
     )
 
 

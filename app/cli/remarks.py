@@ -55,7 +55,7 @@ def show_suspect_moves(db: Path, symbol: str) -> None:
     from ...state.store.queries import Selection
     from ...state.store.queries.books import STATUS
     from ..monitor.access import read_all
-    from ..output.figures import suspect_moves
+    from ..output.flags import suspect_moves
 
     for book in read_all(db, STATUS, Selection((symbol,))):
         show_warnings(suspect_moves(symbol, book.date, book.flags or ""))

@@ -41,11 +41,11 @@ class Completion:
         return self._stated.get(symbol, None if every_day else calendars.WEEKDAYS)
 
     def last_complete(self) -> dt.date | None:
-        """Return the last date that is complete for all portfolios, or else all instruments."""
+        """Return the last date that is complete for all portfolios, or else all assets."""
         if self.portfolios:
             return min(self.of_portfolios().values(), default=None)
         active = [book for book in self.books.values() if book.status != "worthless"]
-        return self._of_instruments(active) if active else None
+        return self._of_assets(active) if active else None
 
     def of_portfolios(self) -> dict[str, dt.date]:
         """Return the date through which each portfolio is complete.
@@ -91,8 +91,8 @@ class Completion:
         is_priced = is_quoted or not self.books.keys().isdisjoint(awaited)
         return portfolio.status == "waiting" and not is_priced
 
-    def _of_instruments(self, books: Sequence[Arrival]) -> dt.date:
-        """An instrument is awaited for a date until half of those that trade are beyond that date.
+    def _of_assets(self, books: Sequence[Arrival]) -> dt.date:
+        """An asset is awaited for a date until half of those that trade are beyond that date.
 
         So a delisting or an unknown holiday holds up one day, and only until the next.
         """

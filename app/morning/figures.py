@@ -11,7 +11,7 @@ from ...state.store.queries.books import LAST_CLOSES
 from ...state.store.queries.caveats import CAVEATS
 from ...state.store.queries.events import RECENT_DAYS
 from ...state.store.queries.firm import FIRM, FirmLine
-from ...state.store.queries.morning import INSTRUMENT_DAYS, InstrumentDay
+from ...state.store.queries.morning import ASSET_DAYS, AssetDay
 from ...state.store.queries.oversight import (
     MEMBER_PNL,
     SHOWN_LIMITS,
@@ -24,7 +24,7 @@ from ...state.store.queries.registry import R
 from ...state.store.queries.rejects import REJECTS_BY_TIME
 from ...state.store.queries.signoffs import EXCEPTIONS, StoredException
 from ..output.caveats import Figures, caveats_in_words, has_caveat
-from ..output.views import plural
+from ..output.figures import plural
 from . import Reader, lateness
 from .completion import Completion
 
@@ -56,12 +56,12 @@ class Morning(NamedTuple):
     breached_since: dict[tuple[str, str | None], dt.date]  # by portfolio and measure
     stresses: list[StoredStress]
     contributions: list[Contribution]  # by portfolio, the largest first
-    unsigned: list[StoredException]  # the portfolios' and then recent ones of instruments
-    instruments: list[InstrumentDay]
+    unsigned: list[StoredException]  # the portfolios' and then recent ones of assets
+    assets: list[AssetDay]
 
     @property
     def to_sign(self) -> list[StoredException]:
-        """The unsigned exceptions of portfolios, which thousands of instruments' must not drown."""
+        """The unsigned exceptions of portfolios, which thousands of assets' must not drown."""
         return [one for one in self.unsigned if one.is_portfolio or not self.lines]
 
     def limits_in(self, state: str) -> list[ShownLimit]:
@@ -73,14 +73,14 @@ def read_morning(read: Reader, calendars: Mapping[str, str], asked: dt.date | No
     today = dt.datetime.now(dt.UTC).date()
     asked = asked and min(asked, today + dt.timedelta(1))
     lines = read(FIRM, Selection(end=asked))
-    instruments = read(INSTRUMENT_DAYS, Selection(end=asked))
-    dates = [line.date for line in lines if line.date] or [one.date for one in instruments]
+    assets = read(ASSET_DAYS, Selection(end=asked))
+    dates = [line.date for line in lines if line.date] or [one.date for one in assets]
     if not dates:
         cure = f"by {asked}. Give a later date" if asked else "yet. Ingest more closes"
         raise InputError(f"No book has a VaR {cure}.")
     date = max(dates)
-    if any(one.date > date for one in instruments):
-        instruments = read(INSTRUMENT_DAYS, Selection(end=date))
+    if any(one.date > date for one in assets):
+        assets = read(ASSET_DAYS, Selection(end=date))
     limits = sorted(_of_lines(read, SHOWN_LIMITS, lines), key=lambda one: -(one.utilisation or 0))
     stresses = _of_lines(read, STRESSES, lines)
     symbols = tuple(line.symbol for line in lines)
@@ -92,14 +92,14 @@ def read_morning(read: Reader, calendars: Mapping[str, str], asked: dt.date | No
     is_sample = any(book.is_sample for book in read(LAST_CLOSES, Selection(limit=1)))
     through = asked or (date if is_sample else today - dt.timedelta(1))
     behind, waiting = lateness.of_portfolios(completion, lines, date, asked or dt.date.max)
-    own = {one.symbol for one in instruments}
+    own = {one.symbol for one in assets}
     caveats: list[Figures] = [*filter(has_caveat, lines)]
     caveats += (one for one in read(CAVEATS, Selection()) if one.symbol in own)
     late = [
         *caveats_in_words(caveats, None),
         *lateness.of_the_day(completion, date, through),
         *waiting,
-        *lateness.of_members(completion, lines, instruments, date),
+        *lateness.of_members(completion, lines, assets, date),
         *lateness.of_curves(completion, date),
         *lateness.of_oversight(lines, limits, stresses),
         *_rejects(read, asked or today),
@@ -115,7 +115,7 @@ def read_morning(read: Reader, calendars: Mapping[str, str], asked: dt.date | No
         stresses=stresses,
         contributions=_contributions(read, lines),
         unsigned=[one for one in newest_first if one.state != "signed"],
-        instruments=instruments,
+        assets=assets,
     )
 
 

@@ -5,25 +5,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from ...state import calendars
+from ...state.flags import members_by_flag
 from ...state.store.queries.firm import FirmLine
-from ...state.store.queries.morning import InstrumentDay
+from ...state.store.queries.morning import AssetDay
 from ...state.store.queries.oversight import ShownLimit, StoredStress
-from ...valuation.nodes import node_of
 from ..output.caveats import has_caveat
 from ..output.curves import curve_troubles
-from ..output.figures import members_by_flag
-from ..output.views import plural
+from ..output.figures import first_names, plural
+from ..output.flags import meaning
 from .completion import Completion
 
 _DAY = dt.timedelta(1)
 _NAMES_SHOWN, _NAME_LENGTH = 3, 32
-_FLAGS = {
-    "carried": "No close of {members}, so {books} used the one before.",
-    "unquoted": "No quote of {members}, so {books} moved it as its neighbours.",
-    "member_held": "A close of {members} was held or rejected, so {books} used the one before.",
-    "unpriced": "No price yet for {members}, so its risk is left out of {books}.",
-    "suspect_history": "A suspect move ({members}) weighs on the VaR of {books}.",
-}
+_LATE_FLAGS = ("carried", "member_held", "unpriced", "suspect_history")
 
 
 def short(name: str) -> str:
@@ -32,16 +26,14 @@ def short(name: str) -> str:
 
 def some(names: Iterable[str]) -> str:
     """Name the first few, and count the rest."""
-    distinct = list(dict.fromkeys(names))
-    rest = len(distinct) - _NAMES_SHOWN
-    return ", ".join(map(short, distinct[:_NAMES_SHOWN])) + f" and {rest:,} more" * (rest > 0)
+    return first_names([short(name) for name in dict.fromkeys(names)], _NAMES_SHOWN)
 
 
 def of_the_day(completion: Completion, date: dt.date, through: dt.date) -> Iterator[str]:
     """Say so if a market has traded after the report's `date`, up to `through`."""
     used = {completion.calendar(s) for s, book in completion.books.items() if not book.is_portfolio}
     used |= {completion.calendar(curve.pattern) for curve in completion.curves}
-    # One instrument that trades at weekends must not make every Monday's report late.
+    # One asset that trades at weekends must not make every Monday's report late.
     if any(calendars.missed_closes(one, date, through + _DAY) for one in used - {None} or used):
         age = plural((through - date).days, "day")
         yield f"There are no figures after {date}, which is {age} before {through}."
@@ -75,25 +67,25 @@ def of_portfolios(
 def of_members(
     completion: Completion,
     lines: Sequence[FirmLine],
-    instruments: Sequence[InstrumentDay],
+    assets: Sequence[AssetDay],
     date: dt.date,
 ) -> Iterator[str]:
     """Name the closes that are missing or in doubt. A market's known holiday is not missing."""
     found: defaultdict[str, list[tuple[str, str]]] = defaultdict(list)
     for line in lines:
-        flags = members_by_flag(line.flags or "")
+        flags = members_by_flag(line.flags)
         for flag, members in flags.items():
             for member in members:
                 calendar = completion.calendar(member)
                 if flag != "incomplete" and member in flags.get("incomplete", ()):
                     continue  # the cause of the incomplete day names it
                 if not (flag == "carried" and calendars.is_closed(calendar, line.date or date)):
-                    is_node = flag == "carried" and node_of(member)
-                    found["unquoted" if is_node else flag].append((member, line.symbol))
-    for flag, wording in _FLAGS.items():
+                    found[flag].append((member, line.symbol))
+    for flag in _LATE_FLAGS:
         if found[flag]:
             names, books = zip(*found[flag], strict=True)
-            yield wording.format(members=some(names), books=some(books))
+            text = meaning(flag, [short(name) for name in dict.fromkeys(names)])
+            yield f"{text[0].upper()}{text[1:]} (in {some(books)})."
     named = {
         member for flag in ("incomplete", "carried", "member_held") for member, _ in found[flag]
     }
@@ -102,14 +94,14 @@ def of_members(
     named |= {name for name, status in statuses.items() if status in ("worthless", "constant")}
     if late := [
         one.symbol
-        for one in instruments
+        for one in assets
         if one.symbol not in named
         and calendars.missed_closes(completion.calendar(one.symbol), one.date, date + _DAY)
     ]:
-        yield f"No figures of {date} for {plural(len(late), 'instrument')}: {some(late)}."
+        yield f"No figures of {date} for {plural(len(late), 'asset')}: {some(late)}."
     if not lines and (new := [name for name, one in statuses.items() if one == "warming_up"]):
         yield f"No VaR for {some(new)}: too little history."
-    if doubted := [one.symbol for one in instruments if "suspect_" in one.flags]:
+    if doubted := [one.symbol for one in assets if "suspect_" in one.flags]:
         yield f"A suspect move weighs on {some(doubted)}. `riskmon status` names it."
     old = {line.symbol for line in lines if line.out_of_date}
     if pending := [

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ...state.store.queries.events import RECENT_DAYS
 from ...state.store.queries.firm import FirmLine
-from ...state.store.queries.morning import InstrumentDay
-from ..output.views import plural
+from ...state.store.queries.morning import AssetDay
+from ..output.figures import plural
 from .figures import Morning
 
 LINES, PANEL_LINES, NOTES = 10, 4, 3
@@ -17,13 +17,13 @@ _ZONES = ("red", "yellow", "green")
 class Screen(NamedTuple):
     lead: FirmLine | None  # the head of the largest tree
     lines: list[FirmLine]  # in the order of the tree
-    instruments: list[InstrumentDay]  # shown only if there is no portfolio
+    assets: list[AssetDay]  # shown only if there is no portfolio
     rest: str  # counts what the main table leaves out
 
 
 def screen_of(morning: Morning) -> Screen:
     if not morning.lines:
-        ranked = sorted(morning.instruments, key=urgency_of_instrument)
+        ranked = sorted(morning.assets, key=urgency_of_asset)
         hidden = ranked[LINES:]
         rest = f"{len(hidden):,} more: {_zones_in_words(hidden)}." if hidden else ""
         return Screen(None, [], ranked[:LINES], rest)
@@ -43,22 +43,22 @@ def screen_of(morning: Morning) -> Screen:
     return Screen(lead, lines, [], _counted(left_out, morning))
 
 
-def urgency_of_instrument(one: InstrumentDay) -> tuple[bool, int, int, str]:
+def urgency_of_asset(one: AssetDay) -> tuple[bool, int, int, str]:
     return not one.violation, _ZONES.index(one.zone), -one.violations_250, one.symbol
 
 
-def instruments_in_words(morning: Morning) -> str:
-    count = plural(len(morning.instruments), "instrument")
-    text = f"{count} with a VaR: {_zones_in_words(morning.instruments)}"
+def assets_in_words(morning: Morning) -> str:
+    count = plural(len(morning.assets), "asset")
+    text = f"{count} with a VaR: {_zones_in_words(morning.assets)}"
     if unsigned := len(morning.unsigned) - len(morning.to_sign):
         text += f"; {plural(unsigned, 'unsigned violation')} in {RECENT_DAYS} days"
     return text + "."
 
 
-def _zones_in_words(instruments: Sequence[InstrumentDay]) -> str:
-    zones = Counter(one.zone for one in instruments)
+def _zones_in_words(assets: Sequence[AssetDay]) -> str:
+    zones = Counter(one.zone for one in assets)
     text = ", ".join(f"{zones[zone]:,} {zone}" for zone in _ZONES if zones[zone])
-    broken = sum(bool(one.violation) for one in instruments)
+    broken = sum(bool(one.violation) for one in assets)
     return text + f"; {plural(broken, 'violation')} at the last close" * bool(broken)
 
 

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 
+from ...state.measures import MEASURE_WORDS
 from ...state.store.queries.firm import FirmLine
 from ...state.store.queries.oversight import ShownLimit
 from ...state.store.summaries import MorningSummary, PortfolioSummary, summary_id
-from ..output.amounts import currency_of, in_column, with_unit
 from ..output.caveats import has_caveat
-from ..output.exceptions import MEASURES
-from ..output.views import plural
+from ..output.figures import currency_of, in_column, plural, share, with_unit
 from .figures import Morning
 from .lateness import short, some
-from .screen import NOTES, PANEL_LINES, instruments_in_words, screen_of
+from .screen import NOTES, PANEL_LINES, assets_in_words, screen_of
 
 
 def summary_of(morning: Morning) -> MorningSummary:
@@ -36,7 +35,7 @@ def headline(morning: Morning) -> str:
     breaches, warnings, unmeasured = (len(morning.limits_in(state)) for state in states)
     incomplete = sum(bool(book.incomplete) for book in morning.caveats)
     old = sum(bool(book.out_of_date) for book in morning.caveats)
-    books = morning.lines or morning.instruments
+    books = morning.lines or morning.assets
     broken = sum(bool(book.violation) and book.date == morning.date for book in books)
     within = "no known breach" if unmeasured else "no limit breached"
     unbroken = "no known violation" if morning.caveats else "no violation"
@@ -67,20 +66,20 @@ def summary_lines(morning: Morning) -> Iterator[str]:
         yield f"Near a limit: {some(one.symbol for one in near)}."
     if (lead := screen_of(morning).lead) and lead.date:
         yield from _lead(lead, morning)
-    books = morning.lines or morning.instruments
+    books = morning.lines or morning.assets
     if broken := [one.symbol for one in books if one.violation and one.date == morning.date]:
         yield f"Lost more than their VaR: {some(broken)}."
     for zone in ("red", "yellow"):
         if names := [book.symbol for book in books if book.zone == zone]:
             yield f"In the {zone} zone: {some(names)}."
-    if morning.instruments:
-        yield instruments_in_words(morning)
+    if morning.assets:
+        yield assets_in_words(morning)
 
 
 def _breach(one: ShownLimit, morning: Morning) -> str:
     since = morning.breached_since.get((one.symbol, one.measure), one.date)
     return (
-        f"{short(one.symbol)} is over its {MEASURES[one.measure]} limit since {since}: "
+        f"{short(one.symbol)} is over its {MEASURE_WORDS[one.measure]} limit since {since}: "
         f"{with_unit(one.value or 0.0, one.unit)} against {with_unit(one.limit, one.unit)}."
     )
 
@@ -100,5 +99,5 @@ def _lead(line: FirmLine, morning: Morning) -> Iterator[str]:
     if line.scenario and line.stress_pnl is not None:
         yield f"Its worst scenario is {short(line.scenario)}: {signed(line.stress_pnl)}{currency}."
     own = (one for one in morning.contributions if one.symbol == line.symbol)
-    if largest := [f"{short(o.member)} {o.share:.0%}" for o in own if o.share and o.share > 0][:3]:
-        yield f"Largest parts of its VaR: {', '.join(largest)}."
+    if largest := [f"{short(o.member)} {share(o.share)}" for o in own if o.share and o.share > 0]:
+        yield f"Largest parts of its VaR: {', '.join(largest[:3])}."

@@ -7,10 +7,11 @@ from typing import Any, Literal, NamedTuple
 
 from xlsxwriter import Workbook
 
-from ..output.exceptions import MEASURES, exception_name
+from ...state.measures import MEASURE_WORDS
+from ..output.exceptions import exception_name
 from ..output.flags import meanings
 from .figures import Morning
-from .screen import urgency_of_instrument
+from .screen import urgency_of_asset
 from .summary import summary_lines
 
 MARK = "riskmon morning report"
@@ -84,8 +85,8 @@ _UNSIGNED = (
     *(_Column("state", "State"), _Column("cause", "Cause"), _Column("note", "Note")),
     _Column("signed_by", "Signed before by"),
 )
-_INSTRUMENTS = (
-    *(_Column("symbol", "Instrument"), _CLOSE, _UNIT, _Column("level", "Level", "share"), *_NEXT),
+_ASSETS = (
+    *(_Column("symbol", "Asset"), _CLOSE, _UNIT, _Column("level", "Level", "share"), *_NEXT),
     *(*_figures(move="Day's move", var="Day's VaR"), *_BACKTEST, _FLAGS, _OUT_OF_DATE),
 )
 
@@ -100,9 +101,9 @@ def render_workbook(morning: Morning) -> bytes:
         one["since"] = since if one["state"] == "breach" else None
     unsigned = [one._asdict() | {"kind": exception_name(one)} for one in morning.unsigned]
     old = {book.symbol: book.out_of_date for book in morning.caveats}
-    instruments = [
+    assets = [
         one._asdict() | {"out_of_date": old.get(one.symbol)}
-        for one in sorted(morning.instruments, key=urgency_of_instrument)
+        for one in sorted(morning.assets, key=urgency_of_asset)
     ]
     title, *summary = summary_lines(morning._replace(late=[]))
     notes = [*(f"Late or missing: {note}" for note in morning.late), *summary]
@@ -115,7 +116,7 @@ def render_workbook(morning: Morning) -> bytes:
         sheets.add("Scenarios", _SCENARIOS, records(morning.stresses))
         sheets.add("Contributions", _CONTRIBUTIONS, records(morning.contributions))
     sheets.add("To sign", _UNSIGNED, unsigned)
-    sheets.add("Instruments", _INSTRUMENTS, instruments)
+    sheets.add("Assets", _ASSETS, assets)
     return sheets.close()
 
 
@@ -176,7 +177,7 @@ class _Sheets:
 def _shown(field: str, cell: Any) -> Any:
     if cell and field == "flags":
         return meanings(cell)
-    return MEASURES[cell] if cell and field == "measure" else cell
+    return MEASURE_WORDS[cell] if cell and field == "measure" else cell
 
 
 def _write(sheet: Any, row: int, column: int, cell: Any, form: Any) -> None:

@@ -1,23 +1,43 @@
-"""The alerts that were raised, and what became of each."""
+"""The words of each kind of alert, and the table of those that were raised."""
 
-import shutil
-import sys
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from ...state.events import Alert, in_words
+from msgspec import structs
+
+from ...state.events import Alert, EventKind, Reason
+from ...state.measures import MEASURE_WORDS
 from ...state.store.queries.events import ALERTS, StoredAlert
+from .figures import with_unit
 from .formats import emit
-from .table import Field, money, print_table
+from .table import Field, print_table
 from .views import legend, plain
 
+_STANDING = (
+    " Violations in 250 days: {violations_250} ({zone}). "
+    "Daily capital charge (DCC): {capital_charge}."
+)
+WORDING: dict[EventKind | tuple[EventKind, Reason], str] = {
+    "violation": "{symbol} lost {loss}, beyond its VaR of {var}, on {date}.",
+    ("violation", "restatement"): "As restated, {symbol} lost {loss}, beyond its VaR of {var}, "
+    "on {date}.",
+    "zone_change": "{symbol} moved from the {previous_zone} zone to {zone} on {date}.",
+    ("zone_change", "restatement"): "As restated, {symbol} is in the {zone} zone on {date}, and "
+    "not in {previous_zone}.",
+    ("zone_change", "backfill"): "The history of {symbol} puts it in the {zone} zone on {date}.",
+    "withdrawal": "The alert {withdraws} is withdrawn, as that day of {symbol} was restated.",
+    "rename": "{previous_symbol} is now called {symbol}.",
+    "limit_breach": "{symbol} is over its {measure} limit on {date}: {value} against {limit}.",
+    "limit_cleared": "{symbol} is back within its {measure} limit on {date}: "
+    "{value} against {limit}.",
+    "incomplete": "The figures of {symbol} are incomplete on {date}. {cause}",
+}
+_LIMIT_REMOVED = "{symbol} no longer has a {measure} limit on {date}, so its breach has ended."
 _FIELDS = (
     Field("time", "Raised (UTC)"),
     Field("book", "Book"),
     Field("delivery", "Webhook"),
-    Field("text", "Alert"),
+    Field("text", "Alert", is_prose=True),
 )
-_NARROWEST_TEXT = 36
 _NOTES = {
     None: "A dash means that no webhook had been set.",
     "waiting": "Waiting alerts are posted by `riskmon serve` or the next `riskmon ingest`, "
@@ -29,7 +49,18 @@ _NOTES = {
 
 def words(alert: Alert) -> str:
     """Put an alert in words, with its figures in the unit of its book."""
-    return in_words(alert, money if alert.unit == "money" else "{:.2%}".format)
+    fields = structs.asdict(alert)
+    wording = WORDING.get((alert.kind, alert.reason)) or WORDING[alert.kind]
+    if alert.measure:
+        wording = wording if alert.limit else _LIMIT_REMOVED
+        fields["measure"] = MEASURE_WORDS[alert.measure]
+    elif alert.kind != "incomplete":
+        wording += _STANDING
+    for name in ("loss", "var", "capital_charge"):
+        fields[name] = with_unit(fields[name] or 0.0, alert.unit)
+    for name in ("value", "limit"):
+        fields[name] = with_unit(fields[name] or 0.0, alert.limit_unit or alert.unit)
+    return wording.format_map(fields)
 
 
 def show_alerts(form: str, alerts: Sequence[StoredAlert]) -> None:
@@ -38,8 +69,7 @@ def show_alerts(form: str, alerts: Sequence[StoredAlert]) -> None:
         records = [(*alert, words(alert.as_alert())) for alert in alerts]
         emit(form, ALERTS.columns | {"text": str}, [records], ())
         return
-    cells = list(map(_cells, alerts))
-    print_table(_FIELDS, [list(_wrapped(cells)) if sys.stdout.isatty() else cells])
+    print_table(_FIELDS, [list(map(_cells, alerts))])
     states = {alert.delivery for alert in alerts}
     if notes := [note for state, note in _NOTES.items() if state in states]:
         legend(" ".join(notes))
@@ -54,16 +84,3 @@ def _cells(alert: StoredAlert) -> dict[str, str]:
         "delivery": (alert.delivery or "-").replace("_", " "),
         "text": plain(mark + words(alert.as_alert()) + cause),
     }
-
-
-def _wrapped(lines: Sequence[dict[str, str]]) -> Iterator[dict[str, str]]:
-    """Run each alert's words on within their column, so that the table fits the terminal."""
-    used = sum(
-        2 + max(len(field.title), *(len(line[field.column]) for line in lines))
-        for field in _FIELDS[:-1]
-    )
-    width = max(shutil.get_terminal_size().columns - used, _NARROWEST_TEXT)
-    for line in lines:
-        first, *rest = textwrap.wrap(line["text"], width, break_on_hyphens=False)
-        yield line | {"text": first}
-        yield from (dict.fromkeys(line, "") | {"text": text} for text in rest)

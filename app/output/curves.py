@@ -1,9 +1,9 @@
-"""Curves, surfaces and lone quotes, a line each."""
+"""Curves, surfaces, and rates and volatilities that stand alone, with a line for each."""
 
 from collections.abc import Iterator, Sequence
 
 from ...state.store.queries.curves import CurveStatus
-from .figures import first_names
+from .figures import first_names, plural
 from .table import Field, count, print_table
 
 _FIELDS = (
@@ -19,7 +19,7 @@ def print_curves(curves: Sequence[CurveStatus]) -> None:
 
 
 def curve_in_words(curve: CurveStatus) -> str:
-    nodes = f" of {curve.nodes:,} node{'s' * (curve.nodes != 1)}" * (curve.kind != "quote")
+    nodes = f" of {plural(curve.nodes, 'node')}" * curve.has_nodes
     return f"{curve.symbol}: a {_kind(curve)}{nodes}, up to {curve.date}."
 
 

@@ -1,7 +1,7 @@
 """Every test and score of a backtest, as tables of a few models each."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 import click
@@ -9,6 +9,7 @@ import click
 from ...models.backtests.capital import CapitalScores
 from ...models.backtests.judgement import TESTS
 from ...models.backtests.scores import Scores
+from .figures import p_value, percentage
 from .table import Field, print_table
 from .views import wrapped
 
@@ -33,10 +34,6 @@ def show_details(models: Scored) -> None:
     )
 
 
-def p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
 def _test(record: Mapping[str, Any], name: str) -> str:
     statistic, chance = record[f"{name}_stat"], record[f"{name}_p"]
     return "-" if chance is None else f"{statistic:.2f} " + f"({p_value(chance)})".rjust(8)
@@ -46,8 +43,7 @@ def score_text(record: Mapping[str, Any], name: str) -> str:
     value = record[name]
     if not isinstance(value, float):
         return "-" if value is None else str(value)
-    show: Callable[[float], str] = "{:.2%}".format
-    return show(value) if name.endswith(("_share", "_rate")) else f"{value:.5g}"
+    return percentage(value) if name.endswith(("_share", "_rate")) else f"{value:.5g}"
 
 
 def _show_across(title: str, models: Scored, columns: list[dict[str, str]]) -> None:

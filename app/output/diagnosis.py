@@ -11,7 +11,8 @@ from ...models.diagnostics.series import LJUNG_BOX_LAGS, autocorrelations, varie
 from ...models.diagnostics.thresholds import Cut
 from .diagnosis_fits import show_extremes, show_garch, show_orders
 from .diagnosis_records import COLUMNS, DiagnosedSeries, cautions, records
-from .diagnosis_text import TEST_SIZE, chance, say, table
+from .diagnosis_text import TEST_SIZE, say, table
+from .figures import p_value
 from .formats import emit
 from .table import styled
 
@@ -80,7 +81,7 @@ def _show_tests(found: Diagnosis) -> None:
             rows.append([title, "-", "-", "undefined for this series"])
             continue
         statistic, p = outcome
-        rows.append([title, f"{statistic:,.2f}", chance(p), rejected if p < TEST_SIZE else kept])
+        rows.append([title, f"{statistic:,.2f}", p_value(p), rejected if p < TEST_SIZE else kept])
     table(["Test", "Statistic", "p", f"Meaning, at {TEST_SIZE:.0%}"], rows, left=(0, 3))
 
 

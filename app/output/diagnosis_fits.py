@@ -7,7 +7,8 @@ from ...models.diagnostics.extremes import Extremes
 from ...models.diagnostics.volatility import GarchFit, GarchModel
 from ...models.fits.orders import Candidate, best
 from ...models.gev import FEWEST_BLOCKS
-from .diagnosis_text import TEST_SIZE, chance, say, table
+from .diagnosis_text import TEST_SIZE, say, table
+from .figures import p_value
 
 _MEANS = {"ar": "an AR(1) mean", "constant": "a constant mean", "zero": "a zero mean"}
 _GEV_FORMATS = (".3%", ".3%", ".3f")
@@ -43,7 +44,7 @@ def _show_symmetry(found: Sequence[Extremes]) -> None:
     for each in found:
         row = [f"{each.days} days"]
         for test in each.tests.values():
-            row += [f"{test.statistic:,.2f}", chance(test.p_value)] if test else ["-", "-"]
+            row += [f"{test.statistic:,.2f}", p_value(test.p_value)] if test else ["-", "-"]
         rows.append(row)
     table(["Left against right", "Same scale", "p", "Same shape", "p", "Same GEV", "p"], rows)
     say(

@@ -9,7 +9,7 @@ from ...models.diagnostics.extremes import Extremes
 from ...models.diagnostics.series import LJUNG_BOX_LAGS, autocorrelations, varies
 from ...models.fits.orders import best
 from ...state.store.queries import Batch, Columns
-from .views import plural
+from .figures import plural
 
 COLUMNS: Columns = {
     "symbol": str,

@@ -18,7 +18,3 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[i
 
 def say(words: str) -> None:
     click.echo(styled(textwrap.fill(words, 80, break_on_hyphens=False), dim=True))
-
-
-def chance(p_value: float) -> str:
-    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"

@@ -4,16 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import click
 
-from ...state.oversight import MEASURE_NAMES
+from ...state.measures import MEASURE_WORDS
 from ...state.store.queries.caveats import Caveat, UncheckedDays
 from ...state.store.queries.signoffs import EXCEPTIONS, SIGNOFFS, Signoff, StoredException
-from .amounts import with_unit
 from .caveats import caveats_in_words
+from .figures import plural, with_unit
 from .formats import emit
 from .table import Field, print_table
-from .views import legend, paragraph, plain, plural, show_notes
+from .views import legend, paragraph, plain, show_notes
 
-MEASURES: dict[str | None, str] = dict(MEASURE_NAMES.items())
 _UNCHECKED_SHOWN = 10
 _WHICH = (
     Field("symbol", "Book", plain),
@@ -43,7 +42,7 @@ _LOG_FIELDS = (
 
 def exception_name(one: StoredException | Signoff) -> str:
     if one.measure:
-        return f"{MEASURES[one.measure]} limit breach"
+        return f"{MEASURE_WORDS[one.measure]} limit breach"
     return "violation" + " (front office)" * (isinstance(one, StoredException) and one.front_office)
 
 
@@ -53,7 +52,7 @@ def unchecked_in_words(found: Sequence[UncheckedDays], caveats: Sequence[Caveat]
     for symbol, measure, days, first, last, cause in found[:_UNCHECKED_SHOWN]:
         what = f"The figures of {symbol} are incomplete"
         if measure:
-            what = f"The {MEASURES[measure]} limit of {symbol} is unmeasured"
+            what = f"The {MEASURE_WORDS[measure]} limit of {symbol} is unmeasured"
         when = str(last) if days == 1 else f"{days:,} days from {first} to {last}"
         yield f"{what} on {when}. {cause}"
     if rest := {one.symbol for one in found[_UNCHECKED_SHOWN:]}:

@@ -10,7 +10,7 @@ from ...state.errors import InputError
 from ...state.oversight import VarChange
 from ...state.store.queries import Columns
 from ...state.store.queries.rows import StoredRow
-from .amounts import in_column, unit_in_words, with_unit
+from .figures import in_column, unit_in_words, with_unit
 from .formats import as_dicts, emit
 from .stress import PNL_COLUMNS
 from .table import Field, print_table

@@ -1,55 +1,81 @@
-"""A row's flags and charge as people are shown them. The page's format.js does the same."""
+"""How amounts, percentages, counts and lists of names are written for people.
 
-import shlex
-from collections.abc import Sequence
+A `unit` is fraction, money, or the code of a currency. The page's format.js follows the same
+rules, and tests/app/test_amounts_shown.py holds it to them.
+"""
 
-from ...state.records import SUSPECT_WEIGHS
-from ...state.store.queries.books import BookStatus
-from ...state.store.queries.rows import StoredRow
+from collections.abc import Callable, Iterable, Sequence
+
+Show = Callable[[float], str]
 
 _NAMES_SHOWN = 5
+_RESIDUE = 1e-6  # what is left of amounts that cancel
 
 
-def shown_charge(row: StoredRow | BookStatus) -> float | None:
-    """Return the charge that belongs beside the row's charge in money, if it has one.
-
-    `capital_charge` rests on a 60-day mean of fractions and the amount on a mean of amounts, so
-    they disagree once the exposure has changed. A flat book's charge is a share of nothing.
-    """
-    charge: float | None = row.capital_charge
-    if row.exposure is not None:
-        charge = row.capital_charge_amount / row.exposure if row.exposure else None
-    return charge
+def percentage(value: float) -> str:
+    """Write a return, or a figure that is a fraction of a book's value."""
+    return f"{value:z,.2%}"
 
 
-def members_by_flag(flags: str) -> dict[str, list[str]]:
-    """Read "carried;carried:DAX;flat" as {"carried": ["DAX"], "flat": []}."""
-    found: dict[str, list[str]] = {}
-    for item in dict.fromkeys(filter(None, flags.split(";"))):
-        flag, _, member = item.partition(":")  # a symbol may hold a colon too
-        found.setdefault(flag, []).extend(filter(None, [member]))
-    return found
+def share(value: float) -> str:
+    """Write a limit's use, a chance or a part of a total. Rounding never makes it none or all."""
+    text = f"{value:z,.1%}"
+    if text == "100.0%" and abs(value - 1) > 1e-12:
+        return ">100%" if value > 1 else ">99.9%"
+    return "<0.1%" if text == "0.0%" and value > 0 else text
 
 
-def first_names(names: Sequence[str]) -> str:
+def in_column(unit: str, figures: Iterable[float | None], signed: bool = False) -> Show:
+    """Return one way to write figures that stand together. The largest sets their decimals."""
+    places = _places(max((abs(one) for one in figures if one), default=0.0))
+
+    def show(figure: float) -> str:
+        text = percentage(figure) if unit == "fraction" else f"{figure:z,.{places}f}"
+        return "+" + text if signed and figure > 0 and text.strip("0.%") else text
+
+    return show
+
+
+def _places(size: float) -> int:
+    """An amount has no decimals from 1,000, two from 1, and three significant digits below."""
+    if size >= 999.995 or size < _RESIDUE:
+        return 0
+    return next((places for places in range(2, 8) if size * 10**places >= 100), 8)
+
+
+def bare(figure: float, unit: str, *beside: float | None, signed: bool = False) -> str:
+    """Write one figure without its currency, to as many decimals as those `beside` it."""
+    return in_column(unit, [figure, *beside], signed)(figure)
+
+
+def with_unit(figure: float, unit: str) -> str:
+    """Write one figure for a sentence, as in "193,766 USD"."""
+    return bare(figure, unit) + f" {unit}" * bool(currency_of(unit))
+
+
+def quantity_text(quantity: float) -> str:
+    """Write a quantity with up to four decimals, for a part of a share or a coin."""
+    return f"{quantity:z,.4f}".rstrip("0").removesuffix(".")
+
+
+def currency_of(unit: str) -> str | None:
+    return None if unit in ("fraction", "money") else unit
+
+
+def unit_in_words(unit: str) -> str:
+    """Name the unit at the end of a heading."""
+    return {"fraction": ", in percent of its capital", "money": ""}.get(unit, f", in {unit}")
+
+
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def first_names(names: Sequence[str], most: int = _NAMES_SHOWN) -> str:
     """List the first few names, and count the rest."""
-    rest = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {rest:,} more" if rest > 0 else "")
-
-
-def suspect_moves(symbol: str, day: object, flags: str, is_stored: bool = True) -> list[str]:
-    """Name the suspect moves that weigh on the forecast of a day, with the cure."""
-    found = members_by_flag(flags)
-    moves = found.get(SUSPECT_WEIGHS, []) + [str(day)[:10]] * ("suspect_move" in found)
-    if not moves:
-        return []
-    member, _, date = moves[-1].rpartition(" ")
-    command = f"riskmon confirm {shlex.quote(member or symbol)} {date}"
-    split, real = f"run `{command} --split N`", "run it without --split"
-    if not is_stored:
-        split, real = "give that day a `split`", "set `confirmed` to true on that day"
-    return [
-        f"{symbol}: the VaR rests on a suspect move ({first_names(moves)}). If it was a split, "
-        f"{split}, such as 4 for 4-for-1. If it was a bad close, correct it. If it was real, "
-        f"{real}."
-    ]
+    rest = len(names) - most
+    return ", ".join(names[:most]) + (f" and {rest:,} more" if rest > 0 else "")

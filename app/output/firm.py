@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
+from ...state.measures import MEASURES
 from ...state.store.queries.firm import FIRM, FirmLine
 from ...state.store.queries.standings import LimitLine
-from .amounts import currency_of, in_column, with_unit
 from .caveats import MARK_LEGEND, caveats_in_words, has_caveat, marks
-from .figures import suspect_moves
+from .figures import currency_of, in_column, share, with_unit
+from .flags import suspect_moves
 from .formats import emit
-from .limits import coloured, measure_title, troubles_in_words
+from .limits import coloured, troubles_in_words
 from .table import Field, marked, print_table, zone
 from .views import legend, paragraph, plain, show_notes, status_in_words
 
@@ -57,8 +58,8 @@ def _cells(line: FirmLine, mark: str) -> dict[str, Any]:
     }
     used = None
     if line.measure:
-        share = "unmeasured" if line.utilisation is None else f"{line.utilisation:.1%}"
-        used = coloured(f"{share:>6} {measure_title(line.measure)}", line.limit_state)
+        used = "unmeasured" if line.utilisation is None else share(line.utilisation)
+        used = coloured(f"{used:>6} {MEASURES[line.measure].title}", line.limit_state)
     name, currency = "  " * line.depth + line.symbol, currency_of(line.unit) or ""
     cells |= {"symbol": name, "currency": currency, "used": used}
     return cells | {"zone": line.zone, "mark": mark}

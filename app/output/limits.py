@@ -6,27 +6,17 @@ from typing import Any
 
 import click
 
-from ...state.oversight import MEASURE_NAMES
+from ...state.measures import MEASURE_WORDS, MEASURES
 from ...state.store.queries.standings import STANDINGS, LimitLine
-from .amounts import currency_of, in_column, with_unit
 from .caveats import Figures
-from .figures import first_names
+from .figures import currency_of, first_names, in_column, plural, share, with_unit
 from .formats import emit
 from .table import Field, print_table, styled
-from .views import legend, paragraph, plain, plural, show_notes
+from .views import legend, paragraph, plain, show_notes
 
 _COLOURS = {"breach": "red", "warning": "yellow", "unmeasured": "yellow"}
 _TROUBLES_SHOWN = 10
-
-
-def measure_in_words(measure: Any) -> str:
-    """As in "its stress loss limit"."""
-    return MEASURE_NAMES[measure]
-
-
-def measure_title(measure: str) -> str:
-    """Short enough for a column."""
-    return {"var": "VaR", "etl": "ETL"}.get(measure, measure)
+MEASURE_FIELD = Field("measure", "Limit on", lambda measure: MEASURES[measure].title)
 
 
 def coloured(text: str, state: str | None) -> str:
@@ -45,11 +35,11 @@ def show_limits(
     latest = max(line.date for line in lines)
     fields = [Field("symbol", "Portfolio"), *[Field("date", "Date")] * is_range]
     fields += (
-        Field("measure", "Limit on", measure_title),
+        MEASURE_FIELD,
         Field("value", "Figure", right=True),
         Field("limit", "Limit", right=True),
         *[Field("currency", "In")] * any(currency_of(line.unit) for line in lines),
-        Field("utilisation", "Used", "{:.1%}".format, right=True),
+        Field("utilisation", "Used", share, right=True),
         Field("state", "State", lambda state: coloured(state, state)),
         *[Field("since", "Since")] * (not is_range),
     )
@@ -60,26 +50,27 @@ def show_limits(
     dates = (f"{name} is shown at its last close, {day}." for name, day in behind.items())
     paragraph([*_causes(lines), *dates, *notes])
     levels = " or ".join(f"{100 * one:g}%" for one in sorted({line.warning for line in lines}))
+    legends = dict.fromkeys(MEASURES[line.measure].legend for line in lines)
     legend(
         f"A warning starts at {levels} of the limit, and a breach above 100%. VaR, ETL and charge "
         "are for the trading day after the close."
-        + " Stress is the worst loss in the named scenarios."
-        * any(line.measure == "stress" for line in lines)
+        + "".join(f" {text}" for text in legends if text)
         + " An unmeasured limit has no figure to rely on, and may be in breach."
         * any(line.state == "unmeasured" for line in lines)
     )
 
 
 def troubles_in_words(lines: Sequence[LimitLine], books: Iterable[Figures]) -> Iterator[str]:
-    """Each breach and warning, and what is unmeasured. The `books`' own causes are not repeated."""
+    """Name each breach, warning and unmeasured limit, but not the `books`' own causes."""
     troubled = [line for line in lines if line.state in ("breach", "warning")]
     troubled.sort(key=lambda line: -(line.utilisation or 0))
     for line in troubled[:_TROUBLES_SHOWN]:
         figures = (with_unit(one or 0.0, line.unit) for one in (line.value, line.limit))
         label, place = ("Breach", "over") if line.state == "breach" else ("Warning", "near")
         yield (
-            f"{label}: {line.symbol} has been {place} its {measure_in_words(line.measure)} limit "
-            f"since {line.since}, and is at {' of '.join(figures)} ({line.utilisation:.1%})."
+            f"{label}: {line.symbol} has been {place} its {MEASURE_WORDS[line.measure]} limit "
+            f"since {line.since}, and is at {' of '.join(figures)} "
+            f"({share(line.utilisation or 0)})."
         )
     if rest := troubled[_TROUBLES_SHOWN:]:
         yield f"`riskmon limits` shows {len(rest):,} more that are over or near their limit."
@@ -104,9 +95,9 @@ def _causes(lines: Sequence[LimitLine]) -> Iterator[str]:
 
 
 def _which(lines: Sequence[LimitLine]) -> str:
-    """As in "the VaR limit of DESK" or "3 limits of DESK, FIRM"."""
+    """Name limits, as in "the VaR limit of DESK" or "3 limits of DESK, FIRM"."""
     limits = {(line.symbol, line.measure) for line in lines}
-    measure = measure_in_words(lines[0].measure)
+    measure = MEASURE_WORDS[lines[0].measure]
     what = f"the {measure} limit" if len(limits) == 1 else plural(len(limits), "limit")
     return f"{what} of {first_names(sorted({line.symbol for line in lines}))}"
 

@@ -1,16 +1,17 @@
 """A portfolio's risk by member and by desk, and its correlations."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
+from ...state.flags import members_by_flag
 from ...state.portfolio.definition import Definition
 from ...state.store.queries.books import BookStatus
 from ...state.store.queries.portfolios import ChildRisk, MemberPair, MemberRisk
 from ...state.store.queries.rows import StoredRow
-from .figures import first_names, members_by_flag
-from .table import Field, money, print_table
+from .figures import first_names, in_column, share
+from .table import Field, print_table
 from .views import legend, target
 
 _MATRIX_WIDTH = 80
@@ -24,7 +25,7 @@ _NOTIONALS = (
 
 def show_components(portfolio: Definition, row: StoredRow, members: Sequence[MemberRisk]) -> None:
     """Print the members, largest component first. `row` is the official row of the same close."""
-    show, scale = _amounts(portfolio), row.exposure or 1
+    show, scale = in_column(portfolio.unit, [row.exposure]), row.exposure or 1
     sized = ("weight", "var", "etl", "standalone_var")
     lines = [one._asdict() | {key: getattr(one, key) * scale for key in sized} for one in members]
     lines.sort(key=lambda one: (one["member"] == _STAND_IN, -one["var"]))
@@ -42,7 +43,7 @@ def show_components(portfolio: Definition, row: StoredRow, members: Sequence[Mem
         Field("member", "Member"),
         Field("weight", size if portfolio.in_money else "Weight", show, right=True),
         Field("var", "VaR", show, right=True),
-        Field("share", "Share", "{:z.1%}".format, right=True),
+        Field("share", "Share", share, right=True),
         Field("etl", "ETL", show, right=True),
         Field("standalone_var", "VaR alone", show, right=True),
         Field("correlation", "Corr.", "{:z.2f}".format, right=True),
@@ -51,8 +52,8 @@ def show_components(portfolio: Definition, row: StoredRow, members: Sequence[Mem
     print_table(fields, [lines])
     alone = total["standalone_var"]
     benefit = alone - total["var"]
-    share = f", or {benefit / alone:z.0%} of the VaRs alone" if alone else ""
-    click.echo(f"\nDiversification benefit: {show(benefit)}{share}.")
+    part = f", or {share(benefit / alone)} of the VaRs alone" if alone else ""
+    click.echo(f"\nDiversification benefit: {show(benefit)}{part}.")
     legend(
         "VaR and ETL are each member's part of the next day's total, by its share of the losses on "
         "the worst days; a hedge's is negative. Corr. is its correlation with the portfolio."
@@ -84,7 +85,7 @@ def _stand_in_in_words(row: StoredRow) -> str:
 
 def show_desks(portfolio: Definition, row: StoredRow, desks: Sequence[ChildRisk]) -> None:
     """Print a parent's children, largest component first, in the parent's currency."""
-    show, scale = _amounts(portfolio), row.exposure or 1
+    show, scale = in_column(portfolio.unit, [row.exposure]), row.exposure or 1
     titles = {"weight": "Gross exposure", "var": "VaR", "etl": "ETL", "standalone_var": "VaR alone"}
     lines = [
         {"desk": one.desk or "(its own)"} | {key: getattr(one, key) * scale for key in titles}
@@ -125,12 +126,6 @@ def heading(portfolio: Definition, row: StoredRow | BookStatus) -> None:
     unit = f", in {portfolio.currency}" if portfolio.in_money and portfolio.currency else ""
     about = f"{row.model}, {target(row.level, None if row.side == 'long' else row.side)}{unit}"
     click.echo(f"{row.symbol} at the close of {row.date} ({about})\n")
-
-
-def _amounts(portfolio: Definition) -> Callable[[float], str]:
-    if portfolio.in_money:
-        return lambda value: money(value) if value else "0"
-    return "{:z.2%}".format
 
 
 def _coefficient(value: float | str) -> str:

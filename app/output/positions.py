@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import click
 
 from ...state.store.queries.records import columns_of
-from .amounts import in_column, quantity_text, unit_in_words
+from .figures import in_column, quantity_text, unit_in_words
 from .formats import as_dicts, emit
 from .table import Field, print_table
 from .views import legend, paragraph, show_notes

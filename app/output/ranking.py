@@ -1,7 +1,7 @@
 """A backtest's summary for people: the models in rank, and why some fail."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Container, Iterable
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
@@ -13,16 +13,17 @@ from ...models.roster import name_at
 from ...state.store.queries import Batch
 from ..backtesting.periods import WHOLE
 from ..backtesting.summary import SCORE_COLUMNS
-from .details import Scored, p_value, show_details
+from .details import Scored, show_details
+from .figures import in_column, p_value, percentage, plural
 from .formats import as_dicts, emit
-from .table import Field, count, money, percent, print_table, styled, zone
-from .views import legend, plural, status_in_words, target, wrapped
+from .table import Field, count, print_table, styled, zone
+from .views import legend, status_in_words, target, wrapped
 
 # With more symbols than this, each gets one line.
 _SYMBOLS_IN_FULL = 3
 _MODEL = Field("label", "Model")
 _TEST = Field("verdict", "Test", lambda word: styled(word, fg="red") if word == "fail" else word)
-_RATE = percent("violation_rate", "Rate")
+_RATE = Field("violation_rate", "Rate", percentage, right=True)
 
 
 def show_summary(
@@ -61,7 +62,7 @@ def show_summary(
             if number:
                 click.echo()
             in_percent = fractions and models[0]["symbol"] not in in_money
-            _show_group(models, "{:.2%}".format if in_percent else money, details)
+            _show_group(models, "fraction" if in_percent else "money", details)
     if any(one["days"] for one in records):
         legend(_key(records, brief, details))
 
@@ -80,14 +81,14 @@ def _key(records: Scored, brief: bool, details: bool) -> str:
     return text + " --details shows every test and score." * (not details)
 
 
-def _show_group(models: Scored, amount: Callable[[float], str], details: bool) -> None:
+def _show_group(models: Scored, unit: str, details: bool) -> None:
     first = models[0]
     title = first["symbol"] + ("" if first["period"] == WHOLE else f", {first['period']}")
     if days := max(one["days"] for one in models):
         span = f"{first['first_date']} to {first['last_date']}, {plural(days, 'day')}"
         heading = wrapped(f"{title}: {span}, {target(first['level'], first['side'])}")
         click.echo(heading.replace(title, styled(title, bold=True), 1))
-        print_table(_fields(models, amount), [models])
+        print_table(_fields(models, unit), [models])
         click.echo()
         for finding in findings(models, days):
             click.echo(wrapped(finding))
@@ -101,7 +102,8 @@ def _show_group(models: Scored, amount: Callable[[float], str], details: bool) -
         click.echo(f"{title}: {status_in_words(first['status'])}")
 
 
-def _fields(models: Scored, amount: Callable[[float], str]) -> list[Field]:
+def _fields(models: Scored, unit: str) -> list[Field]:
+    amount = in_column(unit, (one["mean_var"] for one in models))
     fields = [
         count("rank", "#"),
         _MODEL,
@@ -150,7 +152,10 @@ def _show_horizon(models: Scored) -> None:
     click.echo("\n" + styled(f"{days}-day VaR, on overlapping returns", bold=True))
     fields = [_MODEL, count("horizon_days", "Days")]
     for name, title in (("horizon", "Own"), ("sqrt", f"By √{days}")):
-        fields += [count(f"{name}_violations", title), percent(f"{name}_rate", "Rate")]
+        fields += [
+            count(f"{name}_violations", title),
+            Field(f"{name}_rate", "Rate", percentage, right=True),
+        ]
         fields.append(Field(f"{name}_p", "p", p_value, right=True))
         for one in models:
             tested = one["horizon_days"]

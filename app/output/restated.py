@@ -4,9 +4,9 @@ import datetime as dt
 from collections.abc import Iterator, Sequence
 
 from ...state.store.queries.changes import LoggedChange, Restatement
-from .figures import first_names
+from .figures import first_names, plural
 from .table import Field
-from .views import plain, plural, wrapped
+from .views import plain, wrapped
 
 
 def change_date(date: dt.date) -> str:
@@ -19,7 +19,7 @@ CHANGE_FIELDS = (
     Field("date", "Date", change_date),
     Field("recorded_at", "Recorded (UTC)", "{:%Y-%m-%d %H:%M}".format),
     Field("superseded_at", "Superseded", "{:%Y-%m-%d %H:%M}".format),
-    Field("description", "Change", plain),
+    Field("description", "Change", plain, is_prose=True),
 )
 _BOOKS_SHOWN = _CHANGES_SHOWN = 20
 _PREPOSITIONS = {"withdrawal": "on", "list": "on", "pnl": "on", "rename": "until"}  # else "from"

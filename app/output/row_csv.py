@@ -10,7 +10,7 @@ from msgspec import Raw, json
 
 from ...state.columns import ROW_COLUMNS
 from ...state.records import Result
-from ...state.store.packing import pack
+from ...state.store.packed_results import pack_results
 from .formats import column_texts
 
 _DAYS_AT_ONCE = 200  # whose cells fit in the processor's cache
@@ -25,7 +25,7 @@ def csv_rows(results: Sequence[Result]) -> bytes:
 
 
 def _lines(days: Sequence[Result]) -> bytes:
-    packed = pack(days)
+    packed = pack_results(days)
     cells, day_of_row = packed.whole_rows(), np.arange(len(days)).repeat(packed.counts)
     models = cells["model"].tolist()
     ranks = {name: rank for rank, name in enumerate(sorted(set(models)))}

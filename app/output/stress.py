@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import click
 
+from ...state.flags import members_by_flag
 from ...state.store.queries import Columns
-from .amounts import in_column
-from .figures import first_names, members_by_flag
+from .figures import in_column
+from .flags import meaning
 from .formats import as_dicts, emit
 from .positions import AsHeld
 from .table import Field, print_table
@@ -28,7 +29,10 @@ _SHORT = "Its side is short, so a P&L above zero counts as the loss."
 
 
 class MemberStress(NamedTuple):
-    """`source` is empty for a member's own history, or else proxy:SYMBOL or stand_in."""
+    """`source` is empty for a member's own history, or else proxy:SYMBOL or stand_in.
+
+    It is stand_in:SYMBOL if only a lesser factor has a stand-in, such as an option's volatility.
+    """
 
     member: str
     value: float
@@ -46,6 +50,11 @@ class Stress(NamedTuple):
     unreached: Sequence[str]  # the members whose risk a shock can't reach
     notes: Sequence[str]
 
+    def as_plain(self) -> dict[str, Any]:
+        members = {"members": as_dicts(MEMBER_COLUMNS, self.members)}
+        rest = {key: one for key, one in self._asdict().items() if key != "positions"}
+        return self.positions.as_plain() | rest | members
+
 
 class WorstPeriod(NamedTuple):
     start: dt.date
@@ -60,6 +69,10 @@ class WorstPeriods(NamedTuple):
     periods: Sequence[WorstPeriod]
     notes: Sequence[str]
 
+    def as_plain(self) -> dict[str, Any]:
+        periods = as_dicts(PERIOD_COLUMNS, self.periods)
+        return self.positions.as_plain() | {"periods": periods, "notes": self.notes}
+
 
 class NamedStress(NamedTuple):
     scenario: str
@@ -73,29 +86,22 @@ class NamedStresses(NamedTuple):
     scenarios: Sequence[NamedStress]
     notes: Sequence[str]
 
+    def as_plain(self) -> dict[str, Any]:
+        scenarios = as_dicts(NAMED_COLUMNS, self.scenarios)
+        return self.positions.as_plain() | {"scenarios": scenarios, "notes": self.notes}
+
 
 Answer = Stress | WorstPeriods | NamedStresses
-
-
-def as_plain(answer: Answer) -> dict[str, Any]:
-    """An answer as the HTTP API gives it."""
-    head = answer.positions.as_plain()
-    if isinstance(answer, WorstPeriods):
-        return head | {"periods": as_dicts(PERIOD_COLUMNS, answer.periods), "notes": answer.notes}
-    if isinstance(answer, NamedStresses):
-        scenarios = as_dicts(NAMED_COLUMNS, answer.scenarios)
-        return head | {"scenarios": scenarios, "notes": answer.notes}
-    members = as_dicts(MEMBER_COLUMNS, answer.members)
-    whole = {"description": answer.description, "pnl": answer.pnl, "stand_ins": answer.stand_ins}
-    return head | whole | {"members": members, "unreached": answer.unreached, "notes": answer.notes}
 
 
 def borrowed_in_words(stress: Stress) -> Iterator[str]:
     """Name each member whose move is not its own."""
     for one in stress.members:
-        if one.source.startswith("proxy:"):
-            proxy = one.source.removeprefix("proxy:")
-            yield f"{one.member} has too little history, and takes moves from its proxy {proxy}."
+        kind, _, name = one.source.partition(":")
+        if kind == "proxy":
+            yield f"{one.member} has too little history, and takes moves from its proxy {name}."
+        elif name:
+            yield f"{name} has too little history, so a stand-in moves it against {one.member}."
         elif one.source:
             yield f"{one.member} has too little history, so a stand-in moves against the position."
 
@@ -144,7 +150,7 @@ def _show_members(stress: Stress) -> None:
         stress.notes,
         "A move is the P&L as a part of the value, so it includes that of the exchange rate. A "
         "future's value is its notional here.",
-        _STAND_IN * any(one.source == "stand_in" for one in members),
+        _STAND_IN * any(one.source.startswith("stand_in") for one in members),
     )
 
 
@@ -207,11 +213,13 @@ def _footing(positions: AsHeld, notes: Iterable[str], *sentences: str) -> None:
 
 
 def _source_in_words(source: str) -> str:
-    return "a stand-in" if source == "stand_in" else source.replace("proxy:", "its proxy ", 1)
+    kind, _, name = source.partition(":")
+    if kind == "stand_in":
+        return f"history, with a stand-in for {name}" if name else "a stand-in"
+    return name and f"its proxy {name}"
 
 
 def _flags_in_words(flags: str) -> str:
     found = members_by_flag(flags)
-    words = {"proxy": "a proxy for", "stand_in": "a stand-in for", "unreached": "it can't reach"}
-    said = [f"{text} {first_names(found[flag])}" for flag, text in words.items() if flag in found]
-    return "; ".join(said + ["it shocks nothing that is held"] * ("untouched" in found))
+    shown = ("proxy", "stand_in", "unreached", "untouched")  # the notes give the others
+    return "; ".join(meaning(flag, found[flag]) for flag in shown if flag in found)

@@ -1,24 +1,34 @@
-"""Terminal tables. Laid out here because Rich's take seconds for thousands of books."""
+"""Terminal tables. They are laid out here because Rich's take seconds for thousands of books."""
 
 import os
+import shutil
+import sys
+import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import click
 from rich.cells import cell_len
 
+from .figures import in_column, percentage
+
+_NARROWEST_PROSE = 36
+
 
 class Field(NamedTuple):
+    """One column of a table."""
+
     column: str
     title: str
     show: Callable[[Any], str] = str
     right: bool = False
     in_unit: bool = False  # a record whose `unit` is money shows it as an amount
     marked: bool = False  # the record's `mark` follows the cell
+    is_prose: bool = False  # as the last column, it wraps at the terminal's edge
 
 
-def percent(column: str, title: str) -> Field:
-    return Field(column, title, "{:.2%}".format, right=True, in_unit=True)
+def figure(column: str, title: str) -> Field:
+    return Field(column, title, percentage, right=True, in_unit=True)
 
 
 def count(column: str, title: str) -> Field:
@@ -34,7 +44,7 @@ def marked(field: Field) -> Field:
 
 
 def styled(text: str, **style: Any) -> str:
-    """click.echo removes the style again where the output is no terminal."""
+    """Colour a text. click.echo removes the style again where the output is no terminal."""
     return text if os.environ.get("NO_COLOR") else click.style(text, **style)
 
 
@@ -43,7 +53,7 @@ def print_table(fields: Sequence[Field], batches: Iterable[Sequence[Mapping[str,
     widths = [0] * len(fields)
     lines = [[styled(field.title, bold=True) for field in fields]]
     for batch in batches:
-        lines += [[_cell(field, record) for field in fields] for record in batch]
+        lines += [_cells(fields, record) for record in batch]
         if lines:
             columns = zip(widths, zip(*lines, strict=True), strict=True)
             widths = [max(width, *map(_width, cells)) for width, cells in columns]
@@ -51,15 +61,18 @@ def print_table(fields: Sequence[Field], batches: Iterable[Sequence[Mapping[str,
         lines = []
 
 
-def money(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:#.3g}".rstrip(".")
+def _cells(fields: Sequence[Field], record: Mapping[str, Any]) -> list[str]:
+    """The amounts of one line have the same number of decimals."""
+    amounts = [one for one in fields if one.in_unit] if record.get("unit") == "money" else []
+    show_amount = in_column("money", (record[one.column] for one in amounts))
 
+    def cell(field: Field) -> str:
+        if (value := record[field.column]) is None:
+            return "-"
+        text = show_amount(value) if field in amounts else field.show(value)
+        return f"{text}{record['mark']}" if field.marked else text
 
-def _cell(field: Field, record: Mapping[str, Any]) -> str:
-    if (value := record[field.column]) is None:
-        return "-"
-    text = money(value) if field.in_unit and record.get("unit") == "money" else field.show(value)
-    return f"{text}{record['mark']}" if field.marked else text
+    return list(map(cell, fields))
 
 
 def _width(cell: str) -> int:
@@ -71,4 +84,9 @@ def _line(fields: Sequence[Field], widths: Sequence[int], cells: Sequence[str]) 
     for field, width, cell in zip(fields, widths, cells, strict=True):
         gap = " " * (width - _width(cell))
         padded.append(gap + cell if field.right else cell + gap)
+    if fields[-1].is_prose and sys.stdout.isatty():
+        indent = sum(width + 2 for width in widths[:-1])
+        room = max(shutil.get_terminal_size().columns - indent, _NARROWEST_PROSE)
+        parts = textwrap.wrap(cells[-1], room, break_on_hyphens=False)
+        padded[-1] = ("\n" + " " * indent).join(parts)
     return "  ".join(padded).rstrip()

@@ -1,4 +1,4 @@
-"""What people read: each kind of record as a table, with the notes that it needs."""
+"""The tables of prices, rows and the books' status, and the notes that go beneath any table."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -8,16 +8,15 @@ import click
 from ...state.records import SUSPECT_WEIGHS, Reject
 from ...state.store.queries.books import STATUS, BookStatus
 from ...state.store.queries.curves import CurveStatus
-from .amounts import with_unit
 from .caveats import MARK_LEGEND, has_caveat, marks
 from .curves import curve_in_words, curve_troubles, print_curves
-from .figures import first_names, shown_charge, suspect_moves
-from .flags import meanings
+from .figures import first_names, plural, share, with_unit
+from .flags import meanings, suspect_moves
 from .formats import as_dicts, emit
-from .table import Field, count, marked, money, percent, print_table, styled, zone
+from .table import Field, count, figure, marked, print_table, styled, zone
 
 _SYMBOL, _DATE, _MODEL = Field("symbol", "Symbol"), Field("date", "Date"), Field("model", "Model")
-_ZONE, _CHARGE = zone("zone", "Zone"), percent("capital_charge", "Charge")
+_ZONE, _CHARGE = zone("zone", "Zone"), figure("capital_charge", "Charge")
 _VIOLATIONS = count("violations_250", "Violations")
 _CURRENCY = Field("currency", "Currency")
 
@@ -27,8 +26,8 @@ ROW_FIELDS = (
     _SYMBOL,
     _DATE,
     _MODEL,
-    percent("return", "Return"),
-    percent("var", "VaR"),
+    figure("return", "Return"),
+    figure("var", "VaR"),
     Field("violation", "Violation", lambda broken: "yes" if broken else ""),
     _ZONE,
     _CHARGE,
@@ -39,8 +38,8 @@ REVISION_FIELDS = (
     _MODEL,
     count("revision", "Rev."),
     Field("published_at", "Published (UTC)", "{:%Y-%m-%d %H:%M}".format),
-    percent("return", "Return"),
-    percent("next_var", "Next VaR"),
+    figure("return", "Return"),
+    figure("next_var", "Next VaR"),
     _ZONE,
 )
 ZONE_CHANGE_FIELDS = (
@@ -54,8 +53,8 @@ _STATUS_FIELDS = (
     _SYMBOL,
     _DATE,
     _MODEL,
-    marked(percent("next_var", "VaR")),
-    percent("next_etl", "ETL"),
+    marked(figure("next_var", "VaR")),
+    figure("next_etl", "ETL"),
     _VIOLATIONS,
     marked(_ZONE),
     _CHARGE,
@@ -63,26 +62,26 @@ _STATUS_FIELDS = (
 _MONEY_FIELDS = (
     Field("symbol", "In money"),
     _CURRENCY,
-    Field("exposure", "Gross exposure", money, right=True),
-    Field("next_var_amount", "VaR", money, right=True, marked=True),
-    Field("next_etl_amount", "ETL", money, right=True),
-    Field("capital_charge_amount", "Charge", money, right=True),
-    Field("pnl", "P&L", money, right=True, marked=True),
+    figure("exposure", "Gross exposure"),
+    marked(figure("next_var_amount", "VaR")),
+    figure("next_etl_amount", "ETL"),
+    figure("capital_charge_amount", "Charge"),
+    marked(figure("pnl", "P&L")),
 )
 # A table of its own, as a book's line would otherwise be too wide for a terminal.
 _ACTUAL_FIELDS = (
     Field("symbol", "Front office"),
     _CURRENCY,
-    Field("actual_pnl", "Actual P&L", money, right=True),
-    Field("var_amount", "Day's VaR", money, right=True),
+    figure("actual_pnl", "Actual P&L"),
+    figure("var_amount", "Day's VaR"),
     Field("actual_violation", "Violation", lambda broken: "yes" if broken else "no"),
 )
 _REGULATORY_FIELDS = (
     Field("symbol", "Regulatory"),
-    percent("basel_var_10", "10-day VaR"),
-    percent("basel_stressed_var_10", "Stressed"),
-    percent("basel_charge", "Basel 2.5"),
-    percent("frtb_etl_975", "ETL 97.5%"),
+    figure("basel_var_10", "10-day VaR"),
+    figure("basel_stressed_var_10", "Stressed"),
+    figure("basel_charge", "Basel 2.5"),
+    figure("frtb_etl_975", "ETL 97.5%"),
     Field("frtb_multiplier", "Multiplier", "{:.2f}".format, right=True),
     Field("frtb_desk_test", "Desk test"),
 )
@@ -121,9 +120,9 @@ def show_status(form: str, books: Sequence[BookStatus], curves: Sequence[CurveSt
 def _print_books(books: Sequence[BookStatus]) -> None:
     records = as_dicts(STATUS.columns, books)
     for record, book, mark in zip(records, books, marks(books), strict=True):
-        record.update(capital_charge=shown_charge(book), mark=mark)
+        record.update(capital_charge=_shown_charge(book), mark=mark)
     print_table(_STATUS_FIELDS, [records])
-    if in_money := [record for record in records if record["exposure"] is not None]:
+    if in_money := [one | {"unit": "money"} for one in records if one["exposure"] is not None]:
         click.echo()
         print_table(_MONEY_FIELDS, [in_money])
     if reported := [record for record in in_money if record["actual_pnl"] is not None]:
@@ -147,6 +146,18 @@ def _print_books(books: Sequence[BookStatus]) -> None:
             click.echo(wrapped(f"{book.symbol}: {note}"))
         for text in _suspect_moves(book):
             click.echo(wrapped(text))
+
+
+def _shown_charge(book: BookStatus) -> float | None:
+    """Return the charge that belongs beside the book's charge in money, if it has one.
+
+    `capital_charge` rests on a 60-day mean of fractions and the amount on a mean of amounts, so
+    they disagree once the exposure has changed. A flat book's charge is a share of nothing.
+    """
+    charge: float | None = book.capital_charge
+    if book.exposure is not None:
+        charge = book.capital_charge_amount / book.exposure if book.exposure else None
+    return charge
 
 
 def _suspect_moves(book: BookStatus) -> list[str]:
@@ -190,10 +201,6 @@ def show_notes(notes: Iterable[str]) -> None:
         click.echo(note, err=True)
 
 
-def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def target(level: float, side: str | None) -> str:
     """Say which loss is forecast, as in "99%, long"."""
     return ", ".join(filter(None, [f"{level * 100:g}%", side]))
@@ -225,15 +232,15 @@ def _warning(book: BookStatus) -> str | None:
     worse = "yellow" if book.zone == "green" else "red"
     chance, recently = getattr(book, f"{worse}_60"), getattr(book, f"{worse}_60_recent")
     return (
-        f"{plural(left, 'violation')} from {worse}, with a chance of {chance:.1%} within 60 "
-        f"days ({recently:.1%} at its recent rate). " + _cost_of_violation(book) + leaves
+        f"{plural(left, 'violation')} from {worse}, with a chance of {share(chance)} within 60 "
+        f"days ({share(recently)} at its recent rate). " + _cost_of_violation(book) + leaves
     )
 
 
 def _cost_of_violation(book: BookStatus) -> str:
     if not (cost := book.next_violation_cost) or book.exposure == 0:
         return ""
-    size = money(cost) if book.unit == "money" else f"{cost:.2%} of its value"
+    size = with_unit(cost, book.unit) + " of its value" * (book.unit == "fraction")
     if book.exposure:  # the charge in money grows in proportion to that as a fraction
         amount = cost / book.capital_charge * book.capital_charge_amount
         size = f"about {with_unit(amount, book.currency or 'money')}"
@@ -249,10 +256,8 @@ def _book_notes(book: BookStatus) -> Iterable[str]:
         yield f"waiting for {first_names(awaited)}{day}"
     if warning := _warning(book):
         yield warning
-    if flags := [
-        one for one in (book.flags or "").split(";") if one and not one.startswith(SUSPECT_WEIGHS)
-    ]:
-        yield meanings(";".join(flags))
+    if flags := meanings(book.flags, but=[SUSPECT_WEIGHS]):
+        yield flags
     if book.backtest_days is not None and book.backtest_days < 250:
         yield f"the zone rests on only {plural(book.backtest_days, 'day')} of 250"
     if book.incomplete_in_year and not book.incomplete:

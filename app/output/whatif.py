@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import click
 
+from ...state.measures import MEASURE_WORDS
 from ...state.portfolio.definition import Definition
 from ...state.positions.kinds import KINDS
 from ...state.store.queries.books import BookStatus
 from ...state.store.queries.records import columns_of
-from .amounts import currency_of, in_column, quantity_text
+from .figures import bare, currency_of, in_column, quantity_text, share
 from .formats import as_dicts, emit
-from .limits import coloured, measure_in_words, measure_title
+from .limits import MEASURE_FIELD, coloured
 from .portfolios import heading
 from .table import Field, print_table
 from .views import legend, paragraph, show_notes
@@ -112,7 +113,7 @@ def show_effect(form: str, effect: Effect, only_limits: bool) -> None:
 def verdicts(limits: Sequence[LimitChange]) -> Iterator[str]:
     """A sentence for each limit that is in breach before the trade or after it, or unknown."""
     for one in limits:
-        limit = f"the {measure_in_words(one.measure)} limit of {one.symbol}"
+        limit = f"the {MEASURE_WORDS[one.measure]} limit of {one.symbol}"
         if one.state == "unmeasured":
             yield f"There is no figure for {limit}, so the trade was not tested against it."
         elif one.state == "breach" and one.state_before != "breach":
@@ -149,16 +150,16 @@ def _show_figures(effect: Effect) -> None:
 def _show_limits(limits: Sequence[LimitChange]) -> None:
     fields = (
         Field("symbol", "Portfolio"),
-        Field("measure", "Limit on", measure_title),
+        MEASURE_FIELD,
         Field("limit", "Limit", right=True),
         *[Field("currency", "In")] * any(currency_of(one.unit) for one in limits),
-        Field("used", "Used now", "{:.1%}".format, right=True),
-        Field("utilisation", "After", "{:.1%}".format, right=True),
+        Field("used", "Used now", share, right=True),
+        Field("utilisation", "After", share, right=True),
         Field("state", "State after", lambda state: coloured(state, state)),
     )
     lines = [
         one._asdict()
-        | {"limit": in_column(one.unit, [one.limit])(one.limit)}
+        | {"limit": bare(one.limit, one.unit)}
         | {"currency": currency_of(one.unit) or ""}
         | {"used": None if one.before is None else one.before / one.limit}
         for one in limits

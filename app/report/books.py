@@ -19,12 +19,12 @@ from ...state.store.queries.changes import LoggedChange
 from ...state.store.queries.oversight import StoredLimit
 from ...state.store.queries.rows import StoredRow
 from ...state.store.queries.signoffs import Signoff, StoredException
-from ..backtesting.history import column
+from ..backtesting.track_record import column
 from .evidence import judged
 from .figures import Day, days_of
 from .oversight import LimitHistory, ScenarioRecord, Spell, incomplete_spells, limit_history
 
-BOOKS_IN_FULL = 20  # of portfolios, and of instruments
+BOOKS_IN_FULL = 20  # of portfolios, and of assets
 
 ExceptionKey = tuple[dt.date, str | None]
 """The date of a violation, or the date and measure of a breach."""
@@ -139,14 +139,14 @@ class Report:
     start: dt.date | None = None
     briefs: dict[str, Brief] = field(default_factory=dict)
     portfolios: list[FullBook] = field(default_factory=list)
-    instruments: list[FullBook] = field(default_factory=list)
+    assets: list[FullBook] = field(default_factory=list)
     scenarios: dict[str, list[ScenarioRecord]] = field(default_factory=dict)
     signoffs: list[Signoff] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
 
     @property
     def in_full(self) -> list[FullBook]:
-        return self.portfolios + self.instruments
+        return self.portfolios + self.assets
 
     def add(
         self, subject: ReportedBook, rows: Sequence[StoredRow], limits: Sequence[StoredLimit] = ()
@@ -160,7 +160,7 @@ class Report:
             start, is_old = self.start or dt.date.min, bool(subject.out_of_date)
             brief = brief._replace(limits=limit_history(limits, dates, start, is_old))
         self.briefs[subject.symbol] = brief
-        alike = self.portfolios if brief.is_portfolio else self.instruments
+        alike = self.portfolios if brief.is_portfolio else self.assets
         alike[:] = [one for one in alike if one.brief.subject.symbol != subject.symbol]
         if brief.last:
             insort(alike, FullBook(brief, rows), key=attrgetter("brief.claim"))

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import msgspec
 
 from ...models import basel
+from ...state.flags import members_by_flag
 from ...state.records import loss_sign
+from ...state.store.queries.early_warning import EarlyWarning, WarningBasis, warnings
 from ...state.store.queries.rows import StoredRow
-from ...state.store.queries.warning import EarlyWarning, WarningBasis, warnings
-from ..backtesting.history import column, track_record
 from ..backtesting.periods import Periods
 from ..backtesting.summary import SCORE_COLUMNS, TrackRecord, summarise
+from ..backtesting.track_record import column, track_record
 from ..output.details import Scored
-from ..output.figures import members_by_flag
 from ..output.flags import meaning
 from ..output.formats import as_dicts
 from .books import Brief

@@ -7,11 +7,12 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from ...state.oversight import MEASURE_NAMES
+from ...state.flags import members_by_flag
+from ...state.measures import MEASURES
 from ...state.records import loss_sign
 from ...state.store.queries.oversight import StoredLimit, StoredStress
 from ...state.store.queries.rows import StoredRow
-from ..output.figures import first_names, members_by_flag
+from ..output.figures import first_names
 
 _GRAVEST_LAST = ("ok", "unmeasured", "warning", "breach")
 
@@ -70,7 +71,7 @@ def limit_history(
     for use in uses:
         by_measure[use.measure][use.date] = use
     limits, breaches = [], []
-    for own in filter(None, map(by_measure.get, MEASURE_NAMES)):
+    for own in filter(None, map(by_measure.get, MEASURES)):
         if last := own.get(dates[-1]):
             peak = max((use for date, use in own.items() if date >= start), key=_used)
             if is_out_of_date and last.state != "breach":

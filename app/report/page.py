@@ -12,24 +12,23 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...models.backtests.judgement import TESTS
-from ...state.oversight import MEASURE_NAMES
+from ...state.measures import MEASURE_WORDS
 from ...state.records import Reject
-from ...state.store.queries.warning import HORIZONS, chance_column
+from ...state.store.queries.early_warning import HORIZONS, chance_column
 from ..backtesting.periods import WHOLE, Periods
-from ..output.details import SCORES, p_value, score_text
-from ..output.figures import first_names, suspect_moves
-from ..output.flags import meanings
+from ..output.details import SCORES, score_text
+from ..output.figures import bare, currency_of, first_names, p_value, plural, share
+from ..output.flags import meanings, suspect_moves
 from ..output.ranking import findings
 from ..output.restated import change_date
-from ..output.table import money
-from ..output.views import plain, plural, status_in_words, target
+from ..output.views import plain, status_in_words, target
 from .books import BOOKS_IN_FULL, Report
 from .chapter import Chapter
 from .destination import MARK
 from .evidence import judged, least_days
 
 # The parts of a book, in order. Each is templates/book/NAME.html, and gets a Chapter as `book`.
-# A portfolio's DETAILS are folded away, and an instrument is folded whole.
+# A portfolio's DETAILS are folded away, and an asset is folded whole.
 SECTIONS = ("standing", "incomplete", "limits", "scenarios", "outcomes", "violations")
 DETAILS = (
     "charts",
@@ -51,8 +50,8 @@ def render(report: Report, periods: Periods) -> bytes:
     """Write the report's HTML. It holds no time or path, so the same rows give the same bytes."""
     tree = report.tree()
     others = (brief for brief in report.briefs.values() if not brief.is_portfolio)
-    instruments = sorted(others, key=attrgetter("urgency"))
-    briefs = [brief for _, brief in tree] + instruments
+    assets = sorted(others, key=attrgetter("urgency"))
+    briefs = [brief for _, brief in tree] + assets
     rows = {brief.subject.symbol: rows for brief, rows in report.in_full}
     chapters = [
         Chapter(brief, rows[symbol], periods, report.scenarios.get(symbol, ()))
@@ -64,7 +63,7 @@ def render(report: Report, periods: Periods) -> bytes:
     text = page.render(
         briefs=briefs,
         tree=tree,
-        instruments=instruments,
+        assets=assets,
         signoffs=report.signoffs,
         is_signed=bool(report.signoffs) or any(brief.subject.remarks for brief in briefs),
         with_rows=[brief for brief in briefs if brief.last],
@@ -99,22 +98,14 @@ def _alike(rejects: Iterable[Reject]) -> list[list[Reject]]:
     return [groups[key] for key in sorted(groups)]
 
 
-def _figure(value: float | None, unit: str = "fraction") -> str:
-    if value is None:
-        return "–"
-    if unit == "fraction":
-        return f"{value:z.2%}"
-    return money(value) if value else "0"
+def _figure(value: float | None, unit: str = "fraction", *beside: float | None) -> str:
+    return "–" if value is None else bare(value, unit, *beside)
 
 
-def _amount(value: float | None, unit: str) -> str:
-    """A figure with its currency, if the unit is one."""
-    is_bare = value is None or unit in ("fraction", "money")
-    return _figure(value, unit) + ("" if is_bare else f"\N{NO-BREAK SPACE}{unit}")
-
-
-def _chance(value: float) -> str:
-    return "<0.1%" if 0 < value < 0.0005 else f"{value:.1%}"
+def _amount(value: float | None, unit: str, *beside: float | None) -> str:
+    """Write a figure with its currency, if the unit is one."""
+    has_currency = value is not None and currency_of(unit)
+    return _figure(value, unit, *beside) + (f"\N{NO-BREAK SPACE}{unit}" if has_currency else "")
 
 
 def _number(value: float | None, form: str = ",") -> str:
@@ -132,7 +123,6 @@ def _environment() -> Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters.update(
         amount=_amount,
-        chance=_chance,
         change_date=change_date,
         figure=_figure,
         first_names=first_names,
@@ -144,6 +134,7 @@ def _environment() -> Environment:
         plain=plain,
         plural=plural,
         score=score_text,
+        share=lambda value: "–" if value is None else share(value),
         suspect_moves=suspect_moves,
         status_in_words=lambda status: status_in_words(status).replace("_", " ", 1),
         target=target,
@@ -152,7 +143,7 @@ def _environment() -> Environment:
         BOOKS_IN_FULL=BOOKS_IN_FULL,
         DETAILS=DETAILS,
         HORIZONS=HORIZONS,
-        MEASURE_NAMES=MEASURE_NAMES,
+        MEASURE_WORDS=MEASURE_WORDS,
         SCORES=SCORES,
         SECTIONS=SECTIONS,
         TESTS=list(TESTS),

@@ -9,8 +9,10 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
+from ...state.measures import MEASURE_WORDS
 from ...state.store import Store
 from ...state.store.queries.overview import change_marker, firm_view, overview
+from ..output.flags import FLAGS
 from .answers import as_json
 from .guards import Guard
 from .pacing import Paced
@@ -66,6 +68,7 @@ class PageRoutes:
             for path in _FOLDER.rglob("*")
             if path.suffix in _TYPES
         }
+        self._files["words.js"] = (_words_module(), _TYPES[".js"])
         self._firm = _Reading(store, lambda _: firm_view(store))
         self._overview = _Reading(store, lambda today: overview(store, calendars, today))
 
@@ -92,6 +95,14 @@ class PageRoutes:
             marker += f"-{reused}"
         may_write = self._guard.may_write(request)
         return as_json({"marker": marker, "problem": self._problem(), "may_write": may_write})
+
+
+def _words_module() -> bytes:
+    """Write the words for flags and measures as a module, so that the page keeps no copy."""
+    tables = {"FLAGS": {name: one._asdict() for name, one in FLAGS.items()}}
+    return b"export const { FLAGS, MEASURES } = %b;" % msgspec.json.encode(
+        tables | {"MEASURES": MEASURE_WORDS}
+    )
 
 
 def _today() -> dt.date:

@@ -7,7 +7,8 @@ from typing import TypeVar
 from msgspec import Struct, structs
 
 from ..events import Event, EventKind
-from ..oversight import MEASURE_NAMES, LimitState, LimitUse, Measure, Oversight
+from ..measures import MEASURES, Measure
+from ..oversight import LimitState, LimitUse, Oversight
 from ..settings import Limits
 
 USUAL_WARNING = 0.8
@@ -18,12 +19,12 @@ E = TypeVar("E", bound=Event)
 def limit_uses(
     limits: Limits, values: Mapping[Measure, float | None], partial: Collection[Measure] = ()
 ) -> tuple[LimitUse, ...]:
-    """A value that equals its limit is no breach.
+    """Compare each value with its limit. One that equals its limit is no breach.
 
-    One that is `partial` leaves out some of the risk. It can show a breach, but nothing else.
+    A `partial` value leaves out some of the risk. It can show a breach, but nothing else.
     """
     uses, warning = [], limits.get("warning", USUAL_WARNING)
-    for measure in MEASURE_NAMES:
+    for measure in MEASURES:
         if (limit := limits.get(measure)) is None:
             continue
         if (value := values[measure]) is None or (measure in partial and value <= limit):
@@ -48,18 +49,18 @@ class LimitStanding(Struct, frozen=True):
         return cls(day.limits, day.unit, day.incomplete, day.incomplete_since)
 
     def is_breached(self, measure: Measure) -> bool | None:
-        """None if the limit has no figure, which neither starts a breach nor ends one."""
+        """Return None if the limit is unmeasured, which neither starts a breach nor ends one."""
         state = next((use.state for use in self.uses if use.measure == measure), "ok")
         return None if state == "unmeasured" else state == "breach"
 
     def turns(self, breached: Collection[Measure]) -> Iterator[Measure]:
-        """The measures that have gone into breach or out of it, if these were in it."""
-        for measure in MEASURE_NAMES:
+        """Yield the measures whose breach starts or ends, given those that were `breached`."""
+        for measure in MEASURES:
             if self.is_breached(measure) not in (None, measure in breached):
                 yield measure
 
     def described(self, day: E, measure: Measure) -> E:
-        """An event or alert of the day, made to say how this measure stands."""
+        """Copy an event or alert of the day, so that it reports on this measure's limit."""
         use = next((use for use in self.uses if use.measure == measure), None)
         kind: EventKind = "limit_breach" if self.is_breached(measure) else "limit_cleared"
         return structs.replace(

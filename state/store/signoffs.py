@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from msgspec import Struct
 
 from ..errors import InputError
-from ..oversight import MEASURE_NAMES
+from ..measures import MEASURES
 from ..records import symbol_problem
 from . import Store
 from .queries import Selection
@@ -42,7 +42,7 @@ class Signing(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise InputError(f"{self.symbol[:40]!r} names no book: {problem}.")
         _check_choice("kind", self.kind, ("violation", "limit_breach"))
         if self.kind == "limit_breach":
-            _check_choice("measure of a limit", self.measure or "", MEASURE_NAMES)
+            _check_choice("measure of a limit", self.measure or "", MEASURES)
         elif self.measure:
             raise InputError("A violation has no measure. Leave it out, or sign a limit_breach.")
         if self.cause:

@@ -7,12 +7,13 @@ import pytest
 from msgspec.structs import replace
 from playwright.sync_api import expect
 
-from riskmon.app.backtesting.history import book_history
 from riskmon.app.backtesting.periods import parse_periods
 from riskmon.app.backtesting.summary import SCORE_COLUMNS, summarise
+from riskmon.app.backtesting.track_record import book_history
+from riskmon.app.output.figures import bare, share
+from riskmon.app.output.flags import FLAGS as FLAG_WORDS
 from riskmon.app.output.flags import meanings
 from riskmon.app.output.ranking import show_summary
-from riskmon.app.output.table import money
 from riskmon.models.part import Forecast
 from riskmon.state.book.ledger import Ledger, Money
 from riskmon.state.records import Result
@@ -76,8 +77,8 @@ def test_status_gives_currencies_and_the_percentage_of_the_amount(desks):
         "TOKYO 2024-02-29 hs 2.00% 2.50% 1 green 4.50%",
         "FLAT 2024-02-29 hs 0.00% 0.00% 1 green -",
         "TOKYO JPY 200,000,000 4,000,000 5,000,000 9,000,000 -2,000,000",
-        "FLAT EUR 0.00 0.00 0.00 30,000 0.00",
-        "BACK - 1,000,000 20,000 25,000 31,000 0.00",
+        "FLAT EUR 0 0 0 30,000 0",
+        "BACK - 1,000,000 20,000 25,000 31,000 0",
         "TOKYO JPY -5,000,000 4,000,000 yes",
     } <= set(lines)
     assert (
@@ -126,7 +127,8 @@ def test_the_page(desks, page, tmp_path):
 
     with serving(shutil.copy(desks, tmp_path)) as (_, port):
         page.goto(address := f"http://127.0.0.1:{port}/")
-        shows("Instruments", "9,000,000 JPY", "30,000 EUR")
+        shows("Assets", "9,000,000 JPY", "30,000 EUR")
+        shows("Assets", "a member had no close", "short history")
         page.goto(f"{address}#book=TOKYO")
         shows("next trading day", "charge9,000,000 JPY4.50% of exposure")
         shows("The last day", "Actual P&L−5,000,000 JPYa violation")
@@ -145,5 +147,57 @@ def test_a_flag_names_at_most_five_members():
     )
 
 
-def test_an_amount_that_rounds_to_a_thousand_has_no_exponent():
-    assert [money(value) for value in (999.4, 999.7, -999.7)] == ["999", "1,000", "-1,000"]
+# The unit, the figure, the largest beside it, and how it is written with its sign.
+FIGURES = [
+    ("USD", 402_585.4, None, "+402,585"),
+    ("USD", -93.6, 402_585.4, "-94"),
+    ("USD", -93.6, None, "-93.60"),
+    ("USD", 999.4, None, "+999.40"),
+    ("USD", 999.997, None, "+1,000"),
+    ("USD", -999.997, None, "-1,000"),
+    ("USD", 1000.5, None, "+1,000"),  # a tie goes to the even digit
+    ("USD", 1.005, None, "+1.00"),  # as a float, it is below the tie
+    ("USD", -0.3, 5000, "0"),
+    ("USD", 0.3, 5000, "0"),
+    ("USD", 0.0, None, "0"),
+    ("USD", 0.0, 12, "0.00"),
+    ("USD", -3e-9, None, "0"),
+    ("money", 0.012345, None, "+0.0123"),
+    ("money", 0.1, None, "+0.100"),
+    ("money", 2e-6, None, "+0.00000200"),
+    ("fraction", 0.023456, None, "+2.35%"),
+    ("fraction", -0.00001, None, "0.00%"),
+    ("fraction", -12.5, None, "-1,250.00%"),
+]
+SHARES = [
+    *((1.234, "123.4%"), (1.0, "100.0%"), (1 - 1e-15, "100.0%"), (1.0003, ">100%")),
+    *((0.9997, ">99.9%"), (0.0003, "<0.1%"), (0.0, "0.0%"), (-0.0003, "0.0%"), (-0.25, "-25.0%")),
+]
+
+
+def test_figures_are_written_by_one_rule():
+    for unit, figure, largest, text in FIGURES:
+        assert bare(figure, unit, largest, signed=True) == text
+    assert [(value, share(value)) for value, _ in SHARES] == SHARES
+
+
+def test_the_page_writes_figures_and_flags_as_python_does(desks, page, tmp_path):
+    def on_page(module, call, cases):
+        script = f"async (cases) => {{ const m = await import('/page/{module}.js');"
+        texts = page.evaluate(f"{script} return cases.map((one) => {call}); }}", cases)
+        return [text.replace("−", "-") for text in texts]
+
+    members = ([], ["NYSE:A$&"], ["USD.10Y", "SPXVOL.3M.90"], ["EUR.2Y", *"ABCDEFG"])
+    flags = [
+        ";".join([flag, *(f"{flag}:{name}" for name in names), "flat"])
+        for flag in (*FLAG_WORDS, "member_fallback", "not_known", "constructor")
+        for names in members
+    ]
+    with serving(shutil.copy(desks, tmp_path)) as (_, port):
+        page.goto(f"http://127.0.0.1:{port}/")
+        figures = on_page("format", "m.signed(m.bare, ...one)", [[*one[:3]] for one in FIGURES])
+        assert figures == [one[3] for one in FIGURES]
+        shares = on_page("format", "m.share(one)", [value for value, _ in SHARES])
+        assert shares == [text for _, text in SHARES]
+        assert on_page("flags", "m.flagsInWords(one)", flags) == list(map(meanings, flags))
+        page.goto("about:blank")

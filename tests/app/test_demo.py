@@ -75,7 +75,10 @@ def test_one_trade_breaches_one_limit_and_the_suggested_trade_cures_it(first_run
     figures = records(riskmon(*suggested["whatif"], "--format", "csv").stdout)
     assert float(next(one["after"] for one in figures if one["figure"] == "var")) < desk.limit
     assert f"{desk.trades:+,.0f}" in riskmon(*suggested["explain"]).stdout
-    assert "autumn-2008: a stand-in for VIX." in riskmon(*suggested["stress"]).stdout
+    assert (
+        "autumn-2008: a cautious stand-in replaces the missing history of VIX."
+        in riskmon(*suggested["stress"]).stdout
+    )
     held = records(riskmon(*suggested["positions"], "--format", "csv").stdout)
     assert {one["member"][:3] for one in held} == {"JAN", "FEB"}  # the others have expired
 

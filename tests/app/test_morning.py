@@ -138,8 +138,8 @@ def test_a_missing_close_is_said_unless_a_calendar_explains_it(firm_db, tmp_path
 def test_a_store_of_instruments_has_a_report_too(db, tmp_path, page):  # noqa: F811
     found = workbook(db, tmp_path, "--date", "2008-09-29")
     rows = Monitor(db).rows(official=True, start="2008-09-29", end="2008-09-29")
-    assert list(found) == ["Summary", "To sign", "Instruments"]
-    shown = {one["Instrument"]: one["Next day's VaR"] for one in found["Instruments"]}
+    assert list(found) == ["Summary", "To sign", "Assets"]
+    shown = {one["Asset"]: one["Next day's VaR"] for one in found["Assets"]}
     assert shown == pytest.approx(dict(zip(rows["symbol"], rows["next_var"], strict=True)))
     Monitor(db).morning(tmp_path / "morning.html", date="2008-09-29")
     page.goto((tmp_path / "morning.html").as_uri())

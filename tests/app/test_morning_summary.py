@@ -108,7 +108,7 @@ def test_the_end_of_the_day_completes_it_and_the_summary_says_what_is_missing(re
     ingest(tmp_path, receiver, closes(HOLIDAY), "--morning-summary", "--end-of-day", HOLIDAY)
     assert told(receiver) == [HOLIDAY]
     late = receiver.taken[-1].body["text"].splitlines()[1]
-    assert late == f"Late or missing: No figures of {HOLIDAY} for 1 instrument: CHIP."
+    assert late == f"Late or missing: No figures of {HOLIDAY} for 1 asset: CHIP."
 
 
 def test_it_is_off_unless_asked_for_and_never_for_a_backfill(receiver, tmp_path):

@@ -48,11 +48,11 @@ def test_the_overview_ranks_sorts_and_searches(page, port):
     loss = f"P has a 1% chance of losing more than {portfolio['next_var']:.2%} of its value"
     expect(region(page, "Summary")).to_contain_text(loss)
     expect(region(page, "Summary")).to_contain_text("No limits are set.")
-    symbols = region(page, "Instruments").locator("tbody .symbol")
+    symbols = region(page, "Assets").locator("tbody .symbol")
     expect(symbols).to_have_count(4)
     zones = [books[symbol]["zone"] for symbol in symbols.all_inner_texts()]
     assert zones == sorted(zones, key=["red", "yellow", "green", None].index)
-    table = region(page, "Instruments")
+    table = region(page, "Assets")
     expect(table).to_contain_text(f"{books['SPX']['next_var']:.2%}")
     expect(table).to_contain_text(f"{books['DESK']['next_var']:,.0f}")
     expect(region(page, "Trouble")).to_contain_text("NEW: too few closes")
@@ -111,7 +111,7 @@ def test_a_posted_close_appears_and_a_lost_server_is_announced(page, store, wide
         expect(region(page, "Trouble")).to_contain_text(f"P: waiting for {SCRIPT}")
         assert page.problems == []
     expect(page.get_by_role("alert")).to_contain_text("can't be reached")
-    expect(region(page, "Instruments")).to_contain_text("2009-01-02")
+    expect(region(page, "Assets")).to_contain_text("2009-01-02")
     page.goto("about:blank")
     page.problems[:] = [line for line in page.problems if "net::ERR_" not in line]
 
@@ -120,9 +120,9 @@ def test_without_portfolios_the_instruments_lead_and_can_be_signed(page, db, tmp
     with serving(shutil.copy(db, tmp_path)) as (_, port):
         found = get(port, "/api/v1/exceptions?symbol=SPX")[1]["rows"]
         visit(page, port)
-        expect(page.locator("h1")).to_have_text(f"{len(status(port))} instruments")
+        expect(page.locator("h1")).to_have_text(f"{len(status(port))} assets")
         expect(region(page, "Portfolios")).to_be_hidden()
-        region(page, "Instruments").get_by_role("link", name="SPX").click()
+        region(page, "Assets").get_by_role("link", name="SPX").click()
         expect(region(page, "What if")).to_be_hidden()
         page.get_by_role("button", name=f"Sign the violation of SPX on {found[-1]['date']}").click()
         expect(page.get_by_role("dialog")).to_contain_text(f"Lost {found[-1]['value']:.2%}")

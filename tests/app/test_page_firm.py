@@ -104,7 +104,7 @@ def test_from_the_breach_to_its_cause_its_cure_and_a_signature(page, own_port, w
     for desk, currency in firm.DESKS.items():
         pnl = written(LEDGER.pnl(desk, LAST, currency))
         expect(line_of(tree, desk)).to_contain_text(f"{pnl} {currency}")
-    expect(region(page, "Instruments").locator("tbody tr")).to_have_count(len(firm.closes()))
+    expect(region(page, "Assets").locator("tbody tr")).to_have_count(len(firm.closes()))
     assert cut_off(page) == []
     tree.locator("tr", has_text="over limit").get_by_role("link").click()
 
@@ -258,7 +258,7 @@ def test_the_read_only_token_looks_but_is_told_why_it_cannot_sign(page, store, t
         page.goto("about:blank")
 
 
-def test_a_large_tree_folds_but_never_hides_a_breach_or_waits_for_instruments(page, port):
+def test_a_large_tree_folds_but_never_hides_a_breach_or_waits_for_assets(page, port):
     answer = get(port, "/page/firm")[1]
     top, _, breached, calm = answer["portfolios"]
     answer["portfolios"] = [top]
@@ -275,7 +275,7 @@ def test_a_large_tree_folds_but_never_hides_a_breach_or_waits_for_instruments(pa
     tree = region(page, "Portfolios")
     names = tree.locator("tbody .symbol")
     expect(names).to_have_text(["FIRM", *(f"U{unit:02}" for unit in range(12)), "U17", "U17-8"])
-    expect(page.locator("main")).to_contain_text("Loading the instruments")
+    expect(page.locator("main")).to_contain_text("Loading the assets")
     held[0].continue_()
     tree.get_by_role("button", name="Show 7 more").click()
     tree.get_by_role("button", name="Desks of U03").press("Enter")

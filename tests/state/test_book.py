@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from msgspec import structs
 
+from riskmon.app.output.alerts import words
 from riskmon.models import garch
 from riskmon.state.asset.book import AssetBook
 from riskmon.state.books import restore
 from riskmon.state.errors import RiskmonError
-from riskmon.state.events import EventKind, as_alert, in_words
+from riskmon.state.events import EventKind, as_alert
 from riskmon.state.records import Close
 from riskmon.state.settings import BookSettings
 from tests.books import QUICK, closes_from, current, rows_of, run, sample_closes
@@ -141,5 +142,5 @@ def test_a_damaged_or_newer_snapshot_is_refused():
 
 def test_every_kind_of_event_has_words_of_its_own():
     event = next(event for result in run(sample_closes(600), EWMA) for event in result.events)
-    texts = {in_words(as_alert(event, kind=kind), str) for kind in get_args(EventKind)}
+    texts = {words(as_alert(event, kind=kind)) for kind in get_args(EventKind)}
     assert len(texts) == len(get_args(EventKind))

@@ -54,7 +54,7 @@ def alerts(db: Path, symbols: tuple[str, ...], undelivered: bool, resend: bool, 
 
 def _resend(db: Path, count: int, summaries: int, form: str) -> None:
     from ...monitor.changes import Resending, make
-    from ...output.views import plural
+    from ...output.figures import plural
 
     text = "No alert is set aside."
     if count or summaries:

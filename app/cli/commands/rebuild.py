@@ -44,8 +44,8 @@ def rebuild(symbols: tuple[str, ...], db: Path, form: str, settings: Settings) -
     from ...monitor.curves import books_named
     from ...monitor.feeds import fed_by_kafka, send_histories
     from ...monitor.outcome import Watch
+    from ...output.figures import plural
     from ...output.progress import progress_bar
-    from ...output.views import plural
     from ..outcome import show_outcome
 
     require(db)

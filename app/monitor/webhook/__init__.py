@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 from ....state.store import Store, outbox, summaries
 from ....stream.failures import Failures
-from ...output.views import plural
+from ...output.figures import plural
 from .mornings import Lookout
 from .sender import Setback, sender_for
 

@@ -7,10 +7,10 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ....state.events import Alert
+from ....state.measures import MEASURE_WORDS
 from ....state.store.queries.caveats import Caveat
 from ...output.caveats import caveats_in_words
-from ...output.exceptions import MEASURES
-from ...output.views import plural
+from ...output.figures import plural
 
 Breaches = Mapping[str, Sequence[Alert]]
 """By book, the alerts that began the breaches that are still open."""
@@ -72,7 +72,7 @@ def foremost(alerts: Sequence[Alert], breaches: Breaches) -> Alert:
 
 
 def lateness(alert: Alert, present: Present) -> str:
-    """For an alert that comes after a later one of its book: what holds now."""
+    """Say what holds now, for an alert that is posted after a later one of its book."""
     book = present.newest[alert.symbol]
     name, caveat = book.symbol, present.caveats.get(book.symbol)
     now = f"{name} is now in the {book.zone} zone."
@@ -105,7 +105,7 @@ def _standing(book: Alert, present: Present) -> str:
 
 
 def _measures(breaches: Sequence[Alert]) -> list[str]:
-    return [MEASURES[breach.measure] for breach in breaches]
+    return [MEASURE_WORDS[one.measure] for one in breaches if one.measure]
 
 
 def _danger(alert: Alert) -> tuple[int, int, str]:

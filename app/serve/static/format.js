@@ -1,39 +1,51 @@
-// Figures in words. A missing figure is an empty string, never a zero.
+// How figures are written: the rules of app/output/figures.py, to which a test holds these.
+// A missing figure is an empty string, never a zero.
 
 function numbers(options) {
-  const { format } = new Intl.NumberFormat("en-US", { signDisplay: "negative", ...options });
-  return (value) => (value == null ? "" : format(value).replace("-", "−"));
+  const { format } = new Intl.NumberFormat("en-US", { signDisplay: "negative", roundingMode: "halfEven", ...options });
+  // Given all of a float's digits, it rounds as Python does.
+  return (value) => (value == null ? "" : format(Number(value).toFixed(60)).replace("-", "−"));
 }
 
-const places = (digits) => ({ minimumFractionDigits: digits, maximumFractionDigits: digits });
+const WITH_PLACES = Array.from({ length: 9 }, (_, digits) => numbers({ minimumFractionDigits: digits, maximumFractionDigits: digits }));
+const inPercent = (digits) => (value) => (value == null ? "" : `${WITH_PLACES[digits](value * 100)}%`);
 
-export const count = numbers(places(0));
-export const quantity = numbers({ maximumFractionDigits: 8 });
-export const decimal = numbers(places(2));
-export const percent = numbers({ style: "percent", ...places(2) });
+export const [count, , decimal] = WITH_PLACES;
+export const percent = inPercent(2);
+// For levels, the ticks of charts, and the quantity that a form offers to trade.
 export const shortPercent = numbers({ style: "percent", maximumFractionDigits: 2 });
-export const wholePercent = numbers({ style: "percent", ...places(0) });
 export const shortMoney = numbers({ notation: "compact", maximumSignificantDigits: 3 });
-const significant = numbers({ maximumSignificantDigits: 3 });
+export const quantity = numbers({ maximumSignificantDigits: 15, maximumFractionDigits: 8, roundingPriority: "lessPrecision" });
 
-const ROUNDING = 1e-6; // what is left of amounts that cancel
-
-export function money(value) {
-  const size = Math.abs(value);
-  return (size >= 100 || size < ROUNDING ? count : size >= 1 ? decimal : significant)(value);
+/** A limit's use, a chance or a part of a total. Rounding never makes it none or all. */
+export function share(value) {
+  const text = inPercent(1)(value);
+  if (text === "100.0%" && Math.abs(value - 1) > 1e-12) return value > 1 ? ">100%" : ">99.9%";
+  return text === "0.0%" && value > 0 ? "<0.1%" : text;
 }
 
-// A `unit` is "fraction", "money" or the code of a currency.
+const RESIDUE = 1e-6; // what is left of amounts that cancel
+
+/** An amount has no decimals from 1,000, two from 1, and three significant digits below. */
+function places(size) {
+  if (!(size < 999.995 && size >= RESIDUE)) return 0;
+  return [2, 3, 4, 5, 6, 7].find((digits) => size * 10 ** digits >= 100) ?? 8;
+}
+
+export const largestOf = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value ?? 0)), 0);
+
+// A `unit` is "fraction", "money" or the code of a currency. `largest` is the largest of the figures
+// that stand together, and sets the decimals of them all.
 
 /** A figure without its currency, for a table that names it once. */
-export const bare = (unit, value) => (unit === "fraction" ? percent : money)(value);
+export const bare = (unit, value, largest) => (unit === "fraction" ? percent : WITH_PLACES[places(largestOf([value, largest]))])(value);
 
 export const currency = (unit) => (unit === "fraction" || unit === "money" ? "" : unit);
 
-export const amount = (unit, value) => (value != null && currency(unit) ? `${money(value)}\u00a0${unit}` : bare(unit, value));
+export const amount = (unit, value, largest) => bare(unit, value, largest) + (value != null && currency(unit) ? `\u00a0${unit}` : "");
 
 /** Puts a plus before a rise, unless it rounds to nothing. */
-export const signed = (format, unit, value) => (value > 0 && /[1-9]/.test(bare(unit, value)) ? "+" : "") + format(unit, value);
+export const signed = (format, unit, value, largest) => (value > 0 && /[1-9]/.test(bare(unit, value, largest)) ? "+" : "") + format(unit, value, largest);
 
 /** The unit in which a book is shown: a portfolio's money if it has any. */
 export const unitOf = (book) => (book.exposure == null ? book.unit : (book.currency ?? "money"));
@@ -42,11 +54,6 @@ export const inWhat = (unit) => (unit === "fraction" ? "in percent of its value"
 
 /** A row's next VaR, next ETL or charge, in the unit in which its book is shown. */
 export const ownFigure = (row, name) => (row.exposure == null ? row[name] : row[`${name}_amount`]);
-
-export function chance(value) {
-  if (value > 0 && value < 0.01) return "<1%";
-  return value > 0.99 && value < 1 - 1e-12 ? ">99%" : wholePercent(value);
-}
 
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const items = (joined) => (joined ? joined.split(";") : []);

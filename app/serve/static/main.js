@@ -67,7 +67,7 @@ async function redraw() {
   }
 }
 
-/** The firm is read first, and drawn while the server reads what may be thousands of instruments. */
+/** The firm is read first, and drawn while the server reads what may be thousands of assets. */
 async function readStore() {
   firm = await readFirm();
   [overview] = await Promise.all([readOverview(), !place().get("book") && show()]);

@@ -3,8 +3,13 @@
 const PATIENCE_MS = 15_000;
 const FITTING_MS = 180_000;
 
-/** The server answered, and said no. */
-export class Refusal extends Error {}
+/** The server answered, and said no. If it names a field, `parts` has the message in pieces. */
+export class Refusal extends Error {
+  constructor(message, parts) {
+    super(message);
+    this.parts = parts;
+  }
+}
 
 async function ask(path, { patience = PATIENCE_MS, ...options } = {}) {
   // A browser refuses to fetch an address with a password in it, and the page's own may have one.
@@ -12,7 +17,7 @@ async function ask(path, { patience = PATIENCE_MS, ...options } = {}) {
   const response = await fetch(url, { ...options, signal: AbortSignal.timeout(patience) });
   if (response.ok) return response.json();
   const body = await response.json().catch(() => ({}));
-  throw new Refusal(body.error ?? `The server answered ${response.status}.`);
+  throw new Refusal(body.error ?? `The server answered ${response.status}.`, body.parts);
 }
 
 /** A filter with a list of values is given once for each, and one with no value is left out. */

@@ -1,7 +1,7 @@
 // Reasons to doubt a book's figures, the gravest first.
 
 import { quoted } from "./caveats.js";
-import { flagsInWords } from "./flags.js";
+import { labels, meanings, membersByFlag } from "./flags.js";
 import { firstNames, items, plural } from "./format.js";
 
 function awaited(book) {
@@ -13,8 +13,8 @@ function awaited(book) {
 const SUSPECT = "suspect_history";
 
 function suspect(book) {
-  const moves = items(book.flags).filter((flag) => flag.startsWith(`${SUSPECT}:`)).map((flag) => flag.slice(SUSPECT.length + 1));
-  if (items(book.flags).includes("suspect_move")) moves.push(book.date);
+  const flags = membersByFlag(book.flags);
+  const moves = [...(flags.get(SUSPECT) ?? []), ...(flags.has("suspect_move") ? [book.date] : [])];
   const cure = "correct the close, or run “riskmon confirm” on it, with --split if it was a split";
   return moves.length && `the VaR rests on a suspect move (${firstNames(moves)}): ${cure}`;
 }
@@ -28,14 +28,13 @@ const NO_FORECAST = {
 const cause = (text) => text && quoted(text).replace(/\.$/, "");
 
 /** The flags that no other kind of trouble explains. */
-function flagged(book) {
-  const lacking = new Set(items(book.flags).filter((flag) => flag.startsWith("incomplete:")).map((flag) => flag.slice("incomplete:".length)));
-  const named = items(book.flags).filter((flag) => flag.includes(":"));
-  const isExplained = (flag) => {
-    const own = flag.includes(":") ? [flag] : named.filter((one) => one.startsWith(`${flag}:`));
-    return own.length > 0 && own.every((one) => lacking.has(one.slice(one.indexOf(":") + 1)));
-  };
-  return flagsInWords(items(book.flags).filter((flag) => !flag.startsWith(SUSPECT) && !(book.incomplete && isExplained(flag))).join(";"));
+function otherFlags(book) {
+  const flags = membersByFlag(book.flags);
+  const lacking = (book.incomplete && flags.get("incomplete")) || [];
+  return [...flags].flatMap(([flag, members]) => {
+    const others = members.filter((name) => !lacking.includes(name));
+    return flag === SUSPECT || (members.length && !others.length) ? [] : [[flag, others]];
+  });
 }
 
 const KINDS = {
@@ -46,7 +45,7 @@ const KINDS = {
   stale: (book) => book.stale && book.status !== "waiting" && `no close since ${book.last_close}`,
   pending: (book) => book.pending_closes && !book.out_of_date && `${plural(book.pending_closes, "input")} waiting for its stored history`,
   suspect,
-  flagged,
+  flagged: (book) => meanings(otherFlags(book)),
   "incomplete record": (book) => !book.incomplete && book.incomplete_in_year && `the zone rests on ${plural(book.incomplete_in_year, "incomplete day")}`,
   "no forecast": (book) => NO_FORECAST[book.status],
   "short record": (book) => book.zone && book.backtest_days < 250 && `the zone rests on ${plural(book.backtest_days, "day")} of 250`,
@@ -54,7 +53,9 @@ const KINDS = {
 
 export const TROUBLE_KINDS = Object.keys(KINDS);
 
-const found = (kinds, book) => kinds.map((kind) => ({ kind, text: KINDS[kind](book) })).filter(({ text }) => text);
+/** `tags` stand for the `text` where there is little room. */
+const found = (kinds, book) => kinds.map((kind) => ({ kind, text: KINDS[kind](book) })).filter(({ text }) => text)
+  .map((one) => ({ ...one, tags: one.kind === "flagged" ? labels(otherFlags(book)) : [one.kind] }));
 
 export const troubles = (book) => (book.status === "retired" ? [] : found(TROUBLE_KINDS, book));
 

@@ -12,6 +12,14 @@ from .registry import Listing, Query
 
 _DECLARED = """(SELECT name, arg_max(record ->> 'quotes', number) AS quotes
                 FROM ledger WHERE kind = 'curve' GROUP BY name)"""
+# The store has no settings of a book that Kafka feeds, but an option's terms may name it.
+_KIND = """CASE
+    WHEN kind <> 'quote' THEN kind
+    WHEN name IN (SELECT symbol FROM snapshots WHERE (settings ->> 'values') = 'rates') THEN 'rate'
+    WHEN name IN (SELECT symbol FROM snapshots WHERE (settings ->> 'values') = 'volatilities'
+                  UNION ALL SELECT record ->> 'vol' FROM ledger WHERE kind = 'instrument')
+        THEN 'volatility'
+    ELSE kind END"""
 
 
 def name_of(symbol: str) -> str:
@@ -23,7 +31,7 @@ class CurveStatus(NamedTuple):
     """How far a curve, a surface or a lone quote has come, whichever of its tenors have ended."""
 
     symbol: str
-    kind: str  # curve, surface or quote
+    kind: str  # curve, surface, rate or volatility; quote if the store can't tell which
     quotes: str | None  # zero or par
     date: dt.date
     nodes: int  # that have a close on `date`
@@ -33,8 +41,12 @@ class CurveStatus(NamedTuple):
     is_sample: bool = False  # whether the store holds only the demo's prices
 
     @property
+    def has_nodes(self) -> bool:
+        return self.kind in ("curve", "surface")
+
+    @property
     def pattern(self) -> str:
-        return self.symbol if self.kind == "quote" else every_node(self.symbol)
+        return every_node(self.symbol) if self.has_nodes else self.symbol
 
     def missed_closes(self, stated: Mapping[str, str], today: dt.date) -> int:
         if self.is_sample:
@@ -52,7 +64,8 @@ CURVES = Query(
                 sum(coalesce(late, 0) + coalesce(waiting, 0))::BIGINT AS pending_closes,
                 coalesce(max(last_date) - max(last_weekend) < 14, false) AS trades_weekends,
                 {IS_SAMPLE} AS is_sample
-         FROM (SELECT *, symbol AS node, max(last_date) OVER (PARTITION BY name, kind) AS newest
+         FROM (SELECT * REPLACE ({_KIND} AS kind), symbol AS node,
+                      max(last_date) OVER (PARTITION BY name, kind) AS newest
                FROM quote_books WHERE status <> 'retired')
          LEFT JOIN (SELECT symbol, count(*) AS late FROM pending_prices GROUP BY symbol)
              USING (symbol)

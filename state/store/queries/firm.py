@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import NamedTuple
 
-from ...oversight import MEASURE_NAMES
+from ...measures import MEASURES
 from .registry import Listing, Query
 from .selection import Selection
 
@@ -83,7 +83,7 @@ def _firm(selection: Selection) -> str:
                 FROM shown_limits SEMI JOIN day USING (symbol, date)
                 QUALIFY row_number() OVER (PARTITION BY symbol ORDER BY
                     list_position(['breach', 'warning', 'unmeasured', 'ok'], state),
-                    utilisation DESC, list_position({list(MEASURE_NAMES)}, measure)) = 1),
+                    utilisation DESC, list_position({list(MEASURES)}, measure)) = 1),
             incomplete AS (FROM incomplete_days SEMI JOIN day USING (symbol, date)),
             worst AS (
                 SELECT symbol, scenario, stresses.pnl FROM stresses JOIN day USING (symbol, date)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .registry import Query
 from .selection import Selection
 
-_LOOK_BACK_DAYS = 31  # from a past date, for an instrument's last row
+_LOOK_BACK_DAYS = 31  # from a past date, for an asset's last row
 
 
 class Arrival(NamedTuple):
@@ -63,8 +63,8 @@ UNDELIVERED_SUMMARIES = Query(
 )
 
 
-class InstrumentDay(NamedTuple):
-    """An instrument's last official row, or its last up to a date. `move` is that day's."""
+class AssetDay(NamedTuple):
+    """An asset's last official row, or its last up to a date. `move` is that day's."""
 
     symbol: str
     date: dt.date
@@ -80,7 +80,7 @@ class InstrumentDay(NamedTuple):
     flags: str
 
 
-def _instrument_days(selection: Selection) -> str:
+def _asset_days(selection: Selection) -> str:
     days = "FROM latest_rows WHERE official"
     if selection.end:
         end = f"DATE '{selection.end.isoformat()}'"
@@ -93,4 +93,4 @@ def _instrument_days(selection: Selection) -> str:
                 SEMI JOIN (FROM books WHERE status <> 'retired') USING (symbol))"""
 
 
-INSTRUMENT_DAYS = Query("instrument_days", InstrumentDay, _instrument_days)
+ASSET_DAYS = Query("asset_days", AssetDay, _asset_days)

@@ -94,7 +94,7 @@ def _unsigned_by_book(store: Store) -> dict[str, int]:
 
 
 def _recent_events(store: Store, portfolios: Set[str]) -> list[RecentEvent]:
-    """The portfolios' come first, however many newer ones the instruments have."""
+    """The portfolios' come first, however many newer ones the assets have."""
     newest = RECENT_EVENTS.read_all(store, Selection(limit=_MOST_EVENTS))
     own = Selection(tuple(portfolios), limit=_MOST_EVENTS)
     first = RECENT_EVENTS.read_all(store, own) if portfolios else []

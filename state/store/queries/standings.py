@@ -3,6 +3,7 @@
 import datetime as dt
 from typing import NamedTuple
 
+from ...measures import MEASURES
 from .registry import Query
 from .selection import Selection
 
@@ -47,5 +48,5 @@ STANDINGS = Query(
     "standings",
     LimitLine,
     _standings,
-    "symbol, date, list_position(['var', 'etl', 'charge', 'stress'], measure)",
+    f"symbol, date, list_position({list(MEASURES)}, measure)",
 )

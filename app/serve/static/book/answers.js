@@ -3,8 +3,19 @@
 import { fill, h, note } from "../dom.js";
 import { compute, Refusal } from "../server.js";
 
-/** Gives its `element`, `ask` to fill it, and `follow`, which is told of each refresh. The `hint` shows until then. */
-export function answerBox(hint) {
+/** Spells a field of a request as the form has it. `written` gives what is typed or chosen for a value. */
+export const labelled = (label, written = String) => (value) => (value == null ? `“${label}”` : `“${written(value)}” under “${label}”`);
+
+export const optionOf = (select) => (value) => [...select.options].find((option) => option.value === value).text;
+
+function inFormWords({ message, parts }, fields) {
+  const spelt = parts?.map((part) => (typeof part === "string" ? part : fields[part.field]?.(part.value)));
+  return spelt?.includes(undefined) === false ? spelt.join("") : message;
+}
+
+/** Gives its `element`, `ask` to fill it, and `follow`, which is told of each refresh. The `hint` shows until then.
+ *  `fields` has a `labelled` for each field that a refusal may name. */
+export function answerBox(fields, hint) {
   const status = h("div", { role: "status" });
   const problem = h("p", { class: "refusal", role: "alert" });
   const details = h("div");
@@ -28,7 +39,7 @@ export function answerBox(hint) {
       show(...draw(answer));
       if (asked !== basis) outdate("The book has changed since. Ask again for its new figures.");
     } catch (error) {
-      if (mine === turn) show(null, null, error instanceof Refusal ? error.message : "The server did not answer. Try again.");
+      if (mine === turn) show(null, null, error instanceof Refusal ? inFormWords(error, fields) : "The server did not answer. Try again.");
     }
   }
 

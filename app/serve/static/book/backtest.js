@@ -3,7 +3,7 @@
 import { download } from "../csv.js";
 import { address, day, figures, h, note, panel, tag, zone, zoneChange } from "../dom.js";
 import { flagsInWords } from "../flags.js";
-import { bare, capital, chance, cost, count, inWhat, items, nextZone, ownFigure, shortPercent } from "../format.js";
+import { bare, capital, cost, count, inWhat, items, nextZone, ownFigure, share, shortPercent } from "../format.js";
 import { folded, table } from "../table.js";
 import { chargeChart, countChart, hasMoneyHistory, returnsChart } from "./charts.js";
 import { backtestFigures } from "./figures.js";
@@ -28,7 +28,7 @@ export const charge = ({ book, history, unit }) => panel({ title: "Daily capital
 export function outlook({ book, isPast }) {
   if (isPast) return panel("Backtest", figures(backtestFigures(book)));
   const leave = items(book.violations_leave);
-  const odds = (title, remark, suffix) => ({ title: [title, h("small", null, remark)], cell: (name) => chance(book[`${name}_${suffix}`]) });
+  const odds = (title, remark, suffix) => ({ title: [title, h("small", null, remark)], cell: (name) => share(book[`${name}_${suffix}`]) });
   const columns = [
     { title: ["Chance of", h("small", null, "this or worse")], text: true, cell: zone },
     odds("20 days", "nominal rate", "20"),
@@ -64,7 +64,7 @@ export function amendments({ book, changes }) {
 }
 
 function modelTable(name, { book, unit }, models) {
-  const inUnit = (title, name) => ({ title, cell: (row) => bare(unit, ownFigure(row, name)) });
+  const inUnit = (title, name) => ({ title, cell: (row) => bare(unit, ownFigure(row, name), row.exposure ?? row.capital_charge) });
   const official = (row) => row.model === book.model;
   const columns = [
     { title: "Model", text: true, kind: "name", cell: (row) => (official(row) ? [h("b", null, row.model), " ", tag("official")] : row.model) },

@@ -1,12 +1,12 @@
 // How the page shows the charts of plots.js. They share one cursor and one zoom.
 
 import { h } from "../dom.js";
-import { count, money, percent, shortMoney, shortPercent } from "../format.js";
+import { bare, count, percent, shortMoney, shortPercent } from "../format.js";
 import { plotCharges, plotCounts, plotReturns } from "../plots.js";
 
 const FORMATS = {
   fraction: { value: percent, tick: shortPercent },
-  money: { value: money, tick: shortMoney },
+  money: { value: (value) => bare("money", value), tick: shortMoney },
   count: { value: count, tick: count },
 };
 

@@ -2,7 +2,7 @@
 
 import { download } from "../csv.js";
 import { bookLink, button, h, note, panel, signedBar } from "../dom.js";
-import { bare, count, inWhat, signed, wholePercent } from "../format.js";
+import { bare, count, inWhat, largestOf, share, signed } from "../format.js";
 import { limitUse } from "../limits.js";
 import { folded, table } from "../table.js";
 
@@ -38,18 +38,18 @@ function memberRecords({ components, componentsBefore, member_pnl, unit }) {
   }).sort(byVar);
 }
 
-function figureColumns(unit, records) {
-  const plain = (name, title, more) => ({ name, title, cell: (one) => bare(unit, one[name]), ...more });
-  const moved = (name, title, more) => records.some((one) => one[name] != null) && plain(name, title, { cell: (one) => signed(bare, unit, one[name]), ...more });
+function figureColumns(unit, records, size) {
+  const plain = (name, title, more) => ({ name, title, cell: (one) => bare(unit, one[name], size), ...more });
+  const moved = (name, title, more) => records.some((one) => one[name] != null) && plain(name, title, { cell: (one) => signed(bare, unit, one[name], size), ...more });
   const whole = totals(records, ["var"]).var;
-  const largest = records.reduce((most, one) => Math.max(most, Math.abs(one.var)), 0);
-  const share = {
+  const largest = largestOf(records.map((one) => one.var));
+  const part = {
     name: "share",
     title: "Share",
     kind: "barred",
-    cell: (one) => one.var != null && whole > 0 && [wholePercent(one.var / whole), signedBar(one.isSum ? 0 : one.var, largest)],
+    cell: (one) => one.var != null && whole > 0 && [share(one.var / whole), signedBar(one.isSum ? 0 : one.var, largest)],
   };
-  return { plain, moved, share };
+  return { plain, moved, share: part };
 }
 
 /** The cells of a line that adds up some records. */
@@ -64,9 +64,10 @@ export function members(data, offer) {
   const { book, books, unit, isPast } = data;
   const records = memberRecords(data);
   if (!records.length) return null;
-  const { plain, moved, share } = figureColumns(unit, records);
-  const position = (one) => (isPast || one.isSum || !one.position ? bare(unit, one.position)
-    : button(`trade ${one.member}`, bare(unit, one.position), () => offer(one.member, one.position), { class: "offer", title: "Try a trade", "aria-label": `${bare(unit, one.position)}. Try a trade in ${one.member}` }));
+  const { plain, moved, share } = figureColumns(unit, records, book.exposure);
+  const size = (one) => bare(unit, one.position, book.exposure);
+  const position = (one) => (isPast || one.isSum || !one.position ? size(one)
+    : button(`trade ${one.member}`, size(one), () => offer(one.member, one.position), { class: "offer", title: "Try a trade", "aria-label": `${size(one)}. Try a trade in ${one.member}` }));
   const columns = [
     { name: "name", title: "Member", text: true, kind: "name", cell: (one) => (books.has(one.member) ? bookLink(one.member, "member", isPast ? book.date : null) : one.member) },
     plain("position", unit === "fraction" ? "Weight" : "Position", { cell: position }),
@@ -97,7 +98,7 @@ export function members(data, offer) {
 export function desks({ book, desks: parts, unit, isPast, firm }) {
   if (!parts.length) return null;
   const records = parts.map((part) => ({ desk: part.desk, gross_exposure: scaled(part, "weight"), ...risks(part), unit })).sort(byVar);
-  const { plain, share } = figureColumns(unit, records);
+  const { plain, share } = figureColumns(unit, records, book.exposure);
   const own = (one) => !isPast && firm.portfolios.get(one.desk)?.measure && firm.portfolios.get(one.desk);
   const columns = [
     { name: "name", title: "Desk", text: true, kind: "name", cell: (one) => (one.desk ? bookLink(one.desk, "desk", isPast ? book.date : null) : "Its own positions") },

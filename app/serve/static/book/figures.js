@@ -8,7 +8,7 @@ const marked = (book, text) => text && [text, mark(book)];
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 /** For a figure that is stored as a fraction of the gross exposure. */
-const scaled = ({ book, unit }, name) => amount(unit, book[name] == null ? null : book[name] * (book.exposure ?? 1));
+const scaled = ({ book, unit }, name) => amount(unit, book[name] == null ? null : book[name] * (book.exposure ?? 1), book.exposure);
 
 function longAndShort({ book, unit, components }) {
   const side = (sign) => bare(unit, sum(components.map(({ weight }) => Math.max(sign * weight, 0))) * (book.exposure ?? 1));
@@ -17,7 +17,7 @@ function longAndShort({ book, unit, components }) {
 
 export function tomorrow(data) {
   const { book, unit, components } = data;
-  const both = (label, name) => [label, marked(book, amount(unit, ownFigure(book, name))), book.exposure > 0 && `${percent(ownFigure(book, name) / book.exposure)} of exposure`];
+  const both = (label, name) => [label, marked(book, amount(unit, ownFigure(book, name), book.exposure)), book.exposure > 0 && `${percent(ownFigure(book, name) / book.exposure)} of exposure`];
   const gross = book.exposure ?? (components.length ? sum(components.map(({ weight }) => Math.abs(weight))) : null);
   return panel({ title: "For the next trading day", remark: ["after the close of ", day(book.date)], kind: "broad" }, figures([
     both("Value-at-Risk", "next_var"),
@@ -33,9 +33,9 @@ export function lastDay({ book, unit }) {
   const shown = inMoney ? unit : book.unit;
   const verdict = (isViolation) => isViolation && h("b", { class: "red" }, "a violation");
   return panel({ title: "The last day", remark: day(book.date) }, figures([
-    [shown === "fraction" ? "Return" : "P&L", marked(book, signed(amount, shown, inMoney ? book.pnl : book.return)), verdict(book.violation)],
-    ["Actual P&L", signed(amount, unit, book.actual_pnl), verdict(book.actual_violation)],
-    ["That day's VaR", amount(shown, inMoney ? book.var_amount : book.var)],
+    [shown === "fraction" ? "Return" : "P&L", marked(book, signed(amount, shown, inMoney ? book.pnl : book.return, book.exposure)), verdict(book.violation)],
+    ["Actual P&L", signed(amount, unit, book.actual_pnl, book.exposure), verdict(book.actual_violation)],
+    ["That day's VaR", amount(shown, inMoney ? book.var_amount : book.var, book.exposure)],
   ]));
 }
 

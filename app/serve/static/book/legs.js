@@ -2,6 +2,8 @@
 
 import { button, field, h } from "../dom.js";
 
+export const RATE = "Exchange rate, if it needs one", TERMS = "Terms, if it is a new instrument";
+
 let lists = 0;
 
 /** With `isTrade`, a symbol that is not held may also have its terms, and the rate that converts it. */
@@ -15,7 +17,7 @@ export function legs(numberLabel, example, isTrade = false) {
     const text = (more) => h("input", { autocomplete: "off", spellcheck: false, ...more });
     const leg = { symbol: text({ list: known.id, input: () => offerTerms(leg), change: () => offerTerms(leg, true) }), number: text({ placeholder: example }), rate: text({ placeholder: "EURUSD, or none" }) };
     leg.terms = text({ placeholder: "kind=bond, coupon=4.25%, maturity=2035-02-15" });
-    leg.ifNew = h("div", { class: "legs" }, field("Exchange rate, if it needs one", leg.rate), field("Terms, if it is a new instrument", leg.terms));
+    leg.ifNew = h("div", { class: "legs" }, field(RATE, leg.rate), field(TERMS, leg.terms));
     leg.element = h("div", { class: "leg" }, field("Symbol", leg.symbol), field(numberLabel, leg.number),
       button(null, "×", () => remove(leg), { "aria-label": "Remove this line" }), leg.ifNew);
     lines.append(leg.element);

@@ -15,9 +15,9 @@ export function limits({ book, limits: uses, exceptions, unit }) {
   }
   const columns = [
     { title: "On", text: true, kind: "name", cell: (use) => h("b", null, capital(MEASURES[use.measure])) },
-    { title: "Figure", cell: (use) => bare(unit, use.value) },
-    { title: "Limit", cell: (use) => bare(unit, use.limit) },
-    { title: "Room", cell: (use) => use.value != null && bare(unit, use.limit - use.value) },
+    { title: "Figure", cell: (use) => bare(unit, use.value, use.limit) },
+    { title: "Limit", cell: (use) => bare(unit, use.limit, use.value) },
+    { title: "Room", cell: (use) => use.value != null && bare(unit, use.limit - use.value, Math.max(use.limit, use.value)) },
     { title: "Used", text: true, kind: "across apart", label: "", cell: (use) => [limitUse(use.utilisation, use.state), since(use)] },
   ];
   const order = Object.keys(MEASURES);
@@ -34,9 +34,9 @@ export function varChange({ var_changes: [change], unit }) {
   const largest = Math.max(...Object.keys(CAUSES).map((cause) => Math.abs(change[cause])));
   const columns = [
     { name: "cause", title: "Cause", text: true, cell: (cause) => CAUSES[cause] },
-    { name: "change", title: "Change", kind: "barred", cell: (cause) => [signed(bare, unit, change[cause]), signedBar(change[cause], largest)] },
+    { name: "change", title: "Change", kind: "barred", cell: (cause) => [signed(bare, unit, change[cause], change.next_var), signedBar(change[cause], largest)] },
   ];
-  const foot = [{ cause: "In all", change: [signed(bare, unit, change.next_var - change.previous_var), signedBar(0, 0)] }];
+  const foot = [{ cause: "In all", change: [signed(bare, unit, change.next_var - change.previous_var, change.next_var), signedBar(0, 0)] }];
   const remark = `from ${bare(unit, change.previous_var)} to ${bare(unit, change.next_var)}`;
   return panel({ title: "Why the VaR changed", remark }, table("Causes", columns, Object.keys(CAUSES), { foot }));
 }

@@ -3,21 +3,22 @@
 import { download } from "../csv.js";
 import { button, day, field, form, h, note, panel, select, signedBar } from "../dom.js";
 import { flagsInWords } from "../flags.js";
-import { amount, bare, capital, inWhat, NODE, signed } from "../format.js";
+import { amount, bare, capital, inWhat, largestOf, NODE, signed } from "../format.js";
 import { folded, table } from "../table.js";
-import { answerBox } from "./answers.js";
+import { answerBox, labelled, optionOf } from "./answers.js";
 import { heldSymbols } from "./contributions.js";
 import { legs } from "./legs.js";
 
 const FEW = 12;
+const OTHERS = "The other symbols";
 const KINDS = { replay: "Replay a period", shock: "Shock symbols", days: "Find the worst days", weeks: "Find the worst weeks" };
 
 const remark = (flags) => flags && h("small", null, capital(flagsInWords(flags)), ".");
 const worstFirst = (records, sign) => [...records].sort((a, b) => (a.pnl == null) - (b.pnl == null) || sign * (b.pnl - a.pnl));
 
 function pnlColumn(unit, records) {
-  const largest = records.reduce((most, one) => Math.max(most, Math.abs(one.pnl)), 0);
-  return { title: "P&L", kind: "barred", cell: (one) => [one.pnl == null ? "no figure" : signed(bare, unit, one.pnl), signedBar(one.pnl, largest)] };
+  const largest = largestOf(records.map((one) => one.pnl));
+  return { title: "P&L", kind: "barred", cell: (one) => [one.pnl == null ? "no figure" : signed(bare, unit, one.pnl, largest), signedBar(one.pnl, largest)] };
 }
 
 /** `run(name)` shows a scenario by member. */
@@ -33,14 +34,16 @@ export function scenarios({ book, stresses, unit }, run) {
 
 function source(text) {
   if (text?.startsWith("proxy:")) return h("small", null, `Moved as its proxy, ${text.slice("proxy:".length)}`);
+  if (text?.startsWith("stand_in:")) return h("small", null, `Moved by history, with a stand-in for ${text.slice("stand_in:".length)}`);
   return text && h("small", null, "No history, so a cautious estimate");
 }
 
 function byMember(answer, sign) {
   const { unit, members, description, pnl, stand_ins, notes } = answer;
+  const largest = largestOf(members.map((one) => one.value));
   const columns = [
     { title: "Member", text: true, kind: "prose", cell: (one) => [one.member, source(one.source)] },
-    { title: unit === "fraction" ? "Weight" : "Value", minor: true, cell: (one) => bare(unit, one.value) },
+    { title: unit === "fraction" ? "Weight" : "Value", minor: true, cell: (one) => bare(unit, one.value, largest) },
     { title: "Move", cell: (one) => signed(bare, "fraction", one.return) },
     pnlColumn(unit, members),
   ];
@@ -69,11 +72,12 @@ function byPeriod(answer, kind, replay) {
 export function stressPanel() {
   const kind = select(KINDS, { change: showFields });
   const [from, to] = [0, 1].map(() => h("input", { type: "date", required: "" }));
-  const shocks = legs("Move in %, bp or pt", "−20, +100bp or +10pt"), answer = answerBox();
+  const shocks = legs("Move in %, bp or pt", "−20, +100bp or +10pt");
   const others = select({ still: "stay still", correlated: "move by their correlation" });
+  const answer = answerBox({ others: labelled(OTHERS, optionOf(others)) });
   const fields = {
     replay: h("fieldset", { class: "actions" }, field("From the close of", from), field("To the close of", to)),
-    shock: h("fieldset", null, shocks.element, field("The other symbols", others)),
+    shock: h("fieldset", null, shocks.element, field(OTHERS, others)),
   };
   const inputs = form(submit, field("Test", kind), fields.replay, fields.shock, h("div", { class: "actions" }, h("button", { class: "choice primary" }, "Run the test")));
   const element = panel("Stress test", inputs, answer.element);

@@ -4,12 +4,13 @@ import { field, form, h, note, panel, select } from "../dom.js";
 import { amount, bare, capital, inWhat, quantity, signed } from "../format.js";
 import { limitUse, MEASURES } from "../limits.js";
 import { table } from "../table.js";
-import { answerBox } from "./answers.js";
+import { answerBox, labelled, optionOf } from "./answers.js";
 import { heldSymbols } from "./contributions.js";
-import { legs } from "./legs.js";
+import { legs, RATE, TERMS } from "./legs.js";
 import { hasTerms } from "./worked-out.js";
 
 const FIGURES = { var: "VaR", etl: "ETL", capital_charge: "Charge", capital_charge_60: "Charge in 60 days" };
+const UNIT = "Changes are in";
 const HINT = "Click a position above, or type any symbol that has prices, or a new one with its terms. A minus sells. You will see the VaR after the trade, and whether the limits hold, here and in the portfolios above.";
 
 const limitName = ({ symbol, measure }) => `${symbol}'s ${MEASURES[measure]} limit`;
@@ -37,9 +38,9 @@ function prices(members, unit) {
 function effect({ members, figures, limits, unit, notes }) {
   const columns = [
     { title: capital(inWhat(unit)), text: true, kind: "prose", cell: (one) => FIGURES[one.figure] },
-    { title: "Before", minor: true, cell: (one) => bare(unit, one.before) },
-    { title: "After", cell: (one) => bare(unit, one.after) },
-    { title: "Change", cell: (one) => signed(bare, unit, one.change) },
+    { title: "Before", minor: true, cell: (one) => bare(unit, one.before, one.after) },
+    { title: "After", cell: (one) => bare(unit, one.after, one.before) },
+    { title: "Change", cell: (one) => signed(bare, unit, one.change, Math.max(one.before, one.after)) },
   ];
   const uses = limits.map((one) => h("li", null,
     h("span", { class: "named" }, limitName(one)),
@@ -50,9 +51,10 @@ function effect({ members, figures, limits, unit, notes }) {
 
 /** Gives the panel's `element`, its `update`, `know`, and `offer`, which proposes to close a position. */
 export function whatIfPanel() {
-  const trade = legs("Change", "−100", true), answer = answerBox(HINT);
+  const trade = legs("Change", "−100", true);
   const units = select({ amount: "money", quantity: "shares, contracts or face" });
-  const [unitField, percentNote] = [field("Changes are in", units), note("Changes are in percent of the portfolio's value.")];
+  const answer = answerBox({ fx: labelled(RATE), multiplier: labelled(TERMS, (size) => `multiplier=${size}`), unit: labelled(UNIT, optionOf(units)) }, HINT);
+  const [unitField, percentNote] = [field(UNIT, units), note("Changes are in percent of the portfolio's value.")];
   const inputs = form(submit, trade.element, percentNote, h("div", { class: "actions" }, unitField, h("button", { class: "choice primary" }, "Try the trade")));
   const element = panel({ title: "What if", remark: "nothing is stored" }, h("div", { class: "beside" }, inputs, answer.element));
   inputs.addEventListener("input", answer.outdate);

@@ -2,7 +2,7 @@
 
 import { download } from "../csv.js";
 import { button, day, fill, h, note, panel, row, signedBar, slot } from "../dom.js";
-import { bare, inWhat, quantity, signed } from "../format.js";
+import { bare, inWhat, largestOf, quantity, signed } from "../format.js";
 import { compute, Refusal } from "../server.js";
 import { folded, table } from "../table.js";
 
@@ -13,7 +13,6 @@ const FIGURES = { value: "Value", delta: "Delta", gamma: "Gamma", vega: "Vega", 
 
 export const hasTerms = (line) => ["bond", "swap", "forward", "option"].includes(line?.kind);
 
-const largestOf = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
 const total = (lines, name) => lines.reduce((sum, line) => sum + line[name], 0);
 
 /** Pairs of a name and a figure, as bars with their sum. */
@@ -21,9 +20,9 @@ function bars(name, titles, unit, pairs) {
   const largest = largestOf(pairs.map(([, value]) => value));
   const columns = [
     { name: "name", title: titles[0], text: true, cell: ([label]) => label },
-    { name: "value", title: titles[1], kind: "barred", cell: ([, value]) => [signed(bare, unit, value), signedBar(value, largest)] },
+    { name: "value", title: titles[1], kind: "barred", cell: ([, value]) => [signed(bare, unit, value, largest), signedBar(value, largest)] },
   ];
-  return table(name, columns, pairs, { foot: [{ name: "In all", value: [signed(bare, unit, total(pairs, 1)), signedBar(0, 0)] }] });
+  return table(name, columns, pairs, { foot: [{ name: "In all", value: [signed(bare, unit, total(pairs, 1), largest), signedBar(0, 0)] }] });
 }
 
 /** One class alone would only repeat the P&L. */
@@ -48,13 +47,14 @@ function byTenor({ members, unit }) {
 function sensitivities(answer) {
   const { members, unit, causes, notes } = answer;
   const names = Object.keys(FIGURES).filter((name) => members.some((line) => line[name]));
+  const largest = Object.fromEntries(names.map((name) => [name, largestOf(members.map((line) => line[name]))]));
   const columns = [
     { name: "name", title: "Member", text: true, kind: "name", cell: (line) => [line.member, causes[line.member] && h("small", null, "can't be valued")] },
     { title: "Kind", text: true, cell: (line) => line.kind },
     { title: "Quantity", cell: (line) => quantity(line.quantity) },
-    ...names.map((name) => ({ name, title: FIGURES[name], cell: (line) => bare(unit, line[name]) })),
+    ...names.map((name) => ({ name, title: FIGURES[name], cell: (line) => bare(unit, line[name], largest[name]) })),
   ];
-  const foot = [{ name: "Total", ...Object.fromEntries(names.map((name) => [name, bare(unit, total(members, name))])) }];
+  const foot = [{ name: "Total", ...Object.fromEntries(names.map((name) => [name, bare(unit, total(members, name), largest[name])])) }];
   return panel(
     { title: "Values and sensitivities", remark: inWhat(unit), tools: download(answer, "sensitivities", members.map((line) => ({ ...line, unit }))) },
     folded(`sensitivities of ${answer.symbol}`, members, FEW, (shown) => table("Sensitivities", columns, shown, { kind: "cards", foot })),

@@ -16,10 +16,10 @@ const COLUMNS = [
   { title: "Sign-off", kind: "corner", cell: signButton },
 ];
 
-/** The portfolios' are listed. The instruments' may be thousands, so they are only counted. */
-export function awaiting({ portfolios, unsigned, unsigned_counts }, instruments, search) {
+/** The portfolios' are listed. The assets' may be thousands, so they are only counted. */
+export function awaiting({ portfolios, unsigned, unsigned_counts }, assets, search) {
   const older = unsigned_counts.violation + unsigned_counts.limit_breach - unsigned.length;
-  const others = instruments.filter((book) => book.unsigned && book.status !== "retired");
+  const others = assets.filter((book) => book.unsigned && book.status !== "retired");
   const total = others.reduce((sum, book) => sum + book.unsigned, 0);
   const draw = (shown, rest) => [
     table("Unsigned", COLUMNS, shown, { kind: "cards" }),
@@ -28,6 +28,6 @@ export function awaiting({ portfolios, unsigned, unsigned_counts }, instruments,
   return (portfolios.size > 0 || total > 0) && panel(
     "Awaiting a signature",
     unsigned.length ? folded("unsigned", unsigned, FEW, draw) : portfolios.size > 0 && note("No portfolio has anything to sign."),
-    total > 0 && note(`Unsigned in the instruments' own records: ${plural(total, "violation")} of `, button("unsigned", plural(others.length, "instrument"), () => search("unsigned"), { class: "link" }), "."),
+    total > 0 && note(`Unsigned in the assets' own records: ${plural(total, "violation")} of `, button("unsigned", plural(others.length, "asset"), () => search("unsigned"), { class: "link" }), "."),
   );
 }

@@ -1,7 +1,7 @@
-// What changed, what is about to, and what is in trouble. Portfolios come before instruments.
+// What changed, what is about to, and what is in trouble. Portfolios come before assets.
 
 import { bookLink, button, day, h, note, panel, zone, zoneChange } from "../dom.js";
-import { amount, chance, cost, count, items, nextZone, plural } from "../format.js";
+import { amount, cost, count, items, nextZone, plural, share } from "../format.js";
 import { folded } from "../table.js";
 import { TROUBLE_KINDS } from "../trouble.js";
 import { curveTroubles } from "./curves.js";
@@ -50,7 +50,7 @@ function warning(book) {
     [bookLink(book.symbol, "near"), ` ${plural(book.violations_to_next_zone, "violation")} from `, zone(nextZone(book))],
     null,
     [
-      `The chance within 60 days is ${chance(odds(book))}, or ${chance(odds(book, "_recent"))} at its recent rate. ${cost(book)} `,
+      `The chance within 60 days is ${share(odds(book))}, or ${share(odds(book, "_recent"))} at its recent rate. ${cost(book)} `,
       leaves && ["The oldest stops counting about ", day(leaves), "."],
     ],
   );
@@ -72,11 +72,11 @@ function trouble(books, { curves, rejects }, search) {
   const entries = TROUBLE_KINDS.flatMap((kind) => {
     const text = (book) => book.troubles.find((one) => one.kind === kind)?.text;
     const found = books.filter(text).sort(portfoliosFirst);
-    const instruments = found.filter((book) => !book.is_portfolio).length;
+    const assets = found.filter((book) => !book.is_portfolio).length;
     const counts = [
-      found.length > instruments && plural(found.length - instruments, "portfolio"),
-      found.length > instruments && instruments > 0 && ", ",
-      instruments > 0 && button(kind, plural(instruments, "instrument"), () => search(kind), { class: "link" }),
+      found.length > assets && plural(found.length - assets, "portfolio"),
+      found.length > assets && assets > 0 && ", ",
+      assets > 0 && button(kind, plural(assets, "asset"), () => search(kind), { class: "link" }),
     ];
     const named = found.slice(0, NAMED).map((book) => h("span", { class: "named" }, bookLink(book.symbol, kind), `: ${text(book)}`));
     return found.length ? [line(h("b", { class: "kind" }, kind), counts, named)] : [];

@@ -3,8 +3,8 @@
 
 import { caveat, quoted } from "../caveats.js";
 import { bookLink, day, h, listed } from "../dom.js";
-import { amount, count, items, plural, shortPercent } from "../format.js";
-import { MEASURES, used } from "../limits.js";
+import { amount, count, items, plural, share, shortPercent } from "../format.js";
+import { MEASURES } from "../limits.js";
 
 const NAMED = 3;
 
@@ -37,7 +37,7 @@ function standing(lines, state, word) {
   const found = lines.filter((line) => line.limit_state === state).sort((a, b) => b.utilisation - a.utilisation);
   if (found.length !== 1) return found.length > 0 && [names(found, state), ` are ${word} a limit. `];
   const [{ measure, utilisation }] = found;
-  return [names(found, state), ` is ${word} its ${MEASURES[measure]} limit, at ${used(utilisation)}. `];
+  return [names(found, state), ` is ${word} its ${MEASURES[measure]} limit, at ${share(utilisation)}. `];
 }
 
 function limits(lines) {

@@ -29,13 +29,13 @@ function name(line, troubles, redraw) {
       bookLink(line.symbol, "tree"),
       line.depth > 0 && unseen(` under ${line.parent}`),
       line.desks && !line.isOpen && [" ", h("span", { class: "aside" }, plural(line.desks, "desk"))],
-      troubles.length > 0 && below(troubles.map(({ kind, text }, at) => [at > 0 && " · ", kind === "flagged" && text.length <= SHORT ? text : h("span", { title: text, class: kind === caveat(line) ? "yellow" : null }, kind)])),
+      troubles.length > 0 && below(troubles.map(({ kind, text, tags }, at) => [at > 0 && " · ", kind === "flagged" && text.length <= SHORT ? text : h("span", { title: text, class: kind === caveat(line) ? "yellow" : null }, tags.join(" · "))])),
     ];
   return h("div", { class: "branch" }, toggle, h("span", null, content));
 }
 
 function figureColumns(lines, latest) {
-  const change = (line) => withCurrency(line, signed(bare, line.unit, line.var_change));
+  const change = (line) => withCurrency(line, signed(bare, line.unit, line.var_change, line.next_var));
   return [
     {
       title: ["VaR", latest && below("for the day after ", day(latest))],
@@ -46,12 +46,12 @@ function figureColumns(lines, latest) {
     {
       title: ["P&L", latest && below("on ", day(latest))],
       label: "P&L",
-      cell: (line) => [withCurrency(line, signed(bare, line.unit, line.pnl)), mark(line), line.violation && below(h("b", { class: "red" }, "violation"))],
+      cell: (line) => [withCurrency(line, signed(bare, line.unit, line.pnl, line.next_var)), mark(line), line.violation && below(h("b", { class: "red" }, "violation"))],
     },
     lines.some((line) => line.scenario) && {
       title: "Worst scenario",
       minor: true,
-      cell: (line) => line.scenario && [withCurrency(line, signed(bare, line.unit, line.stress_pnl)), below(line.scenario)],
+      cell: (line) => line.scenario && [withCurrency(line, signed(bare, line.unit, line.stress_pnl, line.next_var)), below(line.scenario)],
     },
     lines.some((line) => line.measure) && {
       title: "Limit used",

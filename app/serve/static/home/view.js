@@ -1,19 +1,19 @@
-// The first screen: the firm, what awaits a signature, and then the instruments.
+// The first screen: the firm, what awaits a signature, and then the assets.
 
 import { fill, h, note, row, slot } from "../dom.js";
 import { troubles } from "../trouble.js";
 import { awaiting } from "./awaiting.js";
 import { briefing } from "./briefing.js";
 import { curvesPanel } from "./curves.js";
-import { instrumentsPanel, tallies } from "./instruments.js";
+import { assetsPanel, tallies } from "./assets.js";
 import { latestDate, lead } from "./lead.js";
 import { treePanel } from "./tree.js";
 
 let view;
 
 function build(main) {
-  view = { head: slot(), tree: treePanel(), awaiting: slot(), briefing: slot(), curves: slot(), instruments: instrumentsPanel() };
-  fill(main, view.head, row(view.tree.element), view.awaiting, view.briefing, view.curves, row(view.instruments.element));
+  view = { head: slot(), tree: treePanel(), awaiting: slot(), briefing: slot(), curves: slot(), assets: assetsPanel() };
+  fill(main, view.head, row(view.tree.element), view.awaiting, view.briefing, view.curves, row(view.assets.element));
 }
 
 function morningLinks() {
@@ -27,7 +27,7 @@ function firmHead(firm) {
   return [h("div", { class: "title" }, h("h1", null, "The firm"), date && note(`at the close of ${date}`), date && morningLinks()), lead(firm)];
 }
 
-// A firm's refresh must not cost another pass over thousands of instruments.
+// A firm's refresh must not cost another pass over thousands of assets.
 const assessed = new WeakMap();
 
 function withTroubles(overview) {
@@ -46,12 +46,12 @@ export function showHome(main, firm, overview, place) {
   }
   if (!view?.head.isConnected) build(main);
   const books = overview ? withTroubles(overview) : [];
-  const instruments = books.filter((book) => !book.is_portfolio);
-  const { search } = view.instruments;
-  fill(view.head, firm.portfolios.size ? firmHead(firm) : tallies(instruments, search));
+  const assets = books.filter((book) => !book.is_portfolio);
+  const { search } = view.assets;
+  fill(view.head, firm.portfolios.size ? firmHead(firm) : tallies(assets, search));
   view.tree.update(firm, overview?.books, place);
-  fill(view.awaiting, row(awaiting(firm, instruments, search)));
-  fill(view.briefing, overview ? row(briefing(overview, books, search)) : note("Loading the instruments…"));
+  fill(view.awaiting, row(awaiting(firm, assets, search)));
+  fill(view.briefing, overview ? row(briefing(overview, books, search)) : note("Loading the assets…"));
   fill(view.curves, row(curvesPanel(overview?.curves ?? [])));
-  view.instruments.update(instruments, firm.portfolios.size > 0, place);
+  view.assets.update(assets, firm.portfolios.size > 0, place);
 }

@@ -1,7 +1,7 @@
-// The instruments, ranked by danger. The search and the order are kept in the address.
+// The assets, ranked by danger. The search and the order are kept in the address.
 
 import { amendAddress, bookLink, button, fill, h, note, panel, whenNarrow, say, slot, styled, tag, zone } from "../dom.js";
-import { amount, chance, count, nextZone, ownFigure, plural, unitOf } from "../format.js";
+import { amount, count, nextZone, ownFigure, plural, share, unitOf } from "../format.js";
 import { table } from "../table.js";
 
 const STEP = 50; // rows drawn at a time
@@ -9,28 +9,28 @@ const ZONES = ["red", "yellow", "green"];
 const LEGEND = "VaR, expected tail loss (ETL) and the daily capital charge (DCC) are the official model's, for the trading day after the last close. Violations are of the last 250 days. The chance is of the next zone, if violations come at the rate that the VaR promises.";
 
 const odds = (book) => book[`${nextZone(book)}_60`];
-const tags = (book) => (book.status === "retired" ? ["retired"] : book.troubles.map(({ kind }) => kind));
+const tags = (book) => (book.status === "retired" ? ["retired"] : book.troubles.flatMap((one) => one.tags));
 const tier = (book) => (book.status === "retired" ? 4 : book.zone ? ZONES.indexOf(book.zone) : 3);
 const byDanger = (a, b) =>
   tier(a) - tier(b) || (odds(b) ?? 0) - (odds(a) ?? 0) || b.violations_250 - a.violations_250;
 
 function meter(book) {
   if (!book.zone) return "";
-  const share = `${Math.min(book.violations_250 / book.zone_starts[1], 1) * 100}%`;
-  return [count(book.violations_250), styled(h("span", { class: `meter ${book.zone}`, "aria-hidden": true }), { share })];
+  const width = `${Math.min(book.violations_250 / book.zone_starts[1], 1) * 100}%`;
+  return [count(book.violations_250), styled(h("span", { class: `meter ${book.zone}`, "aria-hidden": true }), { share: width })];
 }
 
 const plain = (name, title, format, more) =>
   ({ name, title, value: (book) => book[name], cell: (book) => format(book[name]), ...more });
 const inUnit = (name, title, more) =>
-  plain(name, title, null, { value: (book) => ownFigure(book, name), cell: (book) => amount(unitOf(book), ownFigure(book, name)), ...more });
+  plain(name, title, null, { value: (book) => ownFigure(book, name), cell: (book) => amount(unitOf(book), ownFigure(book, name), ownFigure(book, "capital_charge")), ...more });
 
 const COLUMNS = [
   plain("symbol", "Symbol", null, { text: true, kind: "name", cell: (book) => [bookLink(book.symbol), whenNarrow(h("small", null, tags(book)[0], tags(book).length > 1 && ` +${tags(book).length - 1}`))] }),
   { name: "rank", title: "Zone", text: true, value: (book) => book.rank, cell: (book) => zone(book.zone) },
   plain("violations_250", "Violations", null, { cell: meter }),
   plain("violations_to_next_zone", "To next zone", count, { minor: true }),
-  { name: "chance", title: "Chance in 60 days", minor: true, value: odds, cell: (book) => chance(odds(book)) },
+  { name: "chance", title: "Chance in 60 days", minor: true, value: odds, cell: (book) => share(odds(book)) },
   inUnit("next_var", "VaR"),
   inUnit("next_etl", "ETL", { minor: true }),
   inUnit("capital_charge", "Charge"),
@@ -57,15 +57,15 @@ const zoneButtons = (books, search) => h("div", { class: "choices" }, ZONES.map(
 export function tallies(books, search) {
   const live = books.filter(isLive);
   const latest = live.reduce((date, book) => (book.zone && book.date > date ? book.date : date), "");
-  return h("div", { class: "title" }, h("h1", null, plural(live.length, "instrument")), latest && note(`Latest close ${latest}`), zoneButtons(books, search));
+  return h("div", { class: "title" }, h("h1", null, plural(live.length, "asset")), latest && note(`Latest close ${latest}`), zoneButtons(books, search));
 }
 
 /** Gives the panel's `element`, its `update`, and `search`, which filters it by a word. */
-export function instrumentsPanel() {
+export function assetsPanel() {
   const label = "Search by symbol, zone or trouble";
   const box = h("input", { id: "search", type: "search", placeholder: label, "aria-label": label, input: () => change({ q: box.value }) });
   const [zones, body, tally] = [slot(), slot(), h("span", { role: "status" })];
-  const element = panel({ title: "Instruments", remark: tally, tools: [zones, box] }, body, note(LEGEND));
+  const element = panel({ title: "Assets", remark: tally, tools: [zones, box] }, body, note(LEGEND));
   let books, place, limit = STEP;
 
   function change(part) {
@@ -84,7 +84,7 @@ export function instrumentsPanel() {
 
   function draw() {
     const text = place.q.trim().toLowerCase();
-    const matches = (book) => book.symbol.toLowerCase().includes(text) || book.zone === text || tags(book).includes(text) || (text === "unsigned" && book.unsigned && isLive(book));
+    const matches = (book) => book.symbol.toLowerCase().includes(text) || book.zone === text || tags(book).includes(text) || (isLive(book) && book.troubles.some(({ kind }) => kind === text)) || (text === "unsigned" && book.unsigned && isLive(book));
     const found = sorted(books.filter(matches), place.sort);
     const more = () => {
       limit += STEP;
@@ -94,7 +94,7 @@ export function instrumentsPanel() {
     say(tally, found.length < books.length ? `${count(found.length)} of ${count(books.length)}` : "");
     fill(
       body,
-      found.length ? table("Ranking", COLUMNS.map(heading), found.slice(0, limit), { kind: "tight" }) : note("No instrument matches."),
+      found.length ? table("Ranking", COLUMNS.map(heading), found.slice(0, limit), { kind: "tight" }) : note("No asset matches."),
       found.length > limit && button("more", `Show more (${count(found.length - limit)} left)`, more, { class: "link more" }),
     );
   }
@@ -104,8 +104,8 @@ export function instrumentsPanel() {
     element.scrollIntoView({ block: "nearest" });
   }
 
-  function update(instruments, withZones, address) {
-    books = instruments.sort(byDanger);
+  function update(assets, withZones, address) {
+    books = assets.sort(byDanger);
     books.forEach((book, rank) => (book.rank = rank));
     place = { q: address.get("q") ?? "", sort: address.get("sort") ?? "rank" };
     element.hidden = !books.length;
