@@ -118,12 +118,94 @@ def test_grouping(read, cell, number):
         ("日付,始値,終値", "cp932"),
         ("일자,시가,종가", "cp949"),
         ("Date,Ouverture,Clôture", "cp1252"),
+        ("日期,開盤價,收盤價", "cp950"),
+        ("Data,Otwarcie,Zamknięcie", "cp1250"),
+        ("Tarih,Açılış,Kapanış", "cp1254"),
+        ("Date,Open (£),Close (£)", "cp1252"),
+        ("date,open,close", "utf-32"),
+        ("日付,始値,終値", "utf-16-le"),
         ("date,open,close", "utf-16"),
         ("date,open,close", "utf-16-be"),
     ],
 )
 def test_encodings(read, header, encoding):
     assert closes(read(written(header, "{d},1,{c}").encode(encoding))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("header", "name", "encoding"),
+    [
+        *(("date,symbol,close", name, "cp1252") for name in ("Nestlé", "Hermès", "Ørsted")),
+        ("date,symbol,close", "Škoda", "cp1250"),
+        ("Data,Symbol,Zamknięcie", "Kęty", "cp1250"),
+        ("Tarih,Kod,Kapanış", "Ereğli", "cp1254"),
+        ("Дата,Тикер,Цена", "ГАЗП", "cp1251"),
+        ("日期,代码,收盘价", "贵州茅台", "gbk"),
+        ("日期,代號,收盤價", "台積電", "cp950"),
+        ("日付,銘柄,終値", "任天堂", "cp932"),
+        ("일자,종목명,종가", "삼성전자", "cp949"),
+        *(("date,symbol,close", "ČEZ", one) for one in ("utf-8", "utf-8-sig", "utf-16-le")),
+    ],
+)
+def test_a_name_whose_encoding_is_clear_is_read(read, header, name, encoding):
+    assert closes(read(written(header, f"{{d}},{name},{{c}}").encode(encoding)), name) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        ("date,symbol,close", "{d},NAME,{c}"),
+        ("date,NAME.Close,B.Close", "{d},{c},1"),
+        ("Price,Close,Close\nTicker,NAME,B\nDate,,", "{d},{c},1"),
+        ("", '{{"date": "{d}", "symbol": "NAME", "close": {c}}}'),
+    ],
+    ids=["long", "wide", "stacked", "json"],
+)
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *((name, "cp1250") for name in ("ČEZ", "KĘTY", "Plzeň")),
+        ("Ereğli", "cp1254"),
+        ("ОФЗ", "cp1251"),
+        ("平安银行", "gbk"),
+        ("鴻海", "cp950"),
+        ("任天堂", "cp932"),
+        ("현대차", "cp949"),
+    ],
+)
+def test_a_name_that_could_be_misread_needs_its_encoding(read, form, name, encoding):
+    content = written(*form).replace("NAME", name).encode(encoding)
+    with pytest.raises(InputError, match="--encoding"):
+        read(content)
+    assert closes(read(content, encoding=encoding), name) == EXPECTED
+
+
+def test_a_damaged_byte_in_utf8_spoils_only_its_row(read):
+    content = written("日期,代码,收盘价", "{d},贵州茅台,{c}").encode() + b"2020-03-17,A\xff,1\n"
+    reading = read(content)
+    assert closes(reading, "贵州茅台") == EXPECTED
+    assert [(r.source[-6:], r.cause) for r in reading.rejects] == [("line 5", "bad_symbol")]
+
+
+@pytest.mark.parametrize("bulk_bytes", [0, 2**20])
+def test_quotation_marks_keep_every_row_on_its_line(read, monkeypatch, bulk_bytes):
+    monkeypatch.setattr(text, "_BULK_BYTES", bulk_bytes)
+    reading = read(
+        "date,name,close,note\n"
+        '2020-03-12,"a ""b"", c",   "1,234.5","two\nlines"\n'
+        '2020-03-11,"a ""b"", c","7,x\n'
+        "\n"
+        '2020-03-13,"a ""b"", c",1240.25,"the "best" day",,\n'
+        '2020-03-14,"a ""b"", c",5,,,x\n'
+        '2020-03-16,"a ""b"", c",998\n'
+    )
+    assert closes(reading, 'a "b", c') == EXPECTED
+    assert [(r.source[-6:], r.cause) for r in reading.rejects] == [
+        ("line 4", "bad_price"),
+        ("line 7", "bad_row"),
+    ]
+    with pytest.raises(InputError, match="line 2: The row has 4 cells"):
+        read("symbol,date,close\n" + "".join(f"A,{day:%F},1.5,x\n" for day in MONTH))
 
 
 @pytest.mark.parametrize(

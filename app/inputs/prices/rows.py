@@ -154,7 +154,7 @@ class _Table:
     def _notes(self, count: int, zeros: int) -> list[str]:
         source = self.grid.source
         words = [*self.decisions, "decimal comma" * (self.mark == "comma")]
-        words.append(self.grid.encoding and f"read as {self.grid.encoding}")
+        words.append(self.grid.encoding.name and f"read as {self.grid.encoding.name}")
         decided = ", ".join(dict.fromkeys(filter(None, words)))
         notes = [f"{source}: {decided}; {count:,} close{'s' * (count != 1)}."]
         if zeros:
@@ -206,23 +206,20 @@ class _Table:
         """
         column = None if self.layout.symbol is None else self.body.columns[self.layout.symbol]
         cells = [one.name for one in self.layout.series] if column is None else column.texts
-        if name and column is not None:
-            dated = self.days[self.layout.series[0].date] != NO_DATE
-            if len(np.unique(column.codes[dated])) > 1:
+        if column is None:
+            header = "\n".join(title for row in self.header.rows for title in row)
+            self.grid.encoding.check_names((c for c in cells if c in header), self.grid.source)
+        elif name or self.grid.encoding.name:
+            used = np.unique(column.codes[self.days[self.layout.series[0].date] != NO_DATE])
+            if name and len(used) > 1:
                 raise InputError(
                     f"{self.grid.source}: there is a symbol column with several symbols. Leave "
                     "out --symbol."
                 )
-            cells = [name] * len(cells)
-        if (
-            self.grid.encoding_in_doubt
-            and (column is not None or cells[0] in self.layout.titles)
-            and not "".join(cells).isascii()
-        ):
-            raise InputError(
-                f"{self.grid.source}: the symbols are not in UTF-8, and the encoding is "
-                "unclear. Give --encoding, such as cp1251 or gbk."
-            )
+            if name:
+                cells = [name] * len(cells)
+            else:
+                self.grid.encoding.check_names((cells[at] for at in used), self.grid.source)
         names, codes = np.unique(
             np.array([titles.unguarded(c) for c in cells], object), return_inverse=True
         )

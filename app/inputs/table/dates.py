@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....state.errors import InputError
-from .grid import Ints
 from .titles import folded
 
 NO_DATE = -(10**7)
@@ -83,7 +83,9 @@ def spelling(cell: str) -> Spelling:
     return _written(text) or _written(_WEEKDAY.sub("", text)) or _NONE
 
 
-def read_dates(texts: Sequence[str], order: str | None, source: str) -> tuple[Ints, str]:
+def read_dates(
+    texts: Sequence[str], order: str | None, source: str
+) -> tuple[NDArray[np.int64], str]:
     """Return the day of each distinct text, or NO_DATE, and a note on how they were read."""
     spellings = [spelling(text) for text in texts]
     table = np.array([one[:3] for one in spellings], np.int64).reshape(-1, 3)
@@ -123,7 +125,7 @@ def term_date(term: str, text: str, day: dt.date) -> dt.date:
     return day.replace(year=year + (1900 if year >= _FIRST_SHORT_YEAR else 2000))
 
 
-def _decide(table: Ints, texts: Sequence[str], source: str) -> str:
+def _decide(table: NDArray[np.int64], texts: Sequence[str], source: str) -> str:
     valid = table != NO_DATE
     spans = [np.ptp(days[ok]) if ok.any() else 0 for days, ok in zip(table.T, valid.T, strict=True)]
     counts = valid.sum(axis=0)

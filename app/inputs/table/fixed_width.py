@@ -17,12 +17,8 @@ def is_cotahist(data: bytes) -> bool:
     )
 
 
-def cotahist_grid(data: bytes, source: str) -> Grid:
+def cotahist_grid(text: str, source: str) -> Grid:
     """Only the cash market is read, as forwards and auctions repeat its symbols."""
-    try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")
     rows: list[Cells] = [["date", "symbol", "high", "low", "close"]]
     lines = [0]
     for number, line in enumerate(re.split("\r\n?|\n", text), 1):

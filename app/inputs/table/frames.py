@@ -1,14 +1,15 @@
 """Tables from pandas and Parquet, under the same rules as a text file."""
 
 import json
-from contextlib import ExitStack
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pandas as pd
 
 from ....state.errors import InputError
 from . import limits
+from .delimited import as_file, connect
 from .grid import HEAD_ROWS, Body, BodyRequest, Cells, Column, Grid, column_of, text_of
 
 
@@ -20,12 +21,8 @@ def frame_grid(frame: pd.DataFrame, source: str) -> Grid:
 
 
 def parquet_grid(data: bytes, path: Path | None, source: str) -> Grid:
-    import duckdb
-
-    from .bulk import connect, plain_path
-
-    with ExitStack() as stack:
-        database, file = stack.enter_context(connect()), [plain_path(data, path, stack)]
+    with connect() as database, as_file(data, path) as name:
+        file = [name]
         try:
             sizes = "SELECT sum(total_uncompressed_size), sum(num_values) FROM parquet_metadata(?)"
             ((size, cells),) = database.execute(sizes, file).fetchall()

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .encoding import EXACT, Encoding
+
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -64,8 +66,7 @@ class Grid:
     rows: Callable[[], tuple[Sequence[Cells], Sequence[int]]]  # all of them, and their numbers
     delimiter: str = ""
     titled: int = 0  # how many rows are known to be titles
-    encoding: str = ""  # if it had to be worked out
-    encoding_in_doubt: bool = False
+    encoding: Encoding = EXACT
     sheet: str = ""  # of a workbook
     percents: Callable[[], set[tuple[int, int]] | None] = set  # as in percents.percent_cells
 

@@ -9,6 +9,7 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,11 @@ from ....state.errors import InputError
 from ....state.settings import FileSettings
 from . import limits
 from .documents import json_grid
+from .encoding import as_utf8
 from .fixed_width import cotahist_grid, is_cotahist
 from .frames import parquet_grid
 from .grid import Grid
-from .text import TitleCount, as_utf8, text_grid
+from .text import TitleCount, text_grid
 from .workbooks import check_workbook, workbook_grids
 
 ENDING = re.compile(
@@ -53,7 +55,7 @@ def open_grids(path: Path, stated: FileSettings, titles: TitleCount | None = Non
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         return workbook_grids(data, source)
     if is_cotahist(data):
-        return [cotahist_grid(data, source)]
+        return [cotahist_grid(as_utf8(data, None, source)[0].decode("utf-8-sig"), source)]
     if data.startswith(b"%PDF"):
         raise InputError(f"{source}: this is a PDF. Download the table as CSV or xlsx.")
     opening = data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
@@ -61,9 +63,12 @@ def open_grids(path: Path, stated: FileSettings, titles: TitleCount | None = Non
         raise InputError(
             f"{source}: this is a web page or XML. Download the table as CSV, or save it as xlsx."
         )
+    text, encoding = as_utf8(data, stated.encoding, source)
     if re.match(rb'\{|\[\s*[{\[\]]|.*\n\{"', opening):
-        return [json_grid(as_utf8(data, stated.encoding, source)[0], source)]
-    return [text_grid(data, on_disk, source, stated, titles)]
+        grid = json_grid(text, source)
+    else:
+        grid = text_grid(text, on_disk if text is data else None, source, stated, titles)
+    return [replace(grid, encoding=encoding)]
 
 
 def _bytes(path: Path, source: str) -> bytes:

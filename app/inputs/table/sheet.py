@@ -80,11 +80,7 @@ class Sheet:
 
     def names(self, column: int) -> list[str]:
         names = [unguarded(line.cells[column]) for line in self.lines]
-        if self.grid.encoding_in_doubt and not "".join(names).isascii():
-            raise InputError(
-                f"{self.source}: {self.titles[column]!r} is not in UTF-8, and the encoding is "
-                "unclear. Give --encoding, such as cp1251 or gbk."
-            )
+        self.grid.encoding.check_names(names, self.source)
         self.warnings += lookalikes(list(dict.fromkeys(names)), self.source)
         return names
 
