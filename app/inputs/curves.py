@@ -1,4 +1,4 @@
-"""A curve's quotes from a table with a column of dates and a column for each tenor."""
+"""This module reads a curve's quotes from a table with dates and a column for each tenor."""
 
 import re
 import unicodedata
@@ -46,7 +46,7 @@ _TREASURY = re.compile(r"(?i)[\d.]+ (mo|yr)|1\.5 month|dgs\d+(mo)?|bc_\d+(month|
 _COUNTERS = ("", "index", "unnamed0", "id", "no", "row")
 
 
-class Delivered(NamedTuple):
+class ClosesRead(NamedTuple):
     reading: Reading
     settings: Settings  # with the curves that were read
     undeclared: list[str]  # those of which nothing says how they are quoted
@@ -66,7 +66,7 @@ def read_closes(
     curves: Sequence[tuple[str, object]],
     settings: Settings,
     tell: Tell,
-) -> Delivered:
+) -> ClosesRead:
     """Read each curve's path or DataFrame, and then the prices, which may have more nodes."""
     readings, undeclared = [], []
     for name, source in curves:
@@ -81,11 +81,11 @@ def read_closes(
         elif not is_declared:
             undeclared.append(name)
     readings += [prices(settings)] if prices else []
-    return Delivered(combine(readings), settings, undeclared)
+    return ClosesRead(combine(readings), settings, undeclared)
 
 
 def tenor_of(title: str, name: str) -> str | None:
-    """The tenor as it stands in a node's symbol, such as 10Y for "10 Yr" or "DGS10"."""
+    """Return the tenor as a node's symbol has it, such as 10Y for "10 Yr" or "DGS10"."""
     text = unicodedata.normalize("NFKC", unguarded(title)).casefold()
     text = re.sub(r"^dgs(\d+)$", r"\1y", text)
     text = re.sub(rf"^(?:(?:{re.escape(name.casefold())}|{_PREFIX})[\W_]*)*", "", text)
@@ -109,7 +109,7 @@ def tenor_of(title: str, name: str) -> str | None:
 def _read(
     name: str, source: object, settings: Settings, has_prices: bool
 ) -> tuple[Reading, bool, str]:
-    """Also returns whether the titles are the Treasury's, and the name of the source.
+    """Return the quotes, whether the titles are the Treasury's, and the source's name.
 
     Beside price files, the flags of tables only settle a doubt, as they may be meant for those.
     """

@@ -1,1 +1,1 @@
-"""Another system's forecasts: `records` reads them, and `conventions` settles signs and units."""
+"""This package reads another system's forecasts, and works out their signs and units."""

@@ -1,4 +1,4 @@
-"""A table of forecasts as a record for each book, model, level and day."""
+"""This module reads a table of forecasts into a record for each book, model, level and day."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ import pandas as pd
 from ....state.errors import InputError
 from ....state.records import symbol_problem
 from ....state.settings import FileSettings
-from ..table.dates import spelling
-from ..table.sheet import Kind, Sheet, is_total, read_sheet
+from ..table.dates import parse_date
+from ..table.sheet import Sheet, TableKind, is_total, read_sheet
 from .columns import Columns, Named, Series, count_titles, find_columns
 
 
@@ -27,15 +27,19 @@ class Records(NamedTuple):
 
 
 def read_records(source: object, named: Named, stated: FileSettings) -> Records:
-    sheet = read_sheet(source, Kind("forecasts", lambda cells: count_titles(cells, named)), stated)
+    sheet = read_sheet(
+        source, TableKind("forecasts", lambda cells: count_titles(cells, named)), stated
+    )
     if not sheet.lines:
         raise InputError(f"{sheet.source}: there are no forecasts. Give a header and a line a day.")
     sheet.titles = _stacked(sheet.titles, sheet.above)
     middle = sheet.lines[len(sheet.lines) // 2].cells
-    dated = next((at for at, cell in enumerate(middle) if spelling(cell).kind == "text"), None)
+    dated = next((at for at, cell in enumerate(middle) if parse_date(cell).kind == "text"), None)
     columns = find_columns(sheet.titles, named, sheet.source, dated)
     date = columns.others["date"]
-    sheet.drop(lambda line: not spelling(line.cells[date]).kind and any(map(is_total, line.cells)))
+    sheet.drop(
+        lambda line: not parse_date(line.cells[date]).kind and any(map(is_total, line.cells))
+    )
     if second := sheet.second_table:
         sheet.warnings.append(
             f"{sheet.where(second)}: a second table starts here, and is not read."
@@ -80,7 +84,7 @@ def _stacked(titles: Sequence[str], above: Sequence[str]) -> list[str]:
 
 
 def _shared(sheet: Sheet, columns: Columns) -> dict[str, Any]:
-    """The columns that are the same for every series."""
+    """Read the columns that are the same for every series."""
     others = columns.others
     found: dict[str, Any] = {"place": [line.place for line in sheet.lines]}
     found |= {

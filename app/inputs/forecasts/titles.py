@@ -1,4 +1,4 @@
-"""What the title of a column of forecasts says: its role, its level and its model."""
+"""This module reads the role, the level and the model from the title of a forecast column."""
 
 import re
 from typing import NamedTuple
@@ -75,12 +75,12 @@ def read_title(title: str, is_numbered: bool = False) -> Title:
 
 
 def level_in(title: str) -> float | None:
-    """The level in a title such as VaR99, es_975 or var 0.95, or by its tail, as in VaR 5%."""
+    """Find the level in a title such as VaR99 or es_975, or from its tail, as in VaR 5%."""
     return read_title(title).level
 
 
 def _level(text: str, is_numbered: bool) -> tuple[float | None, str]:
-    """The level, and the text without it. A model's parameters, as in GARCH(1,1), are not one."""
+    """Return the level and the remaining text. The parameters in GARCH(1,1) are not a level."""
     masked = re.sub(
         r"(?i)\(\d,\s?\d\)|(?:ewma|lambda|λ)\W?(?:0?\.)?9[47](?![.\d])",
         lambda m: "x" * len(m[0]),

@@ -243,11 +243,11 @@ def _rates(sheet: Sheet, term: str, columns: Mapping[str, int]) -> Sequence[obje
     at, title = columns[term], sheet.titles[columns[term]]
     is_in_points = re.search(r"(?i)bps?\b|basis.?points", title)
     unit = "bp" if is_in_points else "%" if titles.says_percent(title) else ""
-    is_held = sheet.grid.sheet and any(isinstance(line.held[at], float) for line in sheet.lines)
+    is_held = sheet.grid.sheet and any(isinstance(line.raw[at], float) for line in sheet.lines)
     percents = sheet.grid.percents() if is_held else set()
     found = []
     for line in sheet.lines:
-        text, held = line.cells[at], line.held[at]
+        text, held = line.cells[at], line.raw[at]
         if percents is None and isinstance(held, float) and abs(held) < 1:
             found.append(text)  # it may be shown in percent
         elif percents and isinstance(held, float) and (int(line.place.split()[-1]), at) in percents:

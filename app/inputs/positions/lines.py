@@ -138,7 +138,7 @@ def _is_in_percent(table: Table) -> bool:
     at, sheet = table.columns["weight"], table.sheet
     if not says_percent(sheet.titles[at]):
         return False
-    held = (line.held[at] for line in sheet.lines[:1000]) if sheet.grid.sheet else ()
+    held = (line.raw[at] for line in sheet.lines[:1000]) if sheet.grid.sheet else ()
     sizes = [abs(one) for one in held if isinstance(one, float)]
     return not (sizes and max(sizes) <= 1 and sum(sizes) < 3)
 

@@ -18,10 +18,10 @@ from ....state.positions.terms import TERM_KEYS, checked_terms, stated_terms
 from ....state.settings import FileSettings
 from ..remarks import Remark, Tell
 from ..table import titles
-from ..table.dates import spelling
+from ..table.dates import parse_date
 from ..table.grid import Cells, text_of
 from ..table.numbers import is_blank
-from ..table.sheet import Kind, Line, Sheet, is_total, read_sheet
+from ..table.sheet import Line, Sheet, TableKind, is_total, read_sheet
 from .columns import INSTRUMENTS, SIZES, TRADES, Layout, find_columns, scale_of
 from .derivatives import (
     NO_DESCRIPTION,
@@ -65,7 +65,7 @@ class Table:
         known: Mapping[str, Terms],
     ) -> None:
         self.layout, self._known, self._named = layout, known, named
-        kind = Kind(layout.noun, layout.naming(named).count, self._section)
+        kind = TableKind(layout.noun, layout.naming(named).count, self._section)
         self.sheet: Sheet = read_sheet(source, kind, stated)
         self.columns = find_columns(self.sheet, layout, named)
         if "side" in layout.roles and not self._is_named("side"):
@@ -269,7 +269,7 @@ class Table:
         cells = {role: line.cells[at] for role, at in self.columns.items()}
         portfolio, symbol = cells.get("portfolio", ""), cells.get("symbol")
         if symbol is None:
-            is_dated = bool(spelling(cells.get("date", "")).kind)
+            is_dated = bool(parse_date(cells.get("date", "")).kind)
             return bool(_ONLY_TOTAL.fullmatch(portfolio)) or (
                 not is_dated and any(map(is_total, line.cells))
             )

@@ -1,4 +1,4 @@
-"""From files and pandas objects to clean closes. Whatever is in doubt is refused, never guessed."""
+"""This package reads closes from files and pandas objects. It refuses what is ambiguous."""
 
 from .reading import Reading
 from .sources import read_frame, read_prices

@@ -1,4 +1,4 @@
-"""A table's corporate actions, as the columns factor, split, dividend and traded."""
+"""This module reads corporate actions into the columns factor, split, dividend and traded."""
 
 import datetime as dt
 import math
@@ -7,17 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....state.asset.actions import ACTION_FIELDS, action_fault, whole_ratio, with_factor
+from ....state.asset.actions import ACTION_FIELDS, action_fault, whole_ratio, with_adjustment
 from ....state.errors import InputError
 from ....state.records import Close
 from ..table.grid import Body, Floats, Grid, Ints, Mask
 from ..table.numbers import read_numbers
 from ..table.titles import key
-from .adjusted import Beside, as_traded
+from .adjusted import ActionColumns, as_traded
 from .closes import Closes
 from .extras import Fault
 from .layout import Layout
-from .vendors import SPLITS, YFINANCE, daily_factors, jumps_at, marks_an_action, stated_days
+from .vendors import SPLITS, YFINANCE, daily_adjustments, jumps_at, marks_an_action, stated_days
 
 _NAMES = ("factor", *ACTION_FIELDS)
 _NO_ACTION = {"factor": 1, "split": 1, "dividend": 0}
@@ -36,10 +36,10 @@ _Columns = dict[str, Floats]
 
 
 class ActionReader:
-    """`faults` has the rows that can't be used. `columns` reads those that are left."""
+    """This reads a table's actions. `faults` has the bad rows, and `columns` reads the rest."""
 
     def __init__(
-        self, body: Body, layout: Layout, adjusted: dict[int, Beside], mark: str, grid: Grid
+        self, body: Body, layout: Layout, adjusted: dict[int, ActionColumns], mark: str, grid: Grid
     ) -> None:
         self._body, self._layout, self._adjusted = body, layout, adjusted
         self._mark, self._source, self._unit = mark, grid.source, grid.unit
@@ -62,7 +62,7 @@ class ActionReader:
         if self._adjusted:
             columns |= self._of_adjusted(closes, codes, np.equal(kinds, "prices")[closes.codes])
         elif columns.keys() & {"split", "dividend"}:
-            _add_factors(columns, closes.values)
+            _add_adjustments(columns, closes.values)
         self._name_unused()
         return {name: columns[name] for name in _NAMES if name in columns}
 
@@ -83,7 +83,7 @@ class ActionReader:
             self._note_missing_closes(at, self._layout.series[0].close, _NO_ACTION[name])
 
     def _is_own(self, name: str) -> bool:
-        """Whether the title is the plain word, which other files use for other things too."""
+        """Tell whether the title is the plain word, which some files use for other things."""
         at = self._layout.extras.get(name)
         return at is not None and name in ACTION_FIELDS and key(self._layout.titles[at]) == name
 
@@ -99,7 +99,7 @@ class ActionReader:
     def _contradictions(self) -> Mask:
         prices = self._numbers(self._layout.series[0].close)
         found = np.full(len(prices), False)
-        stated = ~np.isnan(self._cells["factor"]) & (prices > 0) & _is_eventful(self._cells)
+        stated = ~np.isnan(self._cells["factor"]) & (prices > 0) & _has_action(self._cells)
         for row in np.flatnonzero(stated).tolist():
             found[row] = action_fault(_close(self._cells, prices, row)) is not None
         return found
@@ -108,7 +108,7 @@ class ActionReader:
         """Leave out a column that is filled day after day, and notice closes that are adjusted."""
         for name in ("split", "dividend"):
             is_own = name in columns and self._is_own(name)
-            if is_own and _runs(columns[name], closes, _NO_ACTION[name]):
+            if is_own and _is_filled_daily(columns[name], closes, _NO_ACTION[name]):
                 del columns[name]
                 self._leave_out(self._layout.extras[name], "it is filled day after day")
         is_alone = self._is_own("split") and columns.keys() - {"dividend"} == {"split"}
@@ -118,15 +118,20 @@ class ActionReader:
     def _add_vendors(self, columns: _Columns, closes: Closes, at: int) -> None:
         title = self._layout.titles[at]
         cells, bad, _ = read_numbers(self._body.columns[at], self._mark)
-        factors = None if bad.any() else daily_factors(title, cells[closes.rows], closes.codes)
+        adjustments = (
+            None if bad.any() else daily_adjustments(title, cells[closes.rows], closes.codes)
+        )
         is_split = key(title) in SPLITS
-        if factors is not None and is_split:
-            columns["split"] = _exact(factors)
-        if factors is not None and jumps_at(factors, closes.values, closes.codes) is not False:
+        if adjustments is not None and is_split:
+            columns["split"] = _exact(adjustments)
+        if (
+            adjustments is not None
+            and jumps_at(adjustments, closes.values, closes.codes) is not False
+        ):
             self.decisions.append(f"splits from {title!r}")
-            paid = columns.get("dividend", np.zeros(len(factors))) > 0
-            columns["factor"] = np.where(paid, np.nan, factors)
-        elif factors is not None and is_split:
+            paid = columns.get("dividend", np.zeros(len(adjustments))) > 0
+            columns["factor"] = np.where(paid, np.nan, adjustments)
+        elif adjustments is not None and is_split:
             self._take_as_adjusted(columns, closes, at)
         else:
             self.decisions.append(f"not applied: {title!r}")
@@ -147,7 +152,7 @@ class ActionReader:
         )
 
     def _of_adjusted(self, closes: Closes, codes: Ints, are_prices: Mask) -> _Columns:
-        """The split, dividend and traded price of adjusted closes. They change no return."""
+        """Read the split, dividend and traded price of adjusted closes. No return changes."""
         columns = {name: np.full(len(closes.rows), np.nan) for name in ACTION_FIELDS}
         for place, beside in self._adjusted.items():
             own = slice(0, len(closes.rows))
@@ -169,7 +174,7 @@ class ActionReader:
             del columns["dividend"]
         return columns
 
-    def _of_series(self, closes: Closes, place: int, beside: Beside) -> _Columns:
+    def _of_series(self, closes: Closes, place: int, beside: ActionColumns) -> _Columns:
         plain, splits, dividends = (
             np.full(len(closes.rows), np.nan) if at is None else self._numbers(at)[closes.rows]
             for at in beside
@@ -179,13 +184,18 @@ class ActionReader:
             wrong = read_numbers(self._body.columns[beside.split], self._mark)[1][closes.rows]
             if key(title) in ("split", YFINANCE):
                 self._note_missing_closes(beside.split, self._layout.series[place].close, 1)
-            factors = daily_factors(title, splits, closes.codes)
-            if factors is None or wrong.any() or (splits < 0).any() or _runs(factors, closes):
+            adjustments = daily_adjustments(title, splits, closes.codes)
+            if (
+                adjustments is None
+                or wrong.any()
+                or (splits < 0).any()
+                or _is_filled_daily(adjustments, closes)
+            ):
                 self._leave_out(beside.split, "not all of its cells are splits")
                 splits = np.full(len(splits), np.nan)
             else:
-                is_stated = stated_days(title, splits, closes.codes) & np.isnan(factors)
-                splits = np.where(is_stated, 1.0, _exact(factors))
+                is_stated = stated_days(title, splits, closes.codes) & np.isnan(adjustments)
+                splits = np.where(is_stated, 1.0, _exact(adjustments))
         traded, later = as_traded(closes.values, np.abs(plain), splits, closes.codes)
         dividends = np.where(dividends >= 0, dividends, np.nan)
         if key(title) == YFINANCE:
@@ -225,29 +235,29 @@ class ActionReader:
             self.decisions.append(f"not applied: {', '.join(unused)}")
 
 
-def _add_factors(columns: _Columns, prices: Floats) -> None:
-    """Show the factor that the book will give each plain close."""
+def _add_adjustments(columns: _Columns, prices: Floats) -> None:
+    """Fill in the adjustment that the book will give each unadjusted close."""
     blank = np.full(len(prices), np.nan)
     split, dividend, traded = (columns.get(name, blank) for name in ACTION_FIELDS)
     factor = columns.get("factor", blank).copy()
     is_open = np.isnan(factor) & np.isnan(traded)
     factor[is_open & (split == 1) & (dividend == 0)] = 1
-    for row in np.flatnonzero(is_open & _is_eventful(columns)).tolist():
-        factor[row] = with_factor(_close(columns, prices, row)).factor
+    for row in np.flatnonzero(is_open & _has_action(columns)).tolist():
+        factor[row] = with_adjustment(_close(columns, prices, row)).factor
     if "factor" in columns or "traded" not in columns:
         columns["factor"] = factor
 
 
-def _runs(cells: Floats, closes: Closes, none: int = 1) -> bool:
-    """Whether a column has an action day after day, as a yield or a cumulative factor would."""
+def _is_filled_daily(cells: Floats, closes: Closes, none: int = 1) -> bool:
+    """Tell whether a column has an action day after day, as a yield or a running product would."""
     filled = ~np.isnan(cells) & (cells != none)
     adjacent = (np.diff(closes.days) <= _LONG_WEEKEND) & (np.diff(closes.codes) == 0)
     running = np.count_nonzero(filled[1:] & filled[:-1] & adjacent)
     return bool(running >= _MANY and running * 2 > filled.sum())
 
 
-def _is_eventful(columns: _Columns) -> Mask:
-    """Which rows have a factor, split or dividend that does something."""
+def _has_action(columns: _Columns) -> Mask:
+    """Mark the rows whose adjustment, split or dividend has an effect."""
     named = ((columns[name], none) for name, none in _NO_ACTION.items() if name in columns)
     found: Mask = np.logical_or.reduce(
         [~np.isnan(cells) & (cells != none) for cells, none in named]
@@ -263,9 +273,9 @@ def _close(columns: _Columns, prices: Floats, row: int) -> Close:
     )
 
 
-def _exact(factors: Floats) -> Floats:
-    """A vendor's 0.333333 stands for a third."""
-    splits = factors.copy()
-    for at in np.flatnonzero((factors > 0) & np.isfinite(factors)).tolist():
-        splits[at] = whole_ratio(factors[at], _VENDORS_ROUNDING) or factors[at]
+def _exact(adjustments: Floats) -> Floats:
+    """Round each split to a ratio of whole numbers, as a vendor's 0.333333 stands for a third."""
+    splits = adjustments.copy()
+    for at in np.flatnonzero((adjustments > 0) & np.isfinite(adjustments)).tolist():
+        splits[at] = whole_ratio(adjustments[at], _VENDORS_ROUNDING) or adjustments[at]
     return splits

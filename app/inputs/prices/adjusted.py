@@ -1,4 +1,4 @@
-"""Adjusted closes: the columns that show their splits, and the prices as they were traded."""
+"""This module works back from adjusted closes to the prices as they were traded."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _PLAIN = (
 )
 
 
-class Beside(NamedTuple):
+class ActionColumns(NamedTuple):
     """The columns that stand beside one series of adjusted closes."""
 
     plain: int | None
@@ -29,8 +29,8 @@ class Beside(NamedTuple):
     dividend: int | None
 
 
-def find_adjusted(header: Header, layout: Layout) -> dict[int, Beside]:
-    """By its place in the layout, each adjusted series that has its splits or its plain close."""
+def find_adjusted(header: Header, layout: Layout) -> dict[int, ActionColumns]:
+    """Find the adjusted series that have splits or a plain close, by place in the layout."""
     named = named_columns(header, layout) if any(layout.titles) else []
     symbols: defaultdict[str, dict[str, int]] = defaultdict(dict)
     for column, (name, field) in enumerate(named):
@@ -46,12 +46,12 @@ def find_adjusted(header: Header, layout: Layout) -> dict[int, Beside]:
                 for wanted in ((*_PLAIN, "prc"), SPLITS, DIVIDENDS)
             )
             if plain is not None or split is not None:
-                found[place] = Beside(plain, split, dividend)
+                found[place] = ActionColumns(plain, split, dividend)
     return found
 
 
 def as_traded(closes: Floats, plain: Floats, splits: Floats, codes: Ints) -> tuple[Floats, Floats]:
-    """The prices as traded, and the product of each one's later splits.
+    """Return the prices as traded, and the product of each one's later splits.
 
     The arrays are in order of symbol and date, with NaN for what is not given. A plain close that
     does not jump against the adjusted one at the splits is split-adjusted itself, as Yahoo's is.

@@ -1,35 +1,35 @@
-"""Open, high, low and close, where no title says which is which."""
+"""This module recognises open, high, low and close in a table that has no titles for them."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..table.dates import spelling
+from ..table.dates import parse_date
 from ..table.grid import column_of
-from ..table.numbers import read_numbers, shown_mark
+from ..table.numbers import evident_mark, read_numbers
 from .header import Header
 
 
 def untitled_close(header: Header, numeric: Sequence[int]) -> int | None:
-    """The close of a table without a header, if its shape leaves no doubt."""
+    """Find the close of a table without a header, if its shape leaves no doubt."""
     if len(numeric) == 1:
         return numeric[0]
     return numeric[3] if len(numeric) > 4 and _open_column(header) else None
 
 
 def untitled_bar(header: Header, close: int) -> tuple[int, int] | None:
-    """The high and the low that go with this close in a table without a header."""
+    """Find the high and the low that go with this close in a table without a header."""
     start = _open_column(header)
     return (start + 1, start + 2) if start and close == start + 3 else None
 
 
 def _open_column(header: Header) -> int | None:
-    """Where open, high, low and close start in the bars of MetaTrader and of Binance."""
+    """Find the column of the open in the bars of MetaTrader and of Binance."""
     first = header.data[0]
     if len(first) == 7 and re.fullmatch(r"\d\d:\d\d", first[1]):
         return 2
-    return 1 if len(first) == 12 and spelling(first[0]).kind == "epoch" else None
+    return 1 if len(first) == 12 and parse_date(first[0]).kind == "epoch" else None
 
 
 def are_bars(header: Header, columns: Sequence[int]) -> bool:
@@ -40,7 +40,9 @@ def are_bars(header: Header, columns: Sequence[int]) -> bool:
     if not 4 <= len(columns) <= 12:
         return False
     cells = [row[i] for row in header.data for i in columns[:4]]
-    bars = read_numbers(column_of(cells, True), shown_mark(cells) or "point").values.reshape(-1, 4)
+    bars = read_numbers(column_of(cells, True), evident_mark(cells) or "point").values.reshape(
+        -1, 4
+    )
     bars = bars[(bars > 0).all(axis=1)]
     if len(bars) < 5:
         return False

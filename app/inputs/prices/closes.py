@@ -1,4 +1,4 @@
-"""Parsed closes under the rules for their kind of value: sorted, and one for each day."""
+"""This module sorts parsed closes, checks them against their kind, and keeps one a day."""
 
 import datetime as dt
 from collections.abc import Callable, Sequence
@@ -35,7 +35,7 @@ def kind_of(symbol: str, settings: Settings) -> Values:
     return "prices" if values == "volatilities" else values
 
 
-def settle(
+def sort_and_check(
     closes: Closes,
     names: Sequence[str],
     settings: Settings,
@@ -60,7 +60,7 @@ def settle(
     edges = np.searchsorted(closes.codes, np.arange(len(names) + 1))
     for name, kind, start, end in zip(names, books, edges, edges[1:], strict=False):
         if end > start and (
-            seems := _misfit(closes.values[start:end], closes.percent[start:end], kind)
+            seems := _other_kind(closes.values[start:end], closes.percent[start:end], kind)
         ):
             cure = f" {cure}" if kind == "prices" and (cure := curve_cure(name)) else ""
             raise InputError(f"{source}: the values of {name} look like {seems}.{cure}")
@@ -98,7 +98,7 @@ def _sorted(closes: Closes) -> Closes:
     return closes.take(keys)
 
 
-def _misfit(values: Floats, percent: Mask, kind: str) -> str | None:
+def _other_kind(values: Floats, percent: Mask, kind: str) -> str | None:
     """If the values are plainly not of this `kind`, say what they are and which flag to give."""
     if kind in ("prices", "pnl") and np.count_nonzero(percent) * 2 > len(values):
         return "percentages. Give --values returns, or --values rates or differences for a rate"

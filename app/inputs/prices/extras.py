@@ -1,4 +1,4 @@
-"""The optional columns confirmed and currency."""
+"""This module reads the optional columns confirmed and currency."""
 
 import re
 from typing import Any

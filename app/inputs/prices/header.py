@@ -1,11 +1,11 @@
-"""Where a table's data starts, and which rows above it are its titles."""
+"""This module finds where a table's data starts, and which rows above it are its titles."""
 
 import re
 from typing import NamedTuple
 
 from ....state.errors import InputError
 from ..table import limits, titles
-from ..table.dates import spelling
+from ..table.dates import parse_date
 from ..table.grid import Grid
 from ..table.numbers import is_blank, is_number
 
@@ -31,10 +31,10 @@ def find_header(grid: Grid, stated: str | None) -> Header:
         raise InputError(f"{grid.source}: the file is empty. It needs dates and closes.")
     widest = max(map(len, head))
     if widest > limits.COLUMNS:
-        raise limits.beyond(grid.source, "a row", limits.COLUMNS, "columns")
-    if sum(spelling(cell).kind == "text" for cell in next(filter(any, head))) * 2 > max(
+        raise limits.too_large(grid.source, "a row", limits.COLUMNS, "columns")
+    if sum(parse_date(cell).kind == "text" for cell in next(filter(any, head))) * 2 > max(
         widest, 3
-    ) and not any(spelling(c).kind == "text" for row in head[1:] for c in row[:_LEADING]):
+    ) and not any(parse_date(c).kind == "text" for row in head[1:] for c in row[:_LEADING]):
         raise InputError(f"{grid.source}: the dates run across. Give one row for each day.")
     found = {column: _dated_rows(grid, column, stated) for column in range(min(widest, _LEADING))}
     most = max(len(rows) for rows, _ in found.values())
@@ -73,20 +73,20 @@ def find_header(grid: Grid, stated: str | None) -> Header:
 
 
 def _dated_rows(grid: Grid, column: int, stated: str | None) -> tuple[list[int], int | None]:
-    """The rows with a date in this column, and the row of its title if that says "date"."""
+    """Find the rows with a date in this column, and the row of its title if that says "date"."""
     cells = [row[column] if column < len(row) else "" for row in grid.head]
     names = (*titles.DATES, titles.key(stated)) if stated else titles.DATES
     titled = None
     for i, cell in enumerate(cells):
-        if spelling(cell).kind:
+        if parse_date(cell).kind:
             if titled is not None:
                 break
         elif cell and not cell[0].isdigit() and titles.key(cell) in names:
-            dated = any(spelling(other).kind == "text" for other in grid.head[i][:_LEADING])
-            if not dated and any(spelling(c).kind for c in cells[i + 1 : i + 2 * _TITLE_ROWS]):
+            dated = any(parse_date(other).kind == "text" for other in grid.head[i][:_LEADING])
+            if not dated and any(parse_date(c).kind for c in cells[i + 1 : i + 2 * _TITLE_ROWS]):
                 titled = i
     above = cells[:titled] if titled else []
-    if sum(spelling(cell).kind == "text" for cell in above) > _TITLE_ROWS // 3:
+    if sum(parse_date(cell).kind == "text" for cell in above) > _TITLE_ROWS // 3:
         titled = None  # the title of a later table
     # A number is a date only where a title, the user or its leading place says so.
     kinds = {"text"}
@@ -97,7 +97,7 @@ def _dated_rows(grid: Grid, column: int, stated: str | None) -> tuple[list[int],
     elif column == 1 and not is_number("".join(grid.head[len(cells) // 2][:1])):
         kinds |= {"digits"}
     first = grid.titled or (0 if titled is None else titled + 1)
-    rows = [i for i in range(first, len(cells)) if spelling(cells[i]).kind in kinds]
+    rows = [i for i in range(first, len(cells)) if parse_date(cells[i]).kind in kinds]
     if titled is None and len(rows) * 2 < sum(map(is_number, cells[first:] if rows else [])):
         return [], None
     return rows, titled if rows else None
@@ -117,7 +117,7 @@ def _start(head: list[list[str]], anchor: int, dated: list[int], titled: int | N
         row = head[i]
         cell = row[anchor] if anchor < len(row) else ""
         full = len(row) >= len(head[start])
-        wrong = full and (spelling(cell).kind or re.match(r"\d+[-/.]\d+|\d{6}", cell))
+        wrong = full and (parse_date(cell).kind or re.match(r"\d+[-/.]\d+|\d{6}", cell))
         if titled is None:
             priced = i > 0 and full and any(re.fullmatch(r"\d+[.,]\d+", other) for other in row)
         else:
@@ -149,7 +149,7 @@ def _no_dates(grid: Grid) -> InputError:
     shown = (grid.delimiter or ",").join(filled[1])[:80]
     firsts = [cell for row in filled[len(filled) // 2 :] for cell in row[:2]]
     cure = "Give one row a day, with dates such as 2008-09-15."
-    if any(spelling(cell).kind == "serial" for cell in firsts):
+    if any(parse_date(cell).kind == "serial" for cell in firsts):
         cure += " If they are Excel serial numbers, give --date-column."
     elif any(re.fullmatch(r"(19|20)\d\d[-/M]?(0[1-9]|1[012])", cell) for cell in firsts):
         cure = "These look like months, and riskmon needs a close for each day."

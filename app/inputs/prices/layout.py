@@ -1,4 +1,4 @@
-"""Which column is which: long, wide, or one symbol."""
+"""This module finds the columns of dates, symbols and closes in a long or a wide table."""
 
 import re
 from collections import Counter
@@ -10,7 +10,7 @@ from ....state.errors import InputError
 from ....state.settings import QUOTES, Settings
 from ....valuation.nodes import node_of
 from ..table import titles
-from ..table.dates import spelling
+from ..table.dates import parse_date
 from ..table.numbers import is_blank, is_number
 from ..table.titles import key
 from .bars import are_bars, untitled_close
@@ -163,7 +163,9 @@ class _Columns:
 
         best, *rest = sorted(self.header.dates, key=rank)
         for other in rest:
-            differ = any(spelling(row[best]) != spelling(row[other]) for row in self.header.data)
+            differ = any(
+                parse_date(row[best]) != parse_date(row[other]) for row in self.header.data
+            )
             adjacent = self.keys[best] != self.keys[other] or abs(best - other) == 1
             if differ and rank(other) == rank(best) and adjacent:
                 raise self._refusal("several columns hold dates", "Name one with --date-column.")
@@ -178,7 +180,7 @@ class _Columns:
     def _holds_dates(self, column: int) -> bool:
         return (
             column in self.header.dates
-            or any(spelling(row[column]).kind == "text" for row in self.header.data[:3])
+            or any(parse_date(row[column]).kind == "text" for row in self.header.data[:3])
             or (bool(self.keys[column]) and self.keys[column] == self.keys[self.date])
         )
 
@@ -242,13 +244,13 @@ class _Columns:
         return []
 
     def _may_be_moves(self, column: int) -> bool:
-        """Whether a column can hold the returns or P&L that --values promises."""
+        """Tell whether a column can hold the returns or P&L that --values promises."""
         is_other = re.search("volum|turnover|shares|quantity|marketcap", self.keys[column])
         is_price = self.values in _LEVELS or self.keys[column] in titles.RANGE
         return not (is_price or is_other)
 
     def _is_one_of_many(self, column: int, free: Sequence[int]) -> bool:
-        """Whether a title such as SPOT or NAV is a symbol of a wide file."""
+        """Tell whether a title such as SPOT or NAV is a symbol of a wide file."""
         title, word = self.titles[column], self.keys[column]
         if word not in titles.VAGUE and not (title.isupper() and len(title) <= 5):
             return False
@@ -276,7 +278,7 @@ class _Columns:
         return ""
 
     def _stacked(self, closes: list[int]) -> dict[int, str]:
-        """The symbol of each close, from another header row, in which cells may be merged."""
+        """Take each close's symbol from another header row, in which cells may be merged."""
         rows = [row for row in reversed(self.header.rows) if row is not self.titles]
         for row in sorted(rows, key=lambda row: key(row[self.date]) not in _NAME_ROWS):
             names = [next(filter(None, row[i::-1]), "") for i in closes]

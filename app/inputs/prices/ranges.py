@@ -1,4 +1,4 @@
-"""The day's high and low: which columns hold them, and their values at the scale of the close."""
+"""This module finds the columns of the day's high and low, and scales them like the close."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ class Bar(NamedTuple):
 
 
 def find_bars(header: Header, layout: Layout) -> dict[int, Bar]:
-    """By its place in the layout, the columns of each series that has both a high and a low."""
+    """Find the high and low of each series that has both, by its place in the layout."""
     first = layout.series[0]
     if not any(layout.titles):
         pair = untitled_bar(header, first.close)
@@ -49,7 +49,7 @@ def find_bars(header: Header, layout: Layout) -> dict[int, Bar]:
 def read_ranges(
     body: Body, layout: Layout, bar: Bar, place: int, rows: Ints, mark: str
 ) -> tuple[Floats, Floats, int]:
-    """The highs and lows of these rows of a series, and how many cells could not be read."""
+    """Return the highs and lows of these rows, and the number of unreadable cells."""
     found, unread = [], 0
     scale: Floats | float = 1.0
     with np.errstate(all="ignore"):
@@ -73,7 +73,7 @@ def range_columns(
     kinds: Sequence[str],
     mark: str,
 ) -> tuple[dict[str, Floats], int]:
-    """The columns high and low for sorted closes, if any has one, and the cells left unread.
+    """Return the columns high and low for sorted closes, and the number of unreadable cells.
 
     In a table with no column of symbols, `codes` gives the symbol of each series.
     """
@@ -100,7 +100,7 @@ def in_words(layout: Layout, bar: Bar) -> str:
 
 
 def named_columns(header: Header, layout: Layout) -> list[tuple[str, str]]:
-    """The symbol and the field of each column. None are given if the layout has no fields."""
+    """List each column's symbol and field. The list is empty if the layout has no fields."""
     fields, series = layout.titles, layout.series
     if key(fields[series[0].close]) not in titles.CLOSES and titles.split_title(
         fields[series[0].close]

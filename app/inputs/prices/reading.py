@@ -1,4 +1,4 @@
-"""What the reader hands on."""
+"""A `Reading` is the result of reading prices: closes, rejected rows, notes and warnings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

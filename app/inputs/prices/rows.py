@@ -1,4 +1,4 @@
-"""From a grid of cells to closes, with a reject for each row that can't be used."""
+"""This module turns a grid of cells into closes, with a reject for each unusable row."""
 
 import re
 from typing import Any, NoReturn
@@ -11,19 +11,25 @@ from ....state.errors import InputError
 from ....state.records import Reject, symbol_problem
 from ....state.settings import Settings
 from ..table import titles
-from ..table.dates import NO_DATE, date_of, read_dates, spelling
+from ..table.dates import NO_DATE, date_of, parse_date, read_dates
 from ..table.grid import BodyRequest, Grid, Ints, Mask
 from ..table.limits import too_many
-from ..table.numbers import decide_mark, is_blank, read_numbers, shown_mark
-from ..table.zones import Stamps
+from ..table.numbers import decide_mark, evident_mark, is_blank, read_numbers
+from ..table.zones import Timestamps
 from .actions import ActionReader
 from .adjusted import find_adjusted
-from .closes import Closes, kind_of, settle
-from .doubts import is_missing_code, missing_codes_in_money, not_daily, titled_in_percent
+from .checks import (
+    check_captions,
+    check_units,
+    is_missing_code,
+    missing_codes_in_money,
+    not_daily,
+    titled_in_percent,
+)
+from .closes import Closes, kind_of, sort_and_check
 from .extras import read_extras
 from .header import Header, find_header
 from .layout import Layout, Series, detect_layout
-from .quotes import check_captions, check_units
 from .ranges import find_bars, in_words, range_columns
 from .reading import Reading
 from .second_table import above_line, second_table
@@ -112,7 +118,7 @@ class _Table:
             ):
                 self._reject(row, code, day, cause, cure)
             closes = closes.take(~spoilt)
-        closes, zeros = settle(
+        closes, zeros = sort_and_check(
             closes,
             self.names,
             self.settings,
@@ -164,14 +170,14 @@ class _Table:
             notes.append(f"{source}: rows of text skipped: {len(self.skipped):,}, from {where}.")
         return notes
 
-    def _stamps(self, index: int) -> Stamps:
+    def _stamps(self, index: int) -> Timestamps:
         texts, stated = self.body.columns[index].texts, self.settings.files
         days, words = read_dates(texts, stated.date_order, self.grid.source)
         self.decisions.append(words)
-        return Stamps(texts, days, stated.timezone, self.grid.source)
+        return Timestamps(texts, days, stated.timezone, self.grid.source)
 
     def _days(self) -> dict[int, Ints]:
-        """By column, the day of each row as it is written."""
+        """Return each row's day as it is written, for each column of dates."""
         return {at: one.days[self.body.columns[at].codes] for at, one in self.stamps.items()}
 
     def _ranges(self, closes: Closes) -> dict[str, NDArray[Any]]:
@@ -195,7 +201,8 @@ class _Table:
             head = self.grid.head[self.header.start :]
             rows = [row for row in head if len(row) == self.header.width]
             return (
-                shown_mark(row[one.close] for row in rows for one in self.layout.series) or "point"
+                evident_mark(row[one.close] for row in rows for one in self.layout.series)
+                or "point"
             )
         return decide_mark(texts, beside, self.grid.delimiter, self.grid.source)
 
@@ -234,7 +241,7 @@ class _Table:
         for line, cells in self.body.ragged:
             if not "".join(cells).strip():
                 continue
-            has_date = any(spelling(cell).kind or _WRONG_DATE.match(cell) for cell in cells)
+            has_date = any(parse_date(cell).kind or _WRONG_DATE.match(cell) for cell in cells)
             if self.grid.delimiter and (cells[0].startswith("#") or (line > last and not has_date)):
                 self.skipped.add(line)
                 continue
@@ -312,16 +319,18 @@ class _Table:
                 "nothing was read.",
             )
         closes = Closes(np.arange(len(days), dtype=np.int32), codes, days, values, percent)
-        return self._as_meant(closes if kept.all() else closes.take(kept), series, title)
+        return self._apply_vendor_conventions(
+            closes if kept.all() else closes.take(kept), series, title
+        )
 
     def _shown_as_percent(self, column: int, codes: Ints) -> Mask:
-        """The quotes that a workbook holds as fractions, and shows with a percent sign."""
+        """Mark the quotes that a workbook stores as fractions and shows in percent."""
         rows = [row for row, at in self.percent_cells if at == column]
         shown: Mask = np.isin(self.body.lines, rows) & (self.body.columns[column].codes < 0)
         shown &= self.are_quotes[codes]
         return shown
 
-    def _as_meant(self, closes: Closes, series: Series, title: str) -> Closes:
+    def _apply_vendor_conventions(self, closes: Closes, series: Series, title: str) -> Closes:
         """Allow for the ways in which vendors write a blank, a midpoint and a local midnight."""
         source, stamps = self.grid.source, self.stamps[series.date]
         if not len(closes.rows):
@@ -348,7 +357,7 @@ class _Table:
         return closes
 
     def _is_text(self, row: int, series: Series, date: str, cell: str) -> bool:
-        """Whether a row without a date is a footer, a comment or the header again."""
+        """Tell whether a row without a date is a footer, a comment or a repeated header."""
         line = int(self.body.lines[row])
         repeated = cell in self.header.titles(series.close) and date in self.header.titles(
             series.date

@@ -1,11 +1,11 @@
-"""A second table below the first, such as annual figures under daily ones."""
+"""This module finds a second table below the first, such as annual figures under daily ones."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from ....state.errors import InputError
-from ..table.dates import NO_DATE, spelling
+from ..table.dates import NO_DATE, parse_date
 from ..table.grid import Body, Column, Ints
 from ..table.numbers import is_blank, is_number
 from .header import Header
@@ -17,7 +17,7 @@ _SEARCHED = 200  # rows without a date
 def second_table(
     body: Body, header: Header, layout: Layout, days: Mapping[int, Ints], place: str
 ) -> int | None:
-    """The line of its titles. The same titles start one only if they give earlier days anew.
+    """Return the line of its titles. Repeated titles count only if earlier days follow them.
 
     One that only carries the first on under other titles is refused, as it can't be left out.
     """
@@ -27,9 +27,9 @@ def second_table(
     for line, cells in _title_rows(body, layout, np.flatnonzero(~is_dated)[:_SEARCHED]):
         above, below = is_dated & (body.lines < line), is_dated & (body.lines > line)
         ragged = [
-            spelling(row[0]).ymd
+            parse_date(row[0]).ymd
             for number, row in body.ragged
-            if number > line and len(row) > 1 and spelling(row[0]).kind
+            if number > line and len(row) > 1 and parse_date(row[0]).kind
         ]
         later = np.append(own[below], [day for day in ragged if day != NO_DATE])
         if not above.any() or not later.size:
@@ -61,7 +61,7 @@ def above_line(body: Body, line: int) -> Body:
 
 
 def _title_rows(body: Body, layout: Layout, undated: Ints) -> list[tuple[int, list[str]]]:
-    """The rows that have words over the closes, and no number or date."""
+    """List the rows that have words in the columns of closes, and no number or date."""
     shown = sorted({at for one in layout.series for at in (one.date, one.close)})
     rows = [(int(body.lines[row]), [body.columns[at].cell(row) for at in shown]) for row in undated]
     return sorted(
@@ -70,5 +70,7 @@ def _title_rows(body: Body, layout: Layout, undated: Ints) -> list[tuple[int, li
         if len(cells) > 1
         and all(len(cell.split()) < 5 and not is_blank(cell) for cell in cells[1:])
         and not cells[0].startswith("#")
-        and not any(is_number(cell) or spelling(cell).kind or cell[:1].isdigit() for cell in cells)
+        and not any(
+            is_number(cell) or parse_date(cell).kind or cell[:1].isdigit() for cell in cells
+        )
     )

@@ -1,4 +1,4 @@
-"""Prices from files, folders, standard input and pandas."""
+"""These functions read prices from files, folders, standard input and pandas."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -52,7 +52,7 @@ def read_frame(
 
 
 def dated_grid(path: Path, stated: FileSettings) -> Grid:
-    """A file's table, or that of a workbook's sheets which has dates."""
+    """Open a file's table. In a workbook, choose the sheet that has dates."""
 
     def has_dates(grid: Grid) -> bool:
         try:

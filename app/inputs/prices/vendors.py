@@ -1,4 +1,4 @@
-"""The titles of splits and dividends, and what each vendor's column means."""
+"""This module knows the vendors' titles for splits and dividends, and what each one means."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ _PAIRS = {
 }
 YFINANCE = "stocksplits"  # beside it, even the plain close and the dividends are split-adjusted
 _DIVISORS = ("cfacpr", "dlycumfacpr", "ajexdi")
-# The day's factor, from the column's value the day before and on the day.
+# The day's adjustment, from the column's value the day before and on the day.
 _RULES: dict[str, Callable[[Floats, Floats], Floats]] = {
     # CRSP and Compustat divide the price by theirs, and Tushare multiplies it.
     **dict.fromkeys(_DIVISORS, lambda before, now: before / now),
@@ -27,16 +27,16 @@ _RULES: dict[str, Callable[[Floats, Floats], Floats]] = {
 SPLITS = tuple(word for word in _RULES if word != "adjfactor")  # Tushare's has dividends in it too
 DIVIDENDS = ("dividend", *_PAIRS.values(), "dividends")
 _ACTION = re.compile(r"split|factor|facpr|ajex|adjust|复权因子|調整係数")
-_PLAIN_TO_SEE = np.log(1.2)  # a factor that must show in the closes
+_VISIBLE_JUMP = np.log(1.2)  # an adjustment that must show in the closes
 
 
 def is_adjusted(close: str, keys: Sequence[str]) -> bool:
-    """Whether a title, or one beside it, says that this close is adjusted for splits."""
+    """Tell whether its title, or another one, says that this close is adjusted for splits."""
     return close in titles.ADJUSTED or YFINANCE in keys or titles.may_be_adjusted(close)
 
 
 def action_columns(keys: Sequence[str], close: int) -> dict[str, int]:
-    """Find the columns that give a plain close its factor: riskmon's own, or else a vendor's."""
+    """Find the columns that adjust a plain close: riskmon's own, or else a vendor's."""
     found = {word: i for i, word in enumerate(keys) if i != close}
     if keys[close] in titles.ADJUSTED:
         return {}
@@ -61,8 +61,8 @@ def action_columns(keys: Sequence[str], close: int) -> dict[str, int]:
     return columns | ({"vendor": found[others[0]]} if others else {})
 
 
-def daily_factors(title: str, cells: Floats, codes: Ints) -> Floats | None:
-    """The factor of each close, NaN on most days, or None if the column is unknown.
+def daily_adjustments(title: str, cells: Floats, codes: Ints) -> Floats | None:
+    """Return each close's adjustment, NaN on most days, or None if the column is unknown.
 
     The arrays are in order of symbol and date.
     """
@@ -73,29 +73,29 @@ def daily_factors(title: str, cells: Floats, codes: Ints) -> Floats | None:
     known = np.where(~np.isnan(cells) | ~follows, np.arange(len(cells)), 0)
     before = np.where(follows, np.roll(cells[np.maximum.accumulate(known)], 1), np.nan)
     with np.errstate(all="ignore"):
-        factors = rule(before, cells)
-    return np.where(factors == 1, np.nan, factors)
+        adjustments = rule(before, cells)
+    return np.where(adjustments == 1, np.nan, adjustments)
 
 
 def stated_days(title: str, cells: Floats, codes: Ints) -> Mask:
-    """The days of which a column of splits speaks. A cumulative one needs the day before."""
+    """Mark the days that a column of splits covers. A cumulative one needs the day before."""
     filled: Mask = ~np.isnan(cells)
     return filled & _follows(codes) if titles.key(title) in _DIVISORS else filled
 
 
 def jumps_at(
-    factors: Floats, prices: Floats, codes: Ints, least: float = _PLAIN_TO_SEE
+    adjustments: Floats, prices: Floats, codes: Ints, least: float = _VISIBLE_JUMP
 ) -> bool | None:
-    """Whether the prices jump at most of the factors beyond `least` in logs. None if none is."""
+    """Tell whether prices jump at most adjustments beyond `least` in logs. None if none is."""
     with np.errstate(all="ignore"):
         moves = np.where(_follows(codes), np.log(prices / np.roll(prices, 1)), np.nan)
-        seen = (np.abs(np.log(factors)) > least) & np.isfinite(moves)
-    helps = np.abs(moves[seen] + np.log(factors[seen])) < np.abs(moves[seen])
+        seen = (np.abs(np.log(adjustments)) > least) & np.isfinite(moves)
+    helps = np.abs(moves[seen] + np.log(adjustments[seen])) < np.abs(moves[seen])
     return bool(helps.mean() > 0.5) if seen.any() else None
 
 
 def marks_an_action(cells: Floats, codes: Ints) -> bool:
-    """Whether a column of an unknown kind has anything to say."""
+    """Tell whether a column of an unknown kind changes within a symbol."""
     said = np.where(np.isnan(cells) | (cells == 0), 1, cells)
     return bool(((said[1:] != said[:-1]) & (codes[1:] == codes[:-1])).any())
 

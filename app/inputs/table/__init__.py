@@ -1,1 +1,1 @@
-"""The one reader of tables: formats, encodings, separators, dates and numbers."""
+"""This package reads any table: its format, encoding, delimiter, dates and numbers."""

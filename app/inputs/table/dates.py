@@ -1,4 +1,4 @@
-"""A column of dates. The order of day and month is decided once, from all of them."""
+"""This module parses a column of dates. All of them together decide the order of day and month."""
 
 import datetime as dt
 import re
@@ -52,8 +52,8 @@ _WHOLE_YEAR = re.compile(r"\d{4}")
 _COUNT = re.compile(r"(\d{5,19})(\.\d+)?", re.ASCII)
 
 
-class Spelling(NamedTuple):
-    """The day, counted from 1970, that a text means under each order."""
+class ParsedDate(NamedTuple):
+    """This holds the day, counted from 1970, that a text means under each order."""
 
     dmy: int
     mdy: int
@@ -61,7 +61,7 @@ class Spelling(NamedTuple):
     kind: str = "text"  # or "digits", "serial" or "epoch", which a plain number may resemble
 
 
-_NONE = Spelling(NO_DATE, NO_DATE, NO_DATE, "")
+_NONE = ParsedDate(NO_DATE, NO_DATE, NO_DATE, "")
 
 
 def date_of(day: int) -> dt.date | None:
@@ -69,7 +69,7 @@ def date_of(day: int) -> dt.date | None:
 
 
 @lru_cache(maxsize=2**16)
-def spelling(cell: str) -> Spelling:
+def parse_date(cell: str) -> ParsedDate:
     text = cell.strip().strip("'#").removeprefix('="').removesuffix('"')
     if len(text) < 5 or len(text) > 70:
         return _NONE
@@ -87,9 +87,9 @@ def read_dates(
     texts: Sequence[str], order: str | None, source: str
 ) -> tuple[NDArray[np.int64], str]:
     """Return the day of each distinct text, or NO_DATE, and a note on how they were read."""
-    spellings = [spelling(text) for text in texts]
-    table = np.array([one[:3] for one in spellings], np.int64).reshape(-1, 3)
-    kinds = np.array([one.kind for one in spellings], str)
+    parsed = [parse_date(text) for text in texts]
+    table = np.array([one[:3] for one in parsed], np.int64).reshape(-1, 3)
+    kinds = np.array([one.kind for one in parsed], str)
     words = ""
     for kind, name in (("serial", "Excel serial numbers"), ("epoch", "Unix times, in UTC")):
         counted = kinds == kind
@@ -105,8 +105,8 @@ def read_dates(
 
 
 def lone_date(text: str, order: str | None) -> dt.date:
-    """A date that stands in no column. A ValueError says what to write."""
-    days = dict(zip(_ORDERS, spelling(text)[:3], strict=True))
+    """Parse a single date, outside any column. A ValueError says what to write."""
+    days = dict(zip(_ORDERS, parse_date(text)[:3], strict=True))
     possible = set(days.values()) - {NO_DATE}
     day = min(possible) if len(possible) == 1 else days.get(order or "", NO_DATE)
     if date := date_of(day):
@@ -115,7 +115,7 @@ def lone_date(text: str, order: str | None) -> dt.date:
 
 
 def term_date(term: str, text: str, day: dt.date) -> dt.date:
-    """Unlike that of a close, the two-digit year of an instrument's term may lie far ahead."""
+    """Choose the century of a term's two-digit year, which may lie far ahead."""
     if _WHOLE_YEAR.search(text):
         return day
     if (year := day.year % 100) >= _FIRST_SHORT_YEAR and term == "maturity":
@@ -167,11 +167,11 @@ def _day(year: str, month: str | int, day: str) -> int:
         return NO_DATE
 
 
-def _certain(day: int, kind: str = "text") -> Spelling:
-    return _NONE if day == NO_DATE else Spelling(day, day, day, kind)
+def _certain(day: int, kind: str = "text") -> ParsedDate:
+    return _NONE if day == NO_DATE else ParsedDate(day, day, day, kind)
 
 
-def _counted(digits: str, number: float) -> Spelling:
+def _counted(digits: str, number: float) -> ParsedDate:
     if len(digits) == 5:
         return _certain(int(number) - _EXCEL_EPOCH, "serial") if number < 60_000 else _NONE
     if len(digits) in (8, 12, 14) and "1800" < digits < "2100":
@@ -180,7 +180,7 @@ def _counted(digits: str, number: float) -> Spelling:
             return _certain(day, "digits")
     if len(digits) == 8 and "1800" < digits[4:] < "2100":
         first, second, year = digits[:2], digits[2:4], digits[4:]
-        return Spelling(_day(year, second, first), _day(year, first, second), NO_DATE, "digits")
+        return ParsedDate(_day(year, second, first), _day(year, first, second), NO_DATE, "digits")
     seconds = number / 1000 ** ((len(digits) - 8) // 3)
     if len(digits) > 8 and 1e8 <= seconds < 4e9:
         # In whole numbers, as a float would round 23:59:59.999999999 up to the next day.
@@ -188,13 +188,13 @@ def _counted(digits: str, number: float) -> Spelling:
     return _NONE
 
 
-def _written(text: str) -> Spelling | None:
+def _written(text: str) -> ParsedDate | None:
     if found := _THREE.fullmatch(text):
         a, _, b, c = found.groups()
         if len(a) == 4:
             return _certain(_day(a, b, c)) if a > "1000" else None
         days = _day(c, b, a), _day(c, a, b), _day(a, b, c)
-        return Spelling(*days) if max(days) != NO_DATE else None
+        return ParsedDate(*days) if max(days) != NO_DATE else None
     if found := _CJK.fullmatch(text):
         return _certain(_day(*found.groups()))
     if re.fullmatch(r"\d{8}", text, re.ASCII):

@@ -1,6 +1,6 @@
-"""The CSV parser, which is DuckDB's. It gives rows for a few lines, and columns for many.
+"""This module parses CSV with DuckDB, into rows for a few lines and into columns for many.
 
-Both take text that `one_record_a_line` has prepared, so that each row keeps its line's number.
+Its parsers take text from `one_record_a_line`, so that each row keeps the number of its line.
 """
 
 import re
@@ -15,7 +15,7 @@ import duckdb
 import numpy as np
 
 from . import limits
-from .dates import spelling
+from .dates import parse_date
 from .grid import Body, BodyRequest, Column, Ints, text_of
 
 CELL_LINES = 20  # the most that one quoted cell may span
@@ -91,7 +91,7 @@ def _lines_of_record(text: bytes, start: int, delimiter: str) -> list[str]:
     for count, line in enumerate(rest if first.count('"') % 2 else (), 1):
         cells = line.replace('"', "").split(delimiter)
         is_whole = len(cells) > max(first.count(delimiter), 1)
-        if is_whole and any(spelling(cell).kind == "text" for cell in cells):
+        if is_whole and any(parse_date(cell).kind == "text" for cell in cells):
             break
         if line.count('"') % 2:
             return [first, *rest[:count]]
@@ -106,7 +106,7 @@ def parse_rows(lines: Sequence[bytes], delimiter: str, source: str) -> list[list
     for at in (at for at, line in enumerate(lines) if line):
         by_width[(widths[at] // 32).bit_length()].append(at)
     if max(widths, default=0) > limits.COLUMNS:
-        raise limits.beyond(source, "a row", limits.COLUMNS, "columns")
+        raise limits.too_large(source, "a row", limits.COLUMNS, "columns")
     rows = [[""] for _ in lines]
     for group in by_width.values():
         text = b"".join(lines[at] + b"\n" for at in group)

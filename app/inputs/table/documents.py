@@ -1,4 +1,4 @@
-"""JSON Lines, and JSON documents that hold one table: as records, as rows or as parallel arrays."""
+"""This module reads JSON Lines, and JSON that holds one table as records, rows or arrays."""
 
 import datetime as dt
 import re
@@ -10,7 +10,7 @@ import msgspec
 
 from ....state.errors import InputError
 from . import limits
-from .dates import spelling
+from .dates import parse_date
 from .grid import Body, BodyRequest, Cells, Grid, body_of, head_of
 from .titles import DATES, SYMBOLS, key
 
@@ -36,7 +36,7 @@ def json_grid(data: bytes, source: str) -> Grid:
         raise InputError(f"{source}: there is no JSON record. Give one a line, as {example}.")
     titles = list(dict.fromkeys(title for one in good.values() for title in one))
     if len(titles) > limits.COLUMNS:
-        raise limits.beyond(source, "a record", limits.COLUMNS, "columns")
+        raise limits.too_large(source, "a record", limits.COLUMNS, "columns")
     rows: list[Cells] = [titles, *([_cell(one.get(t)) for t in titles] for one in good.values())]
     broken = [(number, [str(one)]) for number, one in records.items() if number not in good]
 
@@ -53,7 +53,7 @@ def json_grid(data: bytes, source: str) -> Grid:
 
 def _record(line: bytes, source: str) -> Any:
     if len(line) > limits.LINE_BYTES:
-        raise limits.beyond(source, "a line", limits.LINE_BYTES, "bytes")
+        raise limits.too_large(source, "a line", limits.LINE_BYTES, "bytes")
     try:
         return msgspec.json.decode(_NAN.sub(b"null", line))
     except (ValueError, RecursionError, msgspec.DecodeError):
@@ -80,7 +80,7 @@ def _records(document: Any) -> list[Any]:
 
 
 def _nested_tables(node: Any, named: dict[str, Any], depth: int) -> Iterator[list[dict[str, Any]]]:
-    """The tables at or below a node, as records. `named` is the symbol given above it."""
+    """Yield the tables at or below a node, as records. `named` is the symbol above it."""
     if not depth or not isinstance(node, dict | list) or not node:
         return
     if isinstance(node, list):
@@ -106,7 +106,7 @@ def _nested_tables(node: Any, named: dict[str, Any], depth: int) -> Iterator[lis
 
 
 def _columns(node: dict[str, Any]) -> dict[str, list[Any]]:
-    """The node's table by column, if it is one."""
+    """Return the node's table by column, or nothing if it is not a table."""
     titles, rows = node.get("columns") or node.get("column_names"), node.get("data")
     if _is_array(titles) and isinstance(rows, list) and rows:
         if not all(isinstance(row, list) and len(row) == len(titles) for row in rows):
@@ -159,7 +159,7 @@ def _is_record(node: Any) -> bool:
 
 
 def _is_dated(item: tuple[str, Any]) -> bool:
-    return bool(spelling(item[0]).kind) and isinstance(item[1], dict)
+    return bool(parse_date(item[0]).kind) and isinstance(item[1], dict)
 
 
 def _cell(value: Any) -> str | float:

@@ -1,4 +1,4 @@
-"""From bytes to UTF-8 text.
+"""This module converts bytes to UTF-8 text.
 
 A table has too few words for a detector to be sure of its code page. So we trust the detector's
 code page only where a column title bears it out, and read other text as Western. A name with a
@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ....state.errors import InputError
-from .dates import spelling
+from .dates import parse_date
 from .titles import is_known
 
 _WIDE = ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
@@ -77,7 +77,7 @@ def _code_page(sample: bytes) -> Encoding:
 def _confirms(cell: str) -> bool:
     """Tell whether a cell is a title or a date that only the right code page would give."""
     has_own_letter = re.search(rf"(?![\0-\x7f{_COMMON_LETTERS}])\w", cell)
-    return bool(has_own_letter and (is_known(cell) or spelling(cell).kind))
+    return bool(has_own_letter and (is_known(cell) or parse_date(cell).kind))
 
 
 def _detect(sample: bytes, among: Iterable[str]) -> str | None:

@@ -1,4 +1,4 @@
-"""Tables from pandas and Parquet, under the same rules as a text file."""
+"""This module reads DataFrames and Parquet files under the same rules as text."""
 
 import json
 from pathlib import Path
@@ -27,7 +27,7 @@ def parquet_grid(data: bytes, path: Path | None, source: str) -> Grid:
             sizes = "SELECT sum(total_uncompressed_size), sum(num_values) FROM parquet_metadata(?)"
             ((size, cells),) = database.execute(sizes, file).fetchall()
             if max(size or 0, 8 * (cells or 0)) > limits.FILE_BYTES:
-                raise limits.beyond(source, "the decompressed size", limits.FILE_BYTES, "bytes")
+                raise limits.too_large(source, "the decompressed size", limits.FILE_BYTES, "bytes")
             stored = dict(
                 database.execute("SELECT key, value FROM parquet_kv_metadata(?)", file).fetchall()
             )

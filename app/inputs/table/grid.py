@@ -1,4 +1,4 @@
-"""A table of cells, whichever kind of source it came from."""
+"""A `Grid` is a table of cells, whichever format it came from."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ class Grid:
     titled: int = 0  # how many rows are known to be titles
     encoding: Encoding = EXACT
     sheet: str = ""  # of a workbook
-    percents: Callable[[], set[tuple[int, int]] | None] = set  # as in percents.percent_cells
+    percents: Callable[[], set[tuple[int, int]] | None] = set  # as in workbooks.percent_cells
 
 
 def text_of(cell: str | float) -> str:
@@ -88,14 +88,14 @@ def grid_of(
 
 def column_of(cells: Sequence[str | float], numeric: bool) -> Column:
     numbers = None
-    held = np.zeros(len(cells), bool)
+    is_number = np.zeros(len(cells), bool)
     if set(map(type, cells)) - {str}:
         if numeric:
-            held = np.array([not isinstance(cell, str) for cell in cells])
+            is_number = np.array([not isinstance(cell, str) for cell in cells])
             numbers = np.array([np.nan if isinstance(cell, str) else cell for cell in cells])
-        cells = ["" if skip else text_of(cell) for cell, skip in zip(cells, held, strict=True)]
+        cells = ["" if skip else text_of(cell) for cell, skip in zip(cells, is_number, strict=True)]
     codes, texts = pd.factorize(np.array(cells, object))
-    codes[held] = -1
+    codes[is_number] = -1
     return Column(codes, [text.strip() for text in texts], numbers)
 
 

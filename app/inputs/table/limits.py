@@ -1,4 +1,4 @@
-"""The most that the reader takes. Each is far above real use."""
+"""These are the limits on an input's size. Each is far above real use."""
 
 from ....state.errors import InputError
 
@@ -12,7 +12,7 @@ EXPANSION = 500  # decompressed size over compressed; prices reach about 20
 _MANY, _LARGE_SHARE = 10, 0.25
 
 
-def beyond(source: str, what: str, limit: int, unit: str) -> InputError:
+def too_large(source: str, what: str, limit: int, unit: str) -> InputError:
     return InputError(
         f"{source}: {what} is over the limit of {limit:,} {unit}. "
         "Check that this is the right file, and if so split it."

@@ -1,4 +1,4 @@
-"""A column of numbers. The decimal mark is decided once, from all of them."""
+"""This module parses a column of numbers. All of them together decide the decimal mark."""
 
 import re
 import unicodedata
@@ -17,7 +17,7 @@ _NO_PRICE = re.compile(
     re.IGNORECASE,
 )
 _SIGN = r"(?:[A-Z]{0,3}[$€£¥₹₩₽₺₪₫฿]|[A-Z]{3}|Rs\.?|Rp|Fr\.|kr\.?|zł|Kč|Ft|руб\.?|[元円원])"
-_DRESSED = re.compile(
+_WITH_SIGNS = re.compile(
     rf"([+-]?) ?(?:{_SIGN} ?)?([+-]?)([\d.,' ]*\d[.,]?(?:[eE][+-]?\d+)?) ?(?:{_SIGN}|%)?(-?)"
 )
 _PLAIN = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
@@ -46,13 +46,13 @@ def is_blank(text: str) -> bool:
     return bool(_NO_PRICE.fullmatch(text))
 
 
-def doubtful_number(text: str) -> bool:
-    """Whether the text, like 1,234, is a different number under each decimal mark."""
+def is_ambiguous(text: str) -> bool:
+    """Tell whether the text, like 1,234, is another number under each decimal mark."""
     return bool(_EITHER.fullmatch(bare := _bare(text))) or len(_marks(bare)) == 1
 
 
-def shown_mark(texts: Iterable[str]) -> str | None:
-    """The decimal mark of most of the texts that can be read in one way only."""
+def evident_mark(texts: Iterable[str]) -> str | None:
+    """Return the decimal mark of most of the unambiguous texts, or None on a tie."""
     votes: Counter[str] = Counter()
     for text in texts:
         if _PLAIN.fullmatch(text):
@@ -66,14 +66,14 @@ def shown_mark(texts: Iterable[str]) -> str | None:
 
 def decide_mark(texts: Collection[str], beside: Iterable[str], delimiter: str, source: str) -> str:
     """Choose the decimal mark. If the closes leave it open, the cells `beside` them decide."""
-    if mark := shown_mark(texts):
+    if mark := evident_mark(texts):
         return mark
     bare = [_bare(text) for text in texts]
     doubtful = [text for text in bare if _EITHER.fullmatch(text) or len(_marks(text)) == 1]
     if not doubtful:
         return "point"
     beside = list(beside)
-    if mark := shown_mark(beside):
+    if mark := evident_mark(beside):
         return mark
     # 998 beside 1.002 suggests that the point groups thousands.
     hundreds = any(re.fullmatch(r"\d{3}", text) for text in bare)
@@ -122,7 +122,7 @@ def _bare(text: str) -> str:
     text = text.removeprefix('="').removesuffix('"') if text.startswith('="') else text.lstrip("'")
     if bracketed := re.fullmatch(rf"(?:{_SIGN} ?)?\((.*)\)", text):
         text = "-" + bracketed[1]
-    found = _DRESSED.fullmatch(text)
+    found = _WITH_SIGNS.fullmatch(text)
     if not found or len(sign := found[1] + found[2] + found[4]) > 1:
         return ""
     return sign.strip("+") + found[3].strip()

@@ -1,4 +1,4 @@
-"""From a file or standard input to grids. The content decides the format, not the name."""
+"""This module opens a file or standard input as grids. The content decides the format."""
 
 import bz2
 import gzip
@@ -16,9 +16,9 @@ from typing import Any
 from ....state.errors import InputError
 from ....state.settings import FileSettings
 from . import limits
+from .cotahist import cotahist_grid, is_cotahist
 from .documents import json_grid
 from .encoding import as_utf8
-from .fixed_width import cotahist_grid, is_cotahist
 from .frames import parquet_grid
 from .grid import Grid
 from .text import TitleCount, text_grid
@@ -28,7 +28,7 @@ ENDING = re.compile(
     r"(\.(csv|tsv|txt|tab|prn|dat|xlsx|xls|xlsm|parquet|pq|jsonl|ndjson|gz|bz2|xz|zip))+$",
     re.IGNORECASE,
 )
-_PACKED: dict[bytes, Callable[..., Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
@@ -37,16 +37,16 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, Ru
 
 
 def stem_of(path: Path) -> str:
-    """A file's name without the endings of its format and compression."""
+    """Return a file's name without the endings of its format and compression."""
     return ENDING.sub("", path.name) if ENDING.search(path.name) else path.stem
 
 
 def open_grids(path: Path, stated: FileSettings, titles: TitleCount | None = None) -> list[Grid]:
-    """A file's table, or one for each sheet. `titles` helps to find the delimiter of text."""
+    """Return a file's table, or one for each sheet. `titles` helps to find the delimiter."""
     source = "standard input" if str(path) == "-" else str(path)
     raw = _bytes(path, source)
     try:
-        data = _unpacked(raw, source)
+        data = _decompressed(raw, source)
     except _DAMAGE:
         raise InputError(f"{source}: this archive is damaged or locked. Fetch it again.") from None
     on_disk = path if data is raw and str(path) != "-" and path.is_file() else None
@@ -72,7 +72,7 @@ def open_grids(path: Path, stated: FileSettings, titles: TitleCount | None = Non
 
 
 def _bytes(path: Path, source: str) -> bytes:
-    refusal = limits.beyond(source, "the size", limits.FILE_BYTES, "bytes")
+    refusal = limits.too_large(source, "the size", limits.FILE_BYTES, "bytes")
     try:
         if str(path) == "-":
             return _at_most(sys.stdin.buffer, limits.FILE_BYTES, refusal)
@@ -85,18 +85,20 @@ def _bytes(path: Path, source: str) -> bytes:
 
 
 def _at_most(stream: Any, limit: int, refusal: InputError) -> bytes:
-    held = io.BytesIO()
+    buffer = io.BytesIO()
     while block := stream.read(2**20):
-        if held.write(block) and held.tell() > limit:
+        if buffer.write(block) and buffer.tell() > limit:
             raise refusal
-    return held.getvalue()
+    return buffer.getvalue()
 
 
-def _unpacked(data: bytes, source: str) -> bytes:
+def _decompressed(data: bytes, source: str) -> bytes:
     """Undo one layer of compression. A workbook stays packed, once its size is checked."""
     limit = min(limits.FILE_BYTES, max(limits.EXPANSION * len(data), 2**24))
-    refusal = limits.beyond(source, "the decompressed size", limit, "bytes")
-    if opener := next((one for magic, one in _PACKED.items() if data.startswith(magic)), None):
+    refusal = limits.too_large(source, "the decompressed size", limit, "bytes")
+    if opener := next(
+        (one for magic, one in _DECOMPRESSORS.items() if data.startswith(magic)), None
+    ):
         data = _at_most(opener(io.BytesIO(data)), limit, refusal)
     elif data.startswith(b"PK\3\4"):
         archive = zipfile.ZipFile(io.BytesIO(data))

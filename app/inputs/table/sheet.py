@@ -1,4 +1,4 @@
-"""A table whose columns are known by their titles: positions, trades, P&L and forecasts.
+"""This module reads a table by its titles: positions, trades, P&L and forecasts.
 
 Unlike a row of prices, one of these can't be left out without changing the result. So a cell that
 can't be read stops the reading.
@@ -17,15 +17,15 @@ from msgspec import structs
 
 from ....state.errors import InputError
 from ....state.settings import FileSettings
-from .dates import NO_DATE, date_of, read_dates, spelling
+from .dates import NO_DATE, date_of, parse_date, read_dates
 from .frames import frame_grid
 from .grid import Cells, Grid, column_of, text_of
-from .numbers import doubtful_number, is_blank, is_number, read_numbers, shown_mark
+from .numbers import evident_mark, is_ambiguous, is_blank, is_number, read_numbers
 from .opening import open_grids, stem_of
 from .text import TitleCount
 from .titles import lookalikes, unguarded
 from .workbooks import chosen_sheet
-from .zones import Stamps
+from .zones import Timestamps
 
 _TOTAL = re.compile(
     r"(?i)\W*((grand|sub|account|portfolio|net|overall)\W*)?(totals?|sum|summe|gesamt\w*|totale|totaal"
@@ -40,12 +40,12 @@ _COMMENT = re.compile(r"(?i)#( .*)?$|//|sep=")
 class Line(NamedTuple):
     place: str  # such as "line 7"
     cells: list[str]  # one for each title
-    held: Cells  # the same, with a number as its source held it
+    raw: Cells  # the same, with a number as its source stored it
     heading: str  # the lone cell above the titles that were last repeated
 
 
-class Kind(NamedTuple):
-    """What is being looked for."""
+class TableKind(NamedTuple):
+    """This describes the table to look for."""
 
     noun: str
     titles: TitleCount
@@ -85,8 +85,8 @@ class Sheet:
         return names
 
     def numbers(self, columns: Iterable[int]) -> dict[int, list[float]]:
-        """NaN where a cell is blank, and a fraction where it has a percent sign."""
-        cells = {at: column_of([line.held[at] for line in self.lines], True) for at in columns}
+        """Parse columns of numbers. A blank gives NaN, and a percentage gives a fraction."""
+        cells = {at: column_of([line.raw[at] for line in self.lines], True) for at in columns}
         mark, found = self._mark([text for one in cells.values() for text in one.texts]), {}
         for at, column in cells.items():
             values, bad, percent = read_numbers(column, mark)
@@ -96,7 +96,7 @@ class Sheet:
         return found
 
     def dates(self, column: int, groups: Sequence[str] | None = None) -> list[dt.date | None]:
-        """None where a cell is blank. Lines of one group share a time zone."""
+        """Parse a column of dates. A blank gives None. Lines of one group share a time zone."""
         cells = column_of([line.cells[column] for line in self.lines], False)
         try:
             days = read_dates(cells.texts, None, self.source)[0]
@@ -106,17 +106,17 @@ class Sheet:
             days = read_dates(cells.texts, order, self.where(self.lines[0]))[0]
         for row in ((days == NO_DATE)[cells.codes] & ~cells.where(is_blank)).nonzero()[0]:
             raise self._bad_cell(row, column, "a date like the others, or like 2008-09-15")
-        stamps = Stamps(cells.texts, days, self.stated.timezone, self.source)
+        stamps = Timestamps(cells.texts, days, self.stated.timezone, self.source)
         local = stamps.local_days(cells.codes, column_of(groups, False).codes if groups else None)
         self.warnings += filter(None, [local.warning])
         return [date_of(day) for day in local.days.tolist()]
 
     def _mark(self, texts: Sequence[str]) -> str:
         """--decimal only settles a doubt, as it may be meant for the prices."""
-        doubtful = next(filter(doubtful_number, texts), None)
-        if (mark := shown_mark(texts)) or doubtful is None:
+        doubtful = next(filter(is_ambiguous, texts), None)
+        if (mark := evident_mark(texts)) or doubtful is None:
             return mark or "point"
-        mark = shown_mark(cell for line in self.lines[:200] for cell in line.cells)
+        mark = evident_mark(cell for line in self.lines[:200] for cell in line.cells)
         if mark := mark or ("point" if self.grid.delimiter in (",", "") else self.stated.decimal):
             return mark
         line = next(line for line in self.lines if doubtful in line.cells)
@@ -137,7 +137,7 @@ def is_total(text: str) -> bool:
     return bool(_TOTAL.match(text))
 
 
-def read_sheet(source: object, kind: Kind, stated: FileSettings) -> Sheet:
+def read_sheet(source: object, kind: TableKind, stated: FileSettings) -> Sheet:
     """Read a path or a DataFrame. The titles are the first row that has two or more known ones."""
     if isinstance(source, pd.DataFrame):
         return _sheet(frame_grid(source, kind.noun), "", kind, stated)
@@ -161,11 +161,11 @@ def _is_utf8(path: Path) -> bool:
         return False
 
 
-def _sheet(grid: Grid, name: str, kind: Kind, stated: FileSettings) -> Sheet:
-    held, numbers = grid.rows()
-    kept = kind.select(held) if kind.select else range(len(held))
+def _sheet(grid: Grid, name: str, kind: TableKind, stated: FileSettings) -> Sheet:
+    raw, numbers = grid.rows()
+    kept = kind.select(raw) if kind.select else range(len(raw))
     rows = [
-        Line(f"{grid.unit} {numbers[at]}", [text_of(cell) for cell in held[at]], held[at], "")
+        Line(f"{grid.unit} {numbers[at]}", [text_of(cell) for cell in raw[at]], raw[at], "")
         for at in kept
     ]
     rows = [row for row in rows if any(row.cells) and not _is_comment(row.cells, kind)]
@@ -183,7 +183,7 @@ def _sheet(grid: Grid, name: str, kind: Kind, stated: FileSettings) -> Sheet:
     return sheet
 
 
-def _header(rows: Sequence[Line], kind: Kind) -> int:
+def _header(rows: Sequence[Line], kind: TableKind) -> int:
     counts = [0 if _has_figure(row.cells) else kind.titles(row.cells) for row in rows[:200]]
     filled = [sum(map(bool, row.cells)) for row in rows[:201]]
     for at, count in enumerate(counts):
@@ -214,12 +214,12 @@ def _fill(sheet: Sheet, rows: Sequence[Line], heading: str) -> None:
             )
         else:
             blanks = [""] * (width - len(row.cells))
-            cells, held = [*row.cells[:width], *blanks], [*row.held[:width], *blanks]
-            sheet.lines.append(Line(row.place, cells, held, heading))
+            cells, raw = [*row.cells[:width], *blanks], [*row.raw[:width], *blanks]
+            sheet.lines.append(Line(row.place, cells, raw, heading))
 
 
 def _is_text(sheet: Sheet, cells: Sequence[str]) -> bool:
-    """Whether a row is a caption or a footer: words in its first cell, and no figure."""
+    """Tell whether a row is a caption or a footer: words in its first cell, and no figure."""
     if sheet.grid.titled or len(sheet.titles) < 2:
         return False
     if _lone(cells):
@@ -229,12 +229,12 @@ def _is_text(sheet: Sheet, cells: Sequence[str]) -> bool:
 
 
 def _are_units(cells: Sequence[str]) -> bool:
-    """Whether a row under the titles says only what the columns are in."""
+    """Tell whether a row under the titles only gives the columns' units."""
     return not cells[0] and all(map(_UNIT.fullmatch, cells))
 
 
 def _starts_table(sheet: Sheet, cells: Sequence[str], following: Sequence[str]) -> bool:
-    """Whether a row has words in every column where the lines above it have figures."""
+    """Tell whether a row has words in every column where the lines above have figures."""
     if sheet.grid.titled or _has_figure(cells) or (following and not _has_figure(following)):
         return False
     words = [cell for cell in cells if not is_blank(cell)]
@@ -248,7 +248,7 @@ def _starts_table(sheet: Sheet, cells: Sequence[str], following: Sequence[str]) 
     return not is_like_a_line and (is_wider or (is_worded and len(figures) > 1))
 
 
-def _is_comment(cells: Sequence[str], kind: Kind) -> bool:
+def _is_comment(cells: Sequence[str], kind: TableKind) -> bool:
     return bool(_COMMENT.match(cells[0])) and not (cells[0] == "#" and kind.titles(cells) > 1)
 
 
@@ -257,10 +257,10 @@ def _lone(cells: Sequence[str]) -> str:
 
 
 def _has_figure(cells: Iterable[str]) -> bool:
-    return any(is_number(cell) or spelling(cell).kind for cell in cells if cell)
+    return any(is_number(cell) or parse_date(cell).kind for cell in cells if cell)
 
 
 def _are_row_names(cells: Sequence[str]) -> bool:
     return len(set(cells)) == len(cells) and all(
-        one.isdecimal() or spelling(one).kind for one in cells
+        one.isdecimal() or parse_date(one).kind for one in cells
     )

@@ -1,4 +1,4 @@
-"""Delimited text as a grid. The delimiter is found from the titles or the dates."""
+"""This module reads delimited text as a grid, and finds the delimiter from titles or dates."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -9,10 +9,10 @@ import numpy as np
 
 from ....state.settings import FileSettings
 from . import limits
-from .dates import spelling
+from .dates import parse_date
 from .delimited import CELL_LINES, as_file, one_record_a_line, parse_columns, parse_rows
 from .grid import HEAD_ROWS, Body, BodyRequest, Grid, Ints, body_of, head_of
-from .numbers import shown_mark
+from .numbers import evident_mark
 
 TitleCount = Callable[[Sequence[str]], int]
 """Counts the cells of a row that are titles of the kind of table wanted."""
@@ -42,7 +42,7 @@ def text_grid(
         if len(text) <= _BULK_BYTES:
             return body_of(*every_row(), request)
         rows = (row for row in head[request.start :] if len(row) == request.width)
-        mark = stated.decimal or shown_mark(row[i] for row in rows for i in request.closes)
+        mark = stated.decimal or evident_mark(row[i] for row in rows for i in request.closes)
         records, joined = _records(text, delimiter)
         with as_file(records, path if records is data else None) as file:
             lines, columns, ragged = parse_columns(records, file, delimiter, request, mark, source)
@@ -63,7 +63,7 @@ def _plain_lines(text: bytes, source: str) -> bytes:
     while len(text) - start > limits.LINE_BYTES:
         start = text.rfind(b"\n", start, start + limits.LINE_BYTES + 1) + 1
         if not start:
-            raise limits.beyond(source, "a line", limits.LINE_BYTES, "bytes")
+            raise limits.too_large(source, "a line", limits.LINE_BYTES, "bytes")
     return text if text.endswith(b"\n") else text + b"\n"
 
 
@@ -83,7 +83,9 @@ def _delimiter(
 
     def dated(delimiter: str) -> int:
         sample = rows(delimiter)[:10] + rows(delimiter)[10::8] if delimiter in opening else []
-        return sum(len(row) > 1 and any(spelling(cell).kind for cell in row[:40]) for row in sample)
+        return sum(
+            len(row) > 1 and any(parse_date(cell).kind for cell in row[:40]) for row in sample
+        )
 
     if dated(best := max("\t;|,", key=dated)):
         return best

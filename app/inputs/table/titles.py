@@ -1,4 +1,4 @@
-"""What a column's title means, in the major market languages. Each list is best first."""
+"""These are the column titles that we know, in the major market languages, best first."""
 
 import re
 import unicodedata
@@ -109,14 +109,14 @@ def unguarded(cell: str) -> str:
 
 
 def says_percent(text: str) -> bool:
-    """pandas' pct_change does not, as it gives fractions."""
+    """Tell whether a title says percent. pandas' pct_change doesn't, as it gives fractions."""
     return bool(
         re.search(r"%|per ?cent|prozent|pourcent|(?<![a-z])pct(?![a-z]|.change)", folded(text))
     )
 
 
 def lookalikes(names: Sequence[str], source: str) -> list[str]:
-    """A warning if names differ only in case, accents or a final point, as a slip would leave."""
+    """Warn if names differ only in case, accents or a final point, as after a typing error."""
     seen: dict[str, str] = {}
     for name in names:
         if (other := seen.setdefault(folded(name).rstrip("."), name)) != name:
@@ -128,12 +128,12 @@ def lookalikes(names: Sequence[str], source: str) -> list[str]:
 
 
 def is_ticker(title: str) -> bool:
-    """Whether a title that is also a word is likelier a listed company."""
+    """Tell whether a title that is also a word is more likely a ticker."""
     return title in _TICKERS
 
 
 def is_field(title: str) -> bool:
-    """Whether the title describes a quote, and so can't be a symbol of a wide file."""
+    """Tell whether the title describes a quote, and so can't be a symbol of a wide file."""
     words = folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", title))
     return key(title) in (*RANGE, *RETURNS, *PNL) or bool(_FIELD.search(words))
 
@@ -148,7 +148,7 @@ def may_be_adjusted(title: str) -> bool:
 
 
 def split_title(title: str, fields: str = _CLOSE_FIELD) -> tuple[str, str] | None:
-    """The symbol and the field of a title such as AAPL.Close or ('Adj Close', 'AAPL')."""
+    """Split a title such as AAPL.Close or ('Adj Close', 'AAPL') into symbol and field."""
     field = rf"(?P<field>{fields})"
     for form in (rf"(?P<name>.+?)[ ._:,'-]+{field}", rf"{field}[ ._:,'-]+(?P<name>.+)"):
         if found := re.fullmatch(form, title.strip("()' "), re.IGNORECASE):

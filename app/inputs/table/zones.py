@@ -1,4 +1,4 @@
-"""Dates that are written as instants in UTC, where a local midnight falls on the day before."""
+"""This module finds the trading day of a time in UTC, where a local midnight is a day early."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ....state.errors import InputError
-from .dates import NO_DATE, spelling
+from .dates import NO_DATE, parse_date
 from .grid import Ints, Mask
 
 # Between them they have every midnight east of Greenwich that an exchange keeps.
@@ -35,8 +35,8 @@ class LocalDays(NamedTuple):
     warning: str = ""
 
 
-class Stamps:
-    """The distinct texts of a column of dates, with the time of day of those that may be UTC."""
+class Timestamps:
+    """This holds a date column's distinct texts, with the time of day of those that may be UTC."""
 
     def __init__(self, texts: Sequence[str], days: Ints, zone: str | None, source: str) -> None:
         self.texts, self.days, self.zone, self.source = texts, days, zone, source
@@ -47,7 +47,7 @@ class Stamps:
         self._midnights: Mask | None = None
 
     def local_days(self, codes: Ints, groups: Ints | None = None) -> LocalDays:
-        """The trading day of each of these texts. Each group is one symbol, and has one zone."""
+        """Return each row's trading day. A group is one symbol, and has one zone."""
         if self.zone:
             moved = self._local(self.zone) // _DAY
             return LocalDays(np.where(self.is_utc & (self.seconds > 0), moved, self.days)[codes])
@@ -109,7 +109,7 @@ class Stamps:
         )
 
     def _is_evening_before(self, own: Ints) -> bool:
-        """Whether the stamps fall on Saturdays and never on Mondays, as American evenings do."""
+        """Tell whether the times fall on Saturdays and never Mondays, as US evenings do."""
         weekdays = np.bincount((self.days[own] + 3) % 7, minlength=7)
         is_timed = self.is_utc[own].all() and (self.seconds[own] > 0).any()
         return bool(is_timed and weekdays[_SATURDAY] > 1 and not weekdays[_MONDAY])
@@ -122,13 +122,13 @@ class Stamps:
         )
 
     def _zones_of(self, own: Ints) -> list[str]:
-        """The zones in which all of these stamps are midnight."""
+        """List the zones in which all of these times are midnight."""
         if self._midnights is None:
             self._midnights = np.array([self._local(zone) % _DAY == 0 for zone in _ZONES])
         return [_ZONES[at] for at in np.flatnonzero(self._midnights[:, own].all(axis=1))]
 
     def _local(self, zone: str) -> Ints:
-        """Each stamp in seconds from 1970, as a clock in this zone shows it."""
+        """Return each time in seconds from 1970, as a clock in this zone shows it."""
         try:
             known = ZoneInfo(zone)
         except (KeyError, ValueError, OSError):
@@ -142,9 +142,9 @@ class Stamps:
 
 
 def _clock(text: str) -> tuple[int, bool]:
-    """The seconds after midnight, and whether they are in UTC. A time in another zone has none."""
+    """Return the seconds after midnight, and whether they are UTC. Other zones give none."""
     if ":" not in text:
-        if spelling(text).kind != "epoch":
+        if parse_date(text).kind != "epoch":
             return _NONE, False
         digits = re.findall(r"\d+", text)[0]
         return int(digits) // 1000 ** ((len(digits) - 8) // 3) % _DAY, True

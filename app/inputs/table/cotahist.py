@@ -1,4 +1,4 @@
-"""COTAHIST, the price history of the Brazilian exchange B3, whose fields have fixed widths."""
+"""This module reads COTAHIST, the fixed-width price history of the Brazilian exchange B3."""
 
 import re
 
