@@ -145,7 +145,7 @@ def load_settings(
 
 
 def load_file_settings(keywords: Mapping[str, Any]) -> FileSettings:
-    """From these keywords alone."""
+    """Make the settings for reading files from these keywords alone."""
     return FileSettings(**_checked(keywords, _fields(FileSettings), str))
 
 
@@ -175,15 +175,12 @@ def check_models(settings: Settings) -> None:
                         'Write the shock in bp, like "+100bp".'
                     )
     for where, book, size in _portfolio_books(settings):
-        try:
+        with located(where):
             build_roster(book, size)
-        except InputError as error:
-            cause = str(error).replace("--models", "--portfolio-models")
-            raise InputError(f"{where}: {cause}") from None
 
 
 def _portfolio_books(settings: Settings) -> Iterator[tuple[str, BookSettings, int]]:
-    """Each portfolio's place, settings and most members at once, taken as 2 if it has no list."""
+    """Yield each portfolio's place, settings and greatest size, which is 2 if it has no list."""
     sizes: dict[str, int] = {}
     for entry in settings.entries:
         if isinstance(listed := entry.record, PositionList):
@@ -342,16 +339,21 @@ def _convert(value: Any, kind: Any, where: str) -> Any:
             return msgspec.convert(reading, kind, strict=False)
         except msgspec.ValidationError:
             continue
-    raise InputError(f"{where} can't be {value!r}. Give {_wanted(shape)}.{_hint(value, shape)}")
+    raise InputError(
+        f"{where} can't be {value!r}. Give {type_in_words(shape)}.{_hint(value, shape)}"
+    )
 
 
-def _wanted(shape: inspect.Type) -> str:
+def type_in_words(shape: inspect.Type, quote: Callable[[object], str] = repr) -> str:
+    """Say which values a type takes, as an error's cure does."""
     match shape:
+        case inspect.Metadata():
+            return type_in_words(shape.type, quote)
         case inspect.UnionType():
             choices = [one for one in shape.types if not isinstance(one, inspect.NoneType)]
-            return ", or ".join(map(_wanted, choices))
+            return ", or ".join(type_in_words(one, quote) for one in choices)
         case inspect.LiteralType():
-            return " or ".join(map(repr, shape.values))
+            return " or ".join(map(quote, shape.values))
         case inspect.IntType() | inspect.FloatType():
             limits = {
                 "at least": shape.ge,
@@ -363,8 +365,11 @@ def _wanted(shape: inspect.Type) -> str:
             noun = "a whole number" if isinstance(shape, inspect.IntType) else "a number"
             return f"{noun} that is {bounds}" if bounds else noun
         case inspect.VarTupleType():
-            is_numbers = isinstance(shape.item_type, inspect.FloatType)
-            return f"a list, each {_wanted(shape.item_type)}" if is_numbers else "a list of names"
+            if isinstance(shape.item_type, inspect.FloatType):
+                return f"a list, each {type_in_words(shape.item_type)}"
+            return "a list of names"
+        case inspect.DictType():
+            return "a dict"
         case inspect.DateType():
             return "a date such as 2008-01-02"
         case inspect.BoolType():

@@ -28,7 +28,7 @@ from msgspec.structs import replace
 
 from riskmon.app import Monitor
 from riskmon.app.inputs.sample_folder import write_sample
-from riskmon.app.serve.pacing import Paced
+from riskmon.app.serve.pacing import ThrottledRead
 from riskmon.state.asset.book import AssetBook
 from riskmon.state.records import Close, Result
 from riskmon.state.settings import BookSettings
@@ -179,7 +179,7 @@ def reads_and_writes(db: Path, originals: list[list[Result]], books: int) -> Non
         to_write = batches()
         taken: dict[str, list[float]] = {"alone": [], "as served": [], "afresh": []}
         for _ in range(TURNS):
-            served = [Paced(store, read) for read in reads.values()]
+            served = [ThrottledRead(store, read) for read in reads.values()]
             for name, polled in zip(taken, ([], served, list(reads.values())), strict=True):
                 taken[name] += write_for_a_turn(store, to_write, polled)
     print(f"Writing {BATCH} results, with each read every {POLL_SECONDS} s (target: 1.2 as served)")

@@ -1,6 +1,5 @@
 """`backtest` and `evaluate`, which judge models on history and store nothing."""
 
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias
@@ -9,18 +8,30 @@ import pandas as pd
 
 from ...state.errors import InputError
 from ...state.store.queries.rows import ROWS
+from ..backtesting.market_data import screen_quotes
 from ..backtesting.periods import Day, read_day, read_periods
-from ..backtesting.quotes import screen_quotes
+from ..backtesting.run import Period, run_backtests
 from ..backtesting.summary import SCORE_COLUMNS, summarise
-from ..backtesting.trials import Period, run_trials
 from ..config import load_file_settings
 from ..inputs.forecasts.conventions import Conventions, interpret
 from ..inputs.forecasts.records import read_records
 from ..inputs.positions.trades import read_entries
 from ..inputs.positions.unstored import ledger_of
-from ..output.figures import suspect_moves
+from ..output.flags import suspect_moves
 from ..output.views import status_in_words
-from .edges import Curves, File, Prices, Table, closes_of, frame, settings_of, tell, warn_of_rejects
+from .conversions import (
+    Curves,
+    File,
+    Prices,
+    Table,
+    as_keyword,
+    closes_of,
+    errors_in_keywords,
+    frame,
+    settings_of,
+    tell,
+    warn_of_rejects,
+)
 
 Sign: TypeAlias = Literal["positive", "negative"]
 
@@ -67,7 +78,7 @@ def backtest(
     reading, merged = closes_of(prices, curves, merged, symbol)
     ledger = ledger_of(reading.prices, merged, entries, tell)
     trials = list(
-        run_trials(
+        run_backtests(
             reading.prices,
             merged,
             period,
@@ -122,18 +133,11 @@ def evaluate(
     if unknown := reading.keys() - {"date_order", "decimal", "timezone", "encoding", "sheet"}:
         raise TypeError(f"evaluate() got an unexpected keyword argument {min(unknown)!r}")
     judged, stated = read_periods(periods), load_file_settings(reading)
-    try:
+    with errors_in_keywords():
         records = read_records(forecasts, columns or {}, stated)
-        found = interpret(records, Conventions(level, var_sign, loss_sign, var_scale))
-    except InputError as error:
-        raise InputError(_as_keywords(str(error))) from None
+        found = interpret(records, Conventions(level, var_sign, loss_sign, var_scale), as_keyword)
     for doubt in found.doubts:
         warnings.warn(doubt, stacklevel=2)
     scores = frame(SCORE_COLUMNS, (summarise(one, judged) for one in found.histories))
-    scores.attrs["notes"] = list(map(_as_keywords, found.notes))
+    scores.attrs["notes"] = found.notes
     return scores
-
-
-def _as_keywords(message: str) -> str:
-    message = re.sub(r"--column '?(\w+)=([^']*(?=')|\w*)'?", r"columns={'\1': '\2'}", message)
-    return re.sub(r"--(var|loss)-(?=sign|scale)", r"\1_", message).replace("--level", "level")

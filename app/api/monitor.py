@@ -2,9 +2,9 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Container
+from collections.abc import Callable, Container
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Concatenate, ParamSpec, Self
 
 import pandas as pd
 from msgspec.structs import replace
@@ -17,20 +17,24 @@ from ...state.store.queries.changes import RESTATED
 from ...state.store.queries.curves import CURVES
 from ...state.store.queries.portfolios import COMPONENTS
 from ...state.store.queries.rows import ROWS
+from ...state.store.queries.signoffs import EXCEPTIONS, SIGNOFFS
 from ..backtesting.periods import Day, read_day, read_moment
 from ..config import load_settings
 from ..inputs.positions.quotations import quotations
 from ..inputs.positions.trades import read_entries
-from ..monitor.access import own_store, require
-from ..monitor.changes import Ingestion, make
+from ..monitor.access import open_for_writing, require_store
+from ..monitor.changes import Ingestion, apply_change
 from ..monitor.curves import with_stored_quotes
 from ..monitor.limits import incomplete_warnings
 from ..monitor.outcome import Outcome
 from ..monitor.portfolios import stored_portfolio
 from ..monitor.record import change_books, rename_book, withdraw
-from ..output.figures import suspect_moves
+from ..monitor.signoffs import sign_off, signing_of
+from ..morning.summary import summary_lines
+from ..output.flags import suspect_moves
 from ..output.views import rejects_in_words
-from .edges import (
+from ..questions.morning import MorningRequest
+from .conversions import (
     Curves,
     File,
     Names,
@@ -38,16 +42,19 @@ from .edges import (
     Table,
     closes_of,
     date_of,
+    errors_in_keywords,
     frame,
     names_of,
     settings_of,
     tell,
     warn_of_rejects,
 )
-from .mornings import MorningRoutine
+from .questions import PortfolioMethods
+
+_Arguments = ParamSpec("_Arguments")
 
 
-class Monitor(MorningRoutine):
+class Monitor(PortfolioMethods):
     """The books in one DuckDB file. Any setting is a keyword.
 
     Inside a `with` block the monitor holds the file, which locks out other processes. Outside
@@ -80,7 +87,7 @@ class Monitor(MorningRoutine):
         self._store: Store | None = None
 
     def __enter__(self) -> Self:
-        self._store = self._store or own_store(self._db)
+        self._store = self._store or open_for_writing(self._db)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -125,7 +132,8 @@ class Monitor(MorningRoutine):
                 *read_entries(trades, pnl, self._settings, tell),
             ),
         )
-        done = make(self._store or self._db, ingestion)
+        with errors_in_keywords():
+            done = apply_change(self._store or self._db, ingestion)
         self._forget_positions()
         books = self.status()
         warn_of_rejects(done.rejects)
@@ -187,21 +195,84 @@ class Monitor(MorningRoutine):
         """
         given = load_settings(settings, Path(config) if config else None, tell=tell)
         given = replace(given, kafka=self._settings.kafka, alerts=self._settings.alerts)
-        outcome = change_books(self._existing(), given, settings, date_of(start), names_of(symbols))
+        outcome = self._amend(change_books, given, settings, date_of(start), names_of(symbols))
         self._forget_positions(portfolios_in(given.entries))
         return _restated(outcome)
 
     def withdraw(self, symbol: str, date: str | dt.date) -> pd.DataFrame:
         """Take back a close, or a portfolio's list. An opening list has the date "opening"."""
         day = dt.date.min if date == "opening" else date_of(date)
-        return _restated(withdraw(self._existing(), self._settings, symbol, day))
+        return _restated(self._amend(withdraw, self._settings, symbol, day))
 
     def rename(self, old: str, new: str) -> pd.DataFrame:
         """Carry a book on under a new symbol."""
-        return _restated(rename_book(self._existing(), self._settings, old, new))
+        return _restated(self._amend(rename_book, self._settings, old, new))
+
+    def exceptions(
+        self, symbols: Names = (), *, start: Day = None, end: Day = None, unsigned: bool = False
+    ) -> pd.DataFrame:
+        """The official violations and the starts of breaches, and whether each is signed off."""
+        selection = Selection(names_of(symbols), start=read_day(start), end=read_day(end))
+        found = self._query(EXCEPTIONS, selection)
+        return found[found["state"] != "signed"].reset_index(drop=True) if unsigned else found
+
+    def sign_off(
+        self,
+        symbol: str,
+        date: str | dt.date,
+        *,
+        by: str,
+        limit: str | None = None,
+        cause: str | None = None,
+        note: str | None = None,
+        signed: bool = True,
+    ) -> pd.DataFrame:
+        """Sign off a violation, or the breach of `limit` that began on `date`.
+
+        It returns the new line of the log. `cause` is market, position, model, data or other. A
+        cause or note that is left out is kept from the exception's last line.
+
+        >>> from arch.data import sp500
+        >>> monitor = Monitor("signed.duckdb", models=["hs"])
+        >>> _ = monitor.ingest(sp500.load()["Close"]["2007":"2008"], symbol="SPX")
+        >>> _ = monitor.sign_off("SPX", "2008-09-29", by="risk", cause="market")
+        >>> monitor.exceptions(start="2008-09-29", end="2008-10-02")["state"].tolist()
+        ['signed', 'open']
+        >>> monitor.signoffs()[["number", "by", "cause"]].to_numpy().tolist()
+        [[1, 'risk', 'market']]
+        """
+        which = {"symbol": symbol, "date": date_of(date), "measure": limit}
+        which["kind"] = "violation" if limit is None else "limit_breach"
+        signing = signing_of(which | {"by": by, "cause": cause, "note": note, "signed": signed})
+        return frame(SIGNOFFS.columns, [[sign_off(self._store or self._db, signing)]])
+
+    def signoffs(self, symbols: Names = (), *, start: Day = None, end: Day = None) -> pd.DataFrame:
+        """The sign-off log in the order written, with the lines that later ones supersede."""
+        selection = Selection(names_of(symbols), start=read_day(start), end=read_day(end))
+        return self._query(SIGNOFFS, selection)
+
+    def morning(self, out: File | None = None, *, date: Day = None) -> str:
+        """Write the morning report to an .html or .xlsx file, and return its summary.
+
+        It is on the close of `date`, or else on the newest.
+
+        >>> from arch.data import sp500
+        >>> monitor = Monitor("morning.duckdb", models=["hs"])
+        >>> _ = monitor.ingest(sp500.load()["Close"]["2007":"2008"], symbol="SPX")
+        >>> monitor.morning("morning.xlsx", date="2008-09-29").splitlines()[1]
+        'Lost more than their VaR: SPX.'
+        """
+        from ..morning.files import check_destination, write_report
+
+        if out is not None:
+            check_destination(Path(out), "`out`")
+        report = MorningRequest(read_day(date)).answer(self._store or self._db, self._settings)
+        if out is not None:
+            write_report(report, Path(out), "`out`")
+        return "\n".join(summary_lines(report))
 
     def _forget_positions(self, names: Container[str] | None = None) -> None:
-        """Of these portfolios or all, or the next `ingest` would undo what has come since."""
+        """Drop these portfolios' positions, or all, lest the next `ingest` undo later changes."""
         kept = (
             one
             for one in self._settings.entries
@@ -211,9 +282,16 @@ class Monitor(MorningRoutine):
         if names is None:
             self._keywords = self._keywords | {"positions": None, "instruments": None}
 
-    def _existing(self) -> Path | Store:
-        require(self._db)
-        return self._store or self._db
+    def _amend(
+        self,
+        amend: Callable[Concatenate[Path | Store, _Arguments], Outcome],
+        *args: _Arguments.args,
+        **kwargs: _Arguments.kwargs,
+    ) -> Outcome:
+        """Apply a change of the record to the store, which must exist."""
+        with errors_in_keywords():
+            require_store(self._db)
+            return amend(self._store or self._db, *args, **kwargs)
 
 
 def _restated(outcome: Outcome) -> pd.DataFrame:

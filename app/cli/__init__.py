@@ -11,7 +11,8 @@ import click
 
 from ...state.errors import InputError, RiskmonError, suggest
 
-# Each command and its module under `commands`, in the order that --help lists them.
+# Each command and its module under `commands`, in the order that --help lists them. Those of
+# `commands/questions.py` declare themselves, and follow `limits`.
 _MODULES = {
     "demo": "demo",
     "sample": "sample",
@@ -23,11 +24,6 @@ _MODULES = {
     "status": "status",
     "firm": "firm",
     "limits": "firm",
-    "positions": "positions",
-    "components": "components",
-    "explain": "explain",
-    "stress": "stress",
-    "whatif": "whatif",
     "morning": "morning",
     "report": "report",
     "export": "export",
@@ -57,14 +53,18 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_MODULES)
+        from .commands.questions import QUESTIONS
+
+        names = list(_MODULES)
+        place = names.index("limits") + 1
+        return [*names[:place], *QUESTIONS.commands, *names[place:]]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _MODULES:
+        if cmd_name not in _MODULES and cmd_name not in (names := self.list_commands(ctx)):
             if ctx.resilient_parsing:
                 return None
-            ctx.fail(f"There is no command {cmd_name!r}.{suggest(cmd_name, _MODULES)}")
-        module = import_module(f".commands.{_MODULES[cmd_name]}", __package__)
+            ctx.fail(f"There is no command {cmd_name!r}.{suggest(cmd_name, names)}")
+        module = import_module(f".commands.{_MODULES.get(cmd_name, 'questions')}", __package__)
         command: click.Command = getattr(module, cmd_name)
         return command
 

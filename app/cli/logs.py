@@ -28,7 +28,7 @@ class _Json(logging.Formatter):
 
 
 def log_options(command: Command) -> Command:
-    """Adds --log-format, and starts the log. Put it above the other options."""
+    """Add --log-format, and start the log. Put it above the other options."""
 
     @click.option(
         "--log-format",

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from ...state.errors import Argument
 from ...state.measures import MEASURES
 from ...state.settings import BOOK_KEYS, Settings
 from ..config import load_settings
@@ -21,7 +22,7 @@ _APPLIED = "riskmon_applied"  # an attribute of a command's function, which `wra
 
 
 def book_options(command: Command) -> Command:
-    """The flags that change figures. The command receives them merged, as `settings`."""
+    """Add the flags that change figures. The command receives them merged, as `settings`."""
     return _with_settings(
         command,
         _setting("--models", "A,B", "Models to run.  [default: see `riskmon models`]"),
@@ -89,7 +90,7 @@ def summary_option(command: Command) -> Command:
 
 
 def target_options(command: Command) -> Command:
-    """The flags that say which loss is meant. The command receives them in `settings`."""
+    """Add the flags that say which loss is meant. The command receives them in `settings`."""
     return _with_settings(
         command,
         _setting("--level", "LEVEL", "Confidence level.  [default: 0.99]"),
@@ -98,19 +99,19 @@ def target_options(command: Command) -> Command:
 
 
 def flags_given() -> list[str]:
-    """The keys of the settings that the command line states."""
+    """Return the keys of the settings that the command line states."""
     return list(click.get_current_context().meta.get(_FLAGS, {}))
 
 
 def book_settings_given(settings: Settings, flags_only: bool = False, apart_from: str = "") -> bool:
-    """Whether the user said anything about the books, even if only to restate a default."""
+    """Tell whether the user said anything about the books, even if only to restate a default."""
     if any(key in BOOK_KEYS and key != apart_from for key in flags_given()):
         return True
     return not flags_only and settings.speaks_of_books
 
 
 def kafka_options(command: Command) -> Command:
-    """The flags that find Kafka. The command receives them merged, as `settings`."""
+    """Add the flags that find Kafka. The command receives them merged, as `settings`."""
     return _with_settings(
         command,
         _setting("--broker", "HOST:PORT", "Kafka's bootstrap servers."),
@@ -142,7 +143,7 @@ def filter_options(command: Command) -> Command:
 
 
 def table_options(command: Command) -> Command:
-    """The flags that settle what any table leaves in doubt."""
+    """Add the flags that settle what any table leaves in doubt."""
 
     def added(command: Command) -> Command:
         return _with_settings(
@@ -158,7 +159,7 @@ def table_options(command: Command) -> Command:
 
 
 def position_options(command: Command) -> Command:
-    """The flags that say how to read a table of positions."""
+    """Add the flags that say how to read a table of positions."""
 
     def added(command: Command) -> Command:
         return _with_settings(
@@ -174,7 +175,7 @@ def position_options(command: Command) -> Command:
 
 
 def file_options(command: Command, required: bool = True) -> Command:
-    """The price files, as `files`, and the name of a lone symbol in them, as `symbol`.
+    """Add the price files, as `files`, and the name of a lone symbol in them, as `symbol`.
 
     The flags that say how to read them are merged into `settings`.
     """
@@ -196,7 +197,7 @@ def file_options(command: Command, required: bool = True) -> Command:
 
 
 def curve_option(command: Command) -> Command:
-    """The files of curves, as `curves`: pairs of a name and a path."""
+    """Add the files of curves, as `curves`: pairs of a name and a path."""
 
     def paired(_: object, __: object, texts: tuple[str, ...]) -> list[tuple[str, Path]]:
         pairs = [text.partition("=")[::2] for text in texts]
@@ -217,7 +218,7 @@ def add_ranges_option(command: Command) -> Command:
 
 
 def desk_options(command: Command) -> Command:
-    """The files of trades and of actual P&L, as `trades` and `pnl`."""
+    """Add the files of trades and of actual P&L, as `trades` and `pnl`."""
     trades = click.option(
         "--trades", type=FILE, help="Trades, as portfolio,date,id,symbol,quantity."
     )
@@ -244,6 +245,19 @@ def format_option(default: str) -> Decorator:
     )
 
 
+def score_options(command: Command) -> Command:
+    """Add the flags that shape a summary. The command receives `periods`, `details` and `form`."""
+    period = click.option(
+        "--period",
+        "periods",
+        multiple=True,
+        metavar="NAME=FROM:TO",
+        help="Also judge these dates; repeatable. Either may be left out.",
+    )
+    details = click.option("--details", is_flag=True, help="Show every test and score.")
+    return period(details(format_option("table")(command)))
+
+
 def date_option(flag: str, name: str, text: str, required: bool = False) -> Decorator:
     return click.option(
         flag,
@@ -261,7 +275,7 @@ def _setting(flag: str, metavar: str, text: str) -> Decorator:
 
 
 def _switch(flag: str, key: str, value: str, text: str) -> Decorator:
-    """A flag without a value, which gives the setting `key` this one."""
+    """Make a flag that takes no value, and sets `key` to `value`."""
     return click.option(
         flag, key, flag_value=value, help=text, expose_value=False, callback=_remember
     )
@@ -300,9 +314,7 @@ def _merging(command: Command) -> Command:
     @wraps(command)
     def merged(*args: Any, config: Path | None, **kwargs: Any) -> Any:
         flags = click.get_current_context().meta.get(_FLAGS, {})
-        settings = load_settings(
-            flags, config, lambda key: "--" + key.replace("_", "-"), show_remark
-        )
+        settings = load_settings(flags, config, lambda key: str(Argument(key)), show_remark)
         return command(*args, settings=settings, **kwargs)
 
     return merged

@@ -1,4 +1,4 @@
-"""What the readers have to say, on stderr."""
+"""Shows the file readers' remarks, and the warnings about stored figures."""
 
 import logging
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 def show_remark(remark: Remark) -> None:
-    """A command that keeps a log writes it there."""
+    """Print a remark on stderr, or log it if the command keeps a log."""
     from ..output.views import plain
 
     text = plain(remark.text)
@@ -32,7 +32,7 @@ def show_limit_troubles(
 ) -> None:
     """Name what is incomplete or out of date among these books, or all, and each limit in trouble.
 
-    Beside CSV or JSON it all goes to stderr. Beneath a table the former does, if it `warns`.
+    With CSV or JSON, all of it goes to stderr. With a table, only the caveats do, if it `warns`.
     """
     from ..monitor.access import kept_open
     from ..monitor.limits import limits_in_trouble, read_caveats
@@ -51,7 +51,7 @@ def show_limit_troubles(
 
 
 def show_suspect_moves(db: Path, symbol: str) -> None:
-    """Name those that weigh on a stored book's latest forecast."""
+    """Warn of the suspect moves that weigh on a stored book's latest forecast."""
     from ...state.store.queries import Selection
     from ...state.store.queries.books import STATUS
     from ..monitor.access import read_all

@@ -8,13 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...state.errors import InputError, StoreLockedError
+from ...state.errors import Argument, InputError, StoreLockedError
 from ...state.store import Store
 from ...state.store.queries import Batch, Query, Selection
 from ...state.store.queries.registry import R
 from ...state.store.queries.selection import EVERYTHING
-from .client import ask, find_server
-from .sidecar import Sidecar, sidecar_path
+from .client import Sidecar, find_server, query_server, sidecar_path
 
 if TYPE_CHECKING:
     from ...state.store.firm import FirmReader
@@ -23,9 +22,9 @@ if TYPE_CHECKING:
 _PATIENCE_SECONDS = 5
 
 
-def own_store(db: Path) -> Store:
+def open_for_writing(db: Path) -> Store:
     """Open the file for writing, or say which `serve` holds it."""
-    store = reach(db, read_only=False)
+    store = open_or_find_server(db, read_only=False)
     if isinstance(store, Sidecar):
         raise StoreLockedError(
             f"{db}: `riskmon serve` holds this store, on port {store.port}. Stop it first."
@@ -46,8 +45,8 @@ def read_batches(db: Path | Store, query: Query[Any], selection: Selection) -> I
     """Yield plain tuples in the order of `query.columns`, for output that reads none by name."""
     if isinstance(db, Store):
         yield from query.batches(db, selection)
-    elif isinstance(source := reach(db, read_only=True), Sidecar):
-        yield from ask(source, query, selection)
+    elif isinstance(source := open_or_find_server(db, read_only=True), Sidecar):
+        yield from query_server(source, query, selection)
     else:
         with source:
             yield from query.batches(source, selection)
@@ -56,7 +55,9 @@ def read_batches(db: Path | Store, query: Query[Any], selection: Selection) -> I
 @contextmanager
 def kept_open(db: Path | Store) -> Iterator[Path | Store]:
     """Yield what to read from for several queries, so that a free file is opened only once."""
-    if isinstance(db, Store) or isinstance(store := reach(db, read_only=True), Sidecar):
+    if isinstance(db, Store) or isinstance(
+        store := open_or_find_server(db, read_only=True), Sidecar
+    ):
         yield db
         return
     with store:
@@ -69,12 +70,12 @@ def firm_reader(db: Path | Store) -> "FirmReader":
     return FirmReader(db if isinstance(db, Store) else partial(read, db))
 
 
-def require(db: Path) -> None:
+def require_store(db: Path) -> None:
     if not db.exists():
-        raise InputError(f"{db}: there is no such store. Check --db.")
+        raise InputError(f"{db}: there is no such store. Check ", Argument("db"), ".")
 
 
-def reach(db: Path, *, read_only: bool) -> Store | Sidecar:
+def open_or_find_server(db: Path, *, read_only: bool) -> Store | Sidecar:
     """Open the file, or find the `serve` that holds it. Wait briefly if another command does."""
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while True:

@@ -1,4 +1,4 @@
-"""From the settings that someone gives to what they change in each book."""
+"""Works out what new settings change in each book."""
 
 import datetime as dt
 from collections.abc import Collection, Sequence
@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import structs
 
-from ...state.errors import InputError
+from ...state.errors import Argument, InputError
 from ...state.positions.ledger import Ledger
 from ...state.positions.records import (
     OPENING,
@@ -38,17 +38,18 @@ def amendment_of(
     symbols: Sequence[str],
     ledger: Ledger,
 ) -> Amendment:
-    """`stated` are the keys of the flags. If any is of a book, only those change; else all do."""
+    """Work out a change. If flags `stated` some of a book's settings, only those change."""
     keys = {key for key in stated if key in (*BOOK_KEYS, "instruments")}
     if not (keys or settings.speaks_of_books or settings.entries):
-        raise InputError("Say what is to change, with a flag such as --models or with --config.")
+        cure = (Argument("models"), " or with ", Argument("config"), ".")
+        raise InputError("Say what is to change, with a setting such as ", *cure)
     if "limits" in keys and not symbols:
         raise InputError("Name the portfolio whose limits are to change.")
     if "refit_every" in keys:
         keys |= {"refit_volatility_every", "refit_tails_every"}
     if keys & {"models", "portfolio_models"} and settings.book.model:
         keys.add("model")
-    entries = _positions(settings, keys, date, symbols)
+    entries = _ledger_entries(settings, keys, date, symbols)
     timelines = {
         name: one.timeline for name, one in ledger.accounts.items() if name in ledger.portfolios
     }
@@ -75,7 +76,7 @@ def amendment_of(
                 key: one for key, one in fields if not (is_own and key in _ROSTER)
             }
     records: list[Input] = [
-        _first(settings, ledger, name, portfolios.get(name, {})) for name in sorted(new)
+        _first_settings(settings, ledger, name, portfolios.get(name, {})) for name in sorted(new)
     ]
     records += (
         SettingsChange(name, date, own)
@@ -87,10 +88,10 @@ def amendment_of(
     return Amendment(date, {} if symbols else _asset_fields(settings.book, keys), books, delivery)
 
 
-def _positions(
+def _ledger_entries(
     settings: Settings, keys: set[str], date: dt.date, symbols: Sequence[str]
 ) -> list[Entry]:
-    """What the settings give for the ledger. Terms without a date hold from that of the change."""
+    """Return the settings' entries for the ledger. Undated terms apply from the change."""
     entries = []
     for entry in settings.entries if not keys or keys & {"positions", "instruments"} else ():
         record, name = entry.record, entry.record.key[1]
@@ -107,7 +108,9 @@ def _positions(
     return entries
 
 
-def _first(settings: Settings, ledger: Ledger, name: str, flags: dict[str, Any]) -> FirstSettings:
+def _first_settings(
+    settings: Settings, ledger: Ledger, name: str, flags: dict[str, Any]
+) -> FirstSettings:
     """A new portfolio takes what the file and the flags state, over the store's usual settings."""
     default, usual = Settings().portfolio_book, ledger.account("").timeline
     given = settings.for_portfolio(name).as_plain().items()
@@ -118,7 +121,7 @@ def _first(settings: Settings, ledger: Ledger, name: str, flags: dict[str, Any])
 
 
 def _fields(book: BookSettings, keys: Collection[str]) -> dict[str, Any]:
-    """Those that `keys` name, or all if there are none, as plain data."""
+    """Return the settings that `keys` name, or all if there are none, as plain data."""
     return {key: value for key, value in book.as_plain().items() if key in keys or not keys}
 
 
@@ -129,9 +132,10 @@ def _asset_fields(book: BookSettings, keys: Collection[str]) -> dict[str, Any]:
 def _flags_for_portfolio(
     settings: Settings, keys: set[str], stored: BookSettings | None, is_named: bool
 ) -> dict[str, Any]:
-    """--models and --values are for assets, and --official for books that run that model.
+    """Return what the flags change in a portfolio.
 
-    If only portfolios are named, the first and the last are for them.
+    --models and --values are for assets, and --official is for books that run that model. If only
+    portfolios are named, --models and --official apply to them.
     """
     fields = _fields(settings.book, keys)
     fields.pop("values", None)

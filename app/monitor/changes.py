@@ -18,9 +18,8 @@ from ...state.settings.timeline import Amendment
 from ...state.store import Store, outbox, upkeep
 from ..inputs.prices.reading import with_ranges_kept
 from . import webhook
-from .access import reach
-from .client import tell
-from .sidecar import Sidecar
+from .access import open_or_find_server
+from .client import Sidecar, post_to_server
 from .webhook import mornings
 
 
@@ -79,20 +78,25 @@ AnyChange = (
 )
 
 
-def make(
+def apply_change(
     db: Path | Store, change: AnyChange, progress: OnProgress = lambda done, total: None
 ) -> Summary:
+    """Make a change in the store, or have the `serve` that holds the file make it."""
     if isinstance(db, Store):
-        return _make(db, change, progress)
-    if isinstance(holder := reach(db, read_only=False), Sidecar):
+        return _apply(db, change, progress)
+    if isinstance(holder := open_or_find_server(db, read_only=False), Sidecar):
         settings = structs.replace(change.settings, kafka=KafkaSettings())
-        body = msgspec.json.encode(structs.replace(change, settings=settings), enc_hook=_closes)
-        return msgspec.json.decode(tell(holder, "change", body), type=Summary)
+        body = msgspec.json.encode(
+            structs.replace(change, settings=settings), enc_hook=_table_to_closes
+        )
+        return msgspec.json.decode(post_to_server(holder, "change", body), type=Summary)
     with holder:
-        return _make(holder, change, progress)
+        return _apply(holder, change, progress)
 
 
 def read_change(body: bytes) -> AnyChange:
+    """Decode a change that `apply_change` has sent to the server."""
+
     def table(_: type, closes: object) -> pd.DataFrame:
         return price_table(msgspec.convert(closes, list[tuple[str, Close]]))
 
@@ -126,17 +130,17 @@ def price_table(closes: Iterable[tuple[str, Close]]) -> pd.DataFrame:
     return table.drop_duplicates(["symbol", "date"], keep="last").reset_index(drop=True)
 
 
-def _closes(prices: pd.DataFrame) -> list[tuple[str, Close]]:
+def _table_to_closes(prices: pd.DataFrame) -> list[tuple[str, Close]]:
     histories = ingest.closes_by_symbol(prices)
     return [(symbol, compact(one)) for symbol, closes in histories for one in closes]
 
 
-def _make(store: Store, change: AnyChange, progress: OnProgress) -> Summary:
+def _apply(store: Store, change: AnyChange, progress: OnProgress) -> Summary:
     if isinstance(change, Retirement):
         upkeep.retire(store, change.symbols)
         return Summary()
     if isinstance(change, Resending):
-        outbox.take_back_refused(store)
+        outbox.requeue_refused(store)
         return Summary()
     if isinstance(change, Backup):
         upkeep.back_up(store, Path(change.target))
@@ -144,7 +148,7 @@ def _make(store: Store, change: AnyChange, progress: OnProgress) -> Summary:
     if change.webhook:
         outbox.open_outbox(store)
     with mornings.changing(store):
-        summary = _to_books(store, change, progress)
+        summary = _apply_to_books(store, change, progress)
     if isinstance(change, Ingestion) and change.webhook and change.settings.alerts.morning_summary:
         due = mornings.due_dates(store, change.settings, change.end_of_day)
         mornings.enqueue(store, change.settings, due)
@@ -154,7 +158,7 @@ def _make(store: Store, change: AnyChange, progress: OnProgress) -> Summary:
     return summary
 
 
-def _to_books(
+def _apply_to_books(
     store: Store,
     change: Ingestion | Rebuild | Amending | Withdrawing | Renaming,
     progress: OnProgress,

@@ -15,7 +15,7 @@ from .access import kept_open, read_all
 
 
 def with_stored_quotes(db: Path | Store, settings: Settings) -> Settings:
-    """These settings, with the store's curves and books of quotes, so that files are read right."""
+    """Add the store's curves and books of quotes to the settings, for reading files."""
     if isinstance(db, Store) or (db.exists() and db.stat().st_size):
         with suppress(InputError), kept_open(db) as source:  # the write will explain a bad store
             curves, books = read_all(source, DECLARED_CURVES), read_all(source, QUOTE_BOOKS)
@@ -30,7 +30,7 @@ def with_stored_quotes(db: Path | Store, settings: Settings) -> Settings:
 
 
 def curves_of(db: Path | Store, symbols: Collection[str] | None = None) -> list[CurveStatus]:
-    """The lines that these symbols belong to, or all."""
+    """Read the status of the curves and surfaces that these symbols belong to, or of all."""
     if symbols is None:
         return read_all(db, CURVES)
     names = set(map(name_of, symbols))
@@ -38,7 +38,7 @@ def curves_of(db: Path | Store, symbols: Collection[str] | None = None) -> list[
 
 
 def books_named(db: Path | Store, names: Sequence[str]) -> tuple[str, ...]:
-    """The name of a curve or surface stands for its nodes, unless a book has that name too."""
+    """Replace the name of a curve or surface by its nodes, unless a book has that name too."""
     if not names:
         return ()
     with kept_open(db) as source:

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import chain
 from pathlib import Path
 
-from ...state.errors import InputError
+from ...state.errors import Argument, InputError
 from ...state.positions.records import Delivery
 from ...state.records import Close, Reject
 from ...state.settings import KafkaSettings, Settings
@@ -18,12 +18,14 @@ from ...state.store.queries.closes import HISTORY
 from ...state.store.queries.portfolios import PORTFOLIOS
 from .access import read_all
 
+BROKER = Argument("broker", "HOST:PORT")
+
 
 def fed_by_kafka(db: Path | Store, books: Selection, kafka: KafkaSettings) -> list[str]:
     """Name the selected books that Kafka feeds. If there are any, a broker must be given."""
     symbols = [book.symbol for book in read_all(db, FEEDS, books) if book.feed == "kafka"]
     if symbols and not kafka.broker:
-        raise InputError(f"{symbols[0]} is fed through Kafka. Give --broker HOST:PORT.")
+        raise InputError(f"{symbols[0]} is fed through Kafka. Give ", BROKER, ".")
     return symbols
 
 
@@ -59,7 +61,7 @@ def send_entries(delivery: Delivery, kafka: KafkaSettings) -> str:
 
 
 def send_histories(db: Path | Store, symbols: Sequence[str], kafka: KafkaSettings) -> int:
-    """Have the workers build the assets among these anew from the store's closes. Returns how many.
+    """Have the workers rebuild these assets from the store's closes, and return how many.
 
     The changes of settings that the store knows go first, in case the workers have lost them.
     """

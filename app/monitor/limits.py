@@ -23,7 +23,7 @@ def read_limits(
     start: dt.date | None = None,
     end: dt.date | None = None,
 ) -> list[LimitLine]:
-    """Each portfolio's limits at its last close up to `date`, or on each day of a range."""
+    """Read each portfolio's limits at its last close up to `date`, or on each day of a range."""
     if date and (start or end):
         raise InputError("Give either one date or a range of them, and not both.")
     if start and end and start > end:
@@ -36,12 +36,12 @@ def read_limits(
 
 
 def with_limits(db: Path | Store) -> set[str]:
-    """The portfolios whose settings have a limit, whether or not it has been measured."""
+    """Name the portfolios whose settings have a limit, whether or not it has been measured."""
     return {one.symbol for one in read_all(db, PORTFOLIOS) if one.book_settings().limits}
 
 
 def limits_in_trouble(db: Path | Store, symbols: Sequence[str] = ()) -> list[LimitLine]:
-    """The latest limits of those among these books, or all, that have one that is not ok."""
+    """Read the latest limits of the portfolios that have one that is not ok."""
     with kept_open(db) as source:
         troubled = {one.symbol for one in read_all(source, SHOWN_LIMITS) if one.state != "ok"}
         names = tuple(sorted(troubled.intersection(symbols or troubled)))
@@ -49,10 +49,10 @@ def limits_in_trouble(db: Path | Store, symbols: Sequence[str] = ()) -> list[Lim
 
 
 def read_caveats(db: Path | Store, symbols: Iterable[str] = ()) -> list[Caveat]:
-    """Those among these books, or all, whose latest figures are incomplete or out of date."""
+    """Read why the latest figures of these books, or of all, are incomplete or out of date."""
     return read_all(db, CAVEATS, Selection(tuple(symbols)))
 
 
 def incomplete_warnings(db: Path | Store, symbols: Iterable[str] = ()) -> list[str]:
-    """The same in sentences, each with its cause and its cure."""
+    """Put those caveats in sentences, each with its cause and its cure."""
     return list(caveats_in_words(read_caveats(db, symbols)))

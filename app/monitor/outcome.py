@@ -40,8 +40,8 @@ class Outcome(NamedTuple):
     webhook_problem: str | None
 
 
-class Watch:
-    """Made before a change, and asked for its outcome afterwards."""
+class OutcomeWatcher:
+    """Notes the time before a change, so that it can report what the change did."""
 
     def __init__(self, db: Path | Store, kafka: KafkaSettings, symbols: Collection[str]) -> None:
         self._db, self._kafka = db, kafka
@@ -49,7 +49,7 @@ class Watch:
         self._stuck_before = self._unsettled() - set(symbols)
 
     def outcome(self, done: Summary | None = None, *, was_sent: bool = False) -> Outcome:
-        """`done` is what was made in the store. What `was_sent` is awaited while `serve` runs."""
+        """Report what was `done` in the store. If any `was_sent`, wait while `serve` runs."""
         done, db = done or Summary(), self._db
         is_settled, rejects, restated = True, [*done.rejects], done.restated
         if was_sent:

@@ -6,7 +6,7 @@ from pathlib import Path
 from ...state.errors import InputError
 from ...state.store import Store
 from ...state.store.queries import Selection
-from ...state.store.queries.portfolios import COMPONENTS, PORTFOLIOS, MemberRisk, StoredPortfolio
+from ...state.store.queries.portfolios import PORTFOLIOS, StoredPortfolio
 from ...state.store.queries.rows import ROWS
 from .access import read_all
 
@@ -20,22 +20,12 @@ def stored_portfolio(db: Path | Store, name: str) -> StoredPortfolio:
     raise InputError(f"{name!r} is not a portfolio. {cure}")
 
 
-def components_on(db: Path | Store, name: str, date: dt.date | None) -> list[MemberRisk]:
-    """Read a portfolio's components at the close of `date`, or at its latest if that is None."""
-    if found := read_all(db, COMPONENTS, Selection((name,), start=date, end=date)):
-        return found
-    latest = read_all(db, COMPONENTS, Selection((name,))) if date else []
-    if latest:
-        raise InputError(f"{name!r} has no forecast on {date}. Its latest is of {latest[0].date}.")
-    raise no_forecast(name)
-
-
 def no_forecast(name: str) -> InputError:
     return InputError(f"{name!r} has no forecast yet. `riskmon status` says why.")
 
 
 def no_such_day(db: Path | Store, name: str, date: dt.date) -> InputError:
-    """The error for a date on which a portfolio has no row. It names the days on either side."""
+    """Make the error for a date on which a portfolio has no row. It names the nearest days."""
     earlier = read_all(db, ROWS, Selection((name,), official=True, end=date))
     before = [row.date for row in earlier[-1:]]
     later = Selection((name,), official=True, start=date, limit=1)

@@ -33,10 +33,10 @@ from ...state.store.queries.curves import QUOTE_BOOKS
 from ...state.store.queries.portfolios import PORTFOLIOS
 from .access import firm_reader, read_all
 from .amendments import amendment_of
-from .changes import Amending, Renaming, Withdrawing, make
+from .changes import Amending, Renaming, Withdrawing, apply_change
 from .curves import books_named
-from .feeds import fed_by_kafka, send_entries
-from .outcome import Outcome, Watch
+from .feeds import BROKER, fed_by_kafka, send_entries
+from .outcome import Outcome, OutcomeWatcher
 
 if TYPE_CHECKING:
     from ...stream.control import AnyControl
@@ -50,7 +50,7 @@ def change_books(
     symbols: Sequence[str],
     progress: OnProgress = lambda done, total: None,
 ) -> Outcome:
-    """`stated` are the keys of the settings that were given as flags or keywords."""
+    """Change settings from a date. `stated` has the keys given as flags or keywords."""
     feeds = {book.symbol: book.feed for book in read_all(db, FEEDS)}
     for quote in read_all(db, QUOTE_BOOKS, Selection(books_named(db, symbols))) if symbols else ():
         raise InputError(f"{quote.symbol} runs no model, so it has no settings to change.")
@@ -68,30 +68,28 @@ def change_books(
         members = (line.symbol for one in lists if one.portfolio == name for line in one.lines)
         kinds = {feeds[member] for member in members if member in feeds}
         if "kafka" in kinds and not settings.kafka.broker:
-            raise InputError(
-                f"The members of {name} are fed through Kafka. Give --broker HOST:PORT."
-            )
+            raise InputError(f"The members of {name} are fed through Kafka. Give ", BROKER, ".")
         if settings.kafka.broker and ("kafka" in kinds if kinds else on_kafka):
             streamed.add(name)
 
     to_all = bool(on_kafka and settings.kafka.broker)
-    sent, kept = _parted(amendment.delivery, streamed, to_all)
-    watch, done = Watch(db, settings.kafka, streamed), None
+    sent, kept = _split_by_feed(amendment.delivery, streamed, to_all)
+    watch, done = OutcomeWatcher(db, settings.kafka, streamed), None
     if "ingest" in feeds.values() or kept:
         books = {name: one for name, one in amendment.books.items() if name not in streamed}
         stored = structs.replace(amendment, books=books, delivery=kept)
         change = Amending(settings=settings, webhook=settings.alerts.webhook, amendment=stored)
-        done = make(db, change, progress)
+        done = apply_change(db, change, progress)
     if sent:
         send_entries(sent, settings.kafka)
-    was_sent = _send(settings, *_notices(amendment, streamed, to_all))
+    was_sent = _send(settings, *_control_messages(amendment, streamed, to_all))
     return watch.outcome(done, was_sent=was_sent or bool(sent))
 
 
-def _parted(
+def _split_by_feed(
     delivery: Delivery | None, streamed: set[str], on_kafka: bool
 ) -> tuple[Delivery | None, Delivery | None]:
-    """What goes by Kafka, and what goes straight into the store."""
+    """Split a delivery into what goes by Kafka and what goes straight into the store."""
     if not delivery:
         return None, None
     parts: dict[bool, list[Entry]] = {True: [], False: []}
@@ -118,11 +116,11 @@ def withdraw(db: Path | Store, settings: Settings, symbol: str, date: dt.date) -
         symbols = ()
     if not symbols:
         raise InputError(f"{symbol} has no close on {date}. Check the date with `riskmon export`.")
-    watch = Watch(db, settings.kafka, symbols)
+    watch = OutcomeWatcher(db, settings.kafka, symbols)
     if not fed_by_kafka(db, Selection(symbols), settings.kafka):
         closes = tuple((one, date) for one in symbols)
         change = Withdrawing(settings=settings, webhook=settings.alerts.webhook, closes=closes)
-        return watch.outcome(make(db, change))
+        return watch.outcome(apply_change(db, change))
     if is_portfolio:
         entry = Entry(ListWithdrawal(symbol, date), "withdraw")
         send_entries(Delivery((entry,), "messages"), settings.kafka)
@@ -149,13 +147,13 @@ def rename_book(db: Path | Store, settings: Settings, old: str, new: str) -> Out
                 f"{new} is a book with a record of its own. Choose another name, or keep both "
                 f"and run `riskmon retire {old}`."
             )
-    watch = Watch(db, settings.kafka, [old, new])
+    watch = OutcomeWatcher(db, settings.kafka, [old, new])
     if fed_by_kafka(db, Selection((old,)), settings.kafka):
         from ...stream.control import Rename
 
         return watch.outcome(was_sent=_send(settings, Rename(old, new)))
     change = Renaming(settings=settings, webhook=settings.alerts.webhook, old=old, new=new)
-    return watch.outcome(make(db, change))
+    return watch.outcome(apply_change(db, change))
 
 
 def require_asset(db: Path | Store, symbol: str, why_not: str) -> None:
@@ -163,7 +161,9 @@ def require_asset(db: Path | Store, symbol: str, why_not: str) -> None:
         raise InputError(f"{symbol} is a portfolio, which {why_not}.")
 
 
-def _notices(amendment: Amendment, streamed: set[str], to_all: bool) -> "Iterator[AnyControl]":
+def _control_messages(
+    amendment: Amendment, streamed: set[str], to_all: bool
+) -> "Iterator[AnyControl]":
     if not (streamed or to_all):
         return
     from ...stream.control import ChangeAssets, ChangeSettings
@@ -176,9 +176,9 @@ def _notices(amendment: Amendment, streamed: set[str], to_all: bool) -> "Iterato
             yield ChangeSettings(name, date, fields)
 
 
-def _send(settings: Settings, *notices: "AnyControl") -> bool:
-    if notices:
+def _send(settings: Settings, *messages: "AnyControl") -> bool:
+    if messages:
         from ...stream.publisher import publish
 
-        publish(notices, (), settings.kafka)
-    return bool(notices)
+        publish(messages, (), settings.kafka)
+    return bool(messages)

@@ -12,9 +12,8 @@ from ...state.errors import InputError
 from ...state.store import Store
 from ...state.store.queries.signoffs import Signoff
 from ...state.store.signoffs import Signing, append
-from .access import reach, require
-from .client import tell
-from .sidecar import Sidecar
+from .access import open_or_find_server, require_store
+from .client import Sidecar, post_to_server
 
 
 def signing_of(fields: Mapping[str, object]) -> Signing:
@@ -29,9 +28,10 @@ def sign_off(db: Path | Store, signing: Signing) -> Signoff:
     signing.check()
     if isinstance(db, Store):
         return append(db, signing)
-    require(db)
-    if isinstance(holder := reach(db, read_only=False), Sidecar):
-        answer = tell(holder, "signoff", msgspec.json.encode(signing))
-        return msgspec.json.decode(answer, type=Signoff)
+    require_store(db)
+    if isinstance(holder := open_or_find_server(db, read_only=False), Sidecar):
+        answer = post_to_server(holder, "signoff", msgspec.json.encode(signing))
+        cells = msgspec.json.decode(answer)
+        return msgspec.convert([cells[name] for name in Signoff._fields], Signoff)
     with holder:
         return append(holder, signing)

@@ -14,7 +14,7 @@ from aiohttp.typedefs import Handler
 from ...state.errors import InputError
 from ...state.settings import HttpSettings
 from ...state.settings.secrets import read_secret, sources
-from ..monitor.sidecar import PROOF_HEADER, new_secret, proof
+from ..monitor.client import PROOF_HEADER, new_secret, proof
 from .answers import failure
 
 BODY_BYTES, INTERNAL_BODY_BYTES = 16 << 20, 1 << 30

@@ -1,4 +1,4 @@
-"""Costly readings of a large store give way to its writes."""
+"""Throttles costly reads of a large store, so that they don't slow its writes."""
 
 import threading
 import time
@@ -7,12 +7,12 @@ from collections.abc import Callable
 from ...state.store import Store
 
 _LARGE = 500_000  # bytes; a smaller answer costs too little to slow a write
-_REST = 16  # times as long as the reading took
+_REUSE_FOR = 16  # times as long as the read took
 _OLDEST = 10.0  # seconds
 
 
-class Paced:
-    """One reading at a time. During a write, a large answer of the last few seconds is reused."""
+class ThrottledRead:
+    """Runs one read at a time. During a write, it reuses a large answer that is recent."""
 
     def __init__(self, store: Store, read: Callable[[], bytes]) -> None:
         self._store, self._read = store, read
@@ -27,5 +27,5 @@ class Paced:
                 self.reused += 1
             else:
                 self._answer = self._read()
-                self._good_until = began + min(_REST * (time.monotonic() - began), _OLDEST)
+                self._good_until = began + min(_REUSE_FOR * (time.monotonic() - began), _OLDEST)
             return self._answer

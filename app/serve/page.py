@@ -15,7 +15,7 @@ from ...state.store.queries.overview import change_marker, firm_view, overview
 from ..output.flags import FLAGS
 from .answers import as_json
 from .guards import Guard
-from .pacing import Paced
+from .pacing import ThrottledRead
 
 _FOLDER = Path(__file__).with_name("static")
 # Not left to the system, whose table may call a script plain text.
@@ -39,7 +39,7 @@ class _Reading:
         self._store, self._read = store, read
         self._turn = asyncio.Lock()  # any number of open pages cost one reading
         self._marker, self._body = "", b""
-        self.paced = Paced(store, self._current)
+        self.paced = ThrottledRead(store, self._current)
 
     async def answer(self, _: web.Request) -> web.Response:
         async with self._turn:

@@ -2,60 +2,66 @@
 
 import asyncio
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import msgspec
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from ...state.store.queries import QUERIES, Query, Selection
-from ...state.store.queries.paging import PageRequest, listed_queries, page_filters, read_page
+from ...state.store.queries import QUERIES, Selection
+from ...state.store.queries.paging import listed_queries, page_filters
 from ...stream import metrics
 from ...stream.failures import Failures
-from ..monitor.changes import make, read_change
-from ..monitor.sidecar import proof
-from ..output.formats import as_dicts
+from ..monitor.changes import apply_change, read_change
+from ..monitor.client import proof
 from .answers import as_json, errors_as_json
-from .desk import DeskRoutes
 from .guards import BODY_BYTES, INTERNAL_BODY_BYTES, Guard, add_headers, read_body
-from .morning import MorningRoutes
-from .pacing import Paced
+from .listings import listing_page
+from .openapi import document
+from .pacing import ThrottledRead
 from .page import PageRoutes
-from .parameters import page_token, parse_request
-from .posting import Intake
+from .posting import PostedInputs
+from .questions import QuestionRoutes
 from .readiness import store_problem
-from .signoffs import SignoffRoutes
 
 
 class Routes:
     """The server's handlers. `problem` says what is wrong with the feed, or gives None."""
 
     def __init__(
-        self, intake: Intake, guard: Guard, problem: Callable[[], str | None], failures: Failures
+        self,
+        inputs: PostedInputs,
+        guard: Guard,
+        problem: Callable[[], str | None],
+        failures: Failures,
     ) -> None:
         self._failures = failures
-        self._intake, self._store = intake, intake.store
+        self._inputs, self._store = inputs, inputs.store
         self._guard, self._problem = guard, problem
-        self._metrics = Paced(self._store, lambda: metrics.render(self._store, intake.settings))
+        self._metrics = ThrottledRead(
+            self._store, lambda: metrics.render(self._store, inputs.settings)
+        )
         self._changing = asyncio.Lock()  # a change reads a snapshot, then writes the next
 
     def application(self) -> web.Application:
         listed = "|".join(query.name for query in listed_queries())
         routes = [
             *PageRoutes(
-                self._store, self._intake.settings.calendars, self._guard, self._problem
+                self._store, self._inputs.settings.calendars, self._guard, self._problem
             ).routes(),
-            *DeskRoutes(self._store, self._intake.settings).routes(),
+            *QuestionRoutes(self._store, self._inputs.settings).routes(),
             web.get("/api/v1", self.index),
+            web.get("/api/v1/openapi.json", self.openapi),
+            web.get("/openapi.json", self.openapi),
             web.get("/live", self.live),
             web.get("/ready", self.ready),
             web.get("/metrics", self.metrics),
             web.get(f"/api/v1/{{listing:{listed}}}", self.listing),
-            web.post("/api/v1/prices", self.prices),
-            web.post("/api/v1/positions", self.positions),
-            web.post("/api/v1/withdrawals", self.withdrawals),
-            *MorningRoutes(self._store, self._intake.settings.calendars).routes(),
-            *SignoffRoutes(self._store).routes(),
+            web.post("/api/v1/prices", partial(self.write, self._inputs.add_prices)),
+            web.post("/api/v1/positions", partial(self.write, self._inputs.add_positions)),
+            web.post("/api/v1/withdrawals", partial(self.write, self._inputs.withdraw)),
+            web.post("/api/v1/signoffs", self.sign_off),
+            web.post("/internal/signoff", self.sign_off),
             web.post("/internal/hello", self.hello),
             web.post("/internal/change", self.change),
             web.post(f"/internal/{{query:{'|'.join(QUERIES)}}}", self.internal),
@@ -75,6 +81,9 @@ class Routes:
             for query in listed_queries()
         }
         return as_json({"listings": listings})
+
+    async def openapi(self, _: web.Request) -> web.Response:
+        return as_json(await asyncio.to_thread(document))
 
     async def live(self, _: web.Request) -> web.Response:
         return as_json({"ok": True})
@@ -98,36 +107,32 @@ class Routes:
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def listing(self, request: web.Request) -> web.Response:
-        query = QUERIES[request.match_info["listing"]]
-        return await asyncio.to_thread(self._page, query, parse_request(request, query))
+        listing, query = QUERIES[request.match_info["listing"]], request.query.items()
+        return await asyncio.to_thread(lambda: as_json(listing_page(self._store, listing, query)))
 
-    async def prices(self, request: web.Request) -> web.Response:
+    async def write(self, take: Callable[[bytes], object], request: web.Request) -> web.Response:
         body = await read_body(request)
         async with self._changing:
-            return as_json(await asyncio.to_thread(self._intake.take, body))
+            return as_json(await asyncio.to_thread(take, body))
 
-    async def positions(self, request: web.Request) -> web.Response:
-        body = await read_body(request)
-        async with self._changing:
-            return as_json(await asyncio.to_thread(self._intake.take_positions, body))
-
-    async def withdrawals(self, request: web.Request) -> web.Response:
-        body = await read_body(request)
-        async with self._changing:
-            return as_json(await asyncio.to_thread(self._intake.withdraw, body))
+    async def sign_off(self, request: web.Request) -> web.Response:
+        line = await asyncio.to_thread(self._inputs.sign_off, await read_body(request))
+        return as_json(line._asdict())
 
     async def hello(self, _: web.Request) -> web.Response:
         """Prove to `client.find_server` that this is the server of its store."""
         return web.Response(text=proof(self._guard.secret, "server"))
 
     async def change(self, request: web.Request) -> web.Response:
-        """Apply a change that `changes.make` sends for a command such as `ingest` or `rebuild`."""
+        """Apply a change that a command such as `ingest` or `rebuild` sends."""
         body = await request.clone(client_max_size=INTERNAL_BODY_BYTES).read()
         async with self._changing:
-            return as_json(await asyncio.to_thread(lambda: make(self._store, read_change(body))))
+            return as_json(
+                await asyncio.to_thread(lambda: apply_change(self._store, read_change(body)))
+            )
 
     async def internal(self, request: web.Request) -> web.StreamResponse:
-        """Stream the whole answer of a query to `client.ask`, for a command such as `export`."""
+        """Stream the whole answer of a query to a command such as `export`."""
         selection = msgspec.json.decode(await request.read(), type=Selection)
         batches = QUERIES[request.match_info["query"]].batches(self._store, selection)
 
@@ -145,8 +150,3 @@ class Routes:
         except ConnectionError:
             pass  # as in `riskmon export | head`
         return response
-
-    def _page(self, query: Query[Any], wanted: PageRequest) -> web.Response:
-        records, last = read_page(self._store, query, wanted)
-        columns = {column: query.columns[column] for column in wanted.columns}
-        return as_json({"rows": as_dicts(columns, records), "next": page_token(last)})

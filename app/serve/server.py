@@ -14,11 +14,11 @@ from ...state.errors import RiskmonError
 from ...state.store.outbox import open_outbox
 from ...stream.failures import Failures
 from ...stream.kafka import library_logs
-from ..monitor.sidecar import Sidecar, announced
+from ..monitor.client import Sidecar, announced
 from ..monitor.webhook import keep_posting
 from ..monitor.webhook.mornings import Lookout
 from .guards import Guard
-from .posting import Intake
+from .posting import PostedInputs
 from .routes import Routes
 
 _GRACE_SECONDS = 2  # for answers under way
@@ -36,19 +36,21 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
 log.addFilter(_is_our_fault)
 
 
-async def run_server(intake: Intake, guard: Guard, port: int, ready: Callable[[str], None]) -> None:
+async def run_server(
+    inputs: PostedInputs, guard: Guard, port: int, ready: Callable[[str], None]
+) -> None:
     """Serve until SIGTERM or Ctrl-C, or raise what stopped the sink. `ready` is told the URL."""
-    store, kafka = intake.store, intake.settings.kafka
+    store, kafka = inputs.store, inputs.settings.kafka
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
 
     failures = Failures("kafka", library_logs.PART, "webhook", "settling")
     jobs: list[Callable[[threading.Event], object]] = []
-    if url := intake.settings.alerts.webhook:
+    if url := inputs.settings.alerts.webhook:
         open_outbox(store)
-        alerts = intake.settings.alerts
-        lookout = Lookout(store, intake.settings) if alerts.morning_summary else None
+        alerts = inputs.settings.alerts
+        lookout = Lookout(store, inputs.settings) if alerts.morning_summary else None
         jobs.append(
             partial(keep_posting, store, url, alerts.webhook_format, failures, lookout=lookout)
         )
@@ -56,8 +58,8 @@ async def run_server(intake: Intake, guard: Guard, port: int, ready: Callable[[s
     if kafka.broker:
         from ...stream.sink import Sink
 
-        sink = Sink(store, kafka, failures, intake.settings)
-    app = Routes(intake, guard, sink.problem if sink else lambda: None, failures).application()
+        sink = Sink(store, kafka, failures, inputs.settings)
+    app = Routes(inputs, guard, sink.problem if sink else lambda: None, failures).application()
     runner = web.AppRunner(app, logger=log, access_log=None, shutdown_timeout=_GRACE_SECONDS)
     await runner.setup()
     try:

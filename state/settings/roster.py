@@ -5,7 +5,7 @@ from ...models.portfolio.registry import PORTFOLIO
 from ...models.registry import known_names
 from ...models.roster import Choice, Roster, UnknownModelError, name_at
 from .. import calendars
-from ..errors import InputError, suggest
+from ..errors import Argument, InputError, suggest
 from ..records import loss_sign
 from . import DEFAULT_MODELS, DEFAULT_PORTFOLIO_MODELS, BookSettings, Window
 from .timeline import Timeline
@@ -18,21 +18,29 @@ def build_roster(settings: BookSettings, size: int = 0) -> Roster:
 
     Raises InputError for settings that name none or the wrong ones.
     """
+    models = "portfolio_models" if size else "models"
     if not settings.models:
-        raise InputError("No model is chosen. Name at least one, as in --models garch-t.")
+        example = Argument(models, "garch-t")
+        raise InputError("No model is chosen. Name at least one, as in ", example, ".")
     if len(set(settings.models)) < len(settings.models):
         twice = next(name for name in settings.models if settings.models.count(name) > 1)
         raise InputError(f"The model {twice!r} is listed twice. Keep one.")
     _check_further_levels(settings)
     _check_oversight(settings, size)
     if settings.regulatory and settings.level != 0.99:
-        raise InputError("Regulatory capital is defined at a level of 0.99. Drop --level.")
+        raise InputError(
+            "Regulatory capital is defined at a level of 0.99. Drop ", Argument("level"), "."
+        )
     if not settings.regulatory and (settings.stress_from or settings.missing_days):
         raise InputError(
-            "stress_from and missing_days are for regulatory capital. Add --regulatory."
+            "stress_from and missing_days are for regulatory capital. Add ",
+            Argument("regulatory", True),
+            ".",
         )
     if not settings.regulatory and settings.frtb_var != "official":
-        raise InputError("frtb_var is for regulatory capital. Add --regulatory.")
+        raise InputError(
+            "frtb_var is for regulatory capital. Add ", Argument("regulatory", True), "."
+        )
     if settings.missing_days:
         calendars.check(settings.missing_days)
     choices = {
@@ -56,7 +64,9 @@ def build_roster(settings: BookSettings, size: int = 0) -> Roster:
         raise InputError(
             f"The official model {settings.official!r} is not among the models "
             f"({', '.join(settings.models)}).{suggest(settings.official_model, settings.models)} "
-            "Add it to --models or choose another."
+            "Add it to ",
+            Argument(models),
+            " or choose another.",
         )
     return roster
 
@@ -74,8 +84,8 @@ def _check_further_levels(settings: BookSettings) -> None:
     for level, name in zip(settings.further_levels, names, strict=True):
         if name == name_at("", settings.level):
             raise InputError(
-                f"The further level {level} is the main level already. "
-                "Take it out of --further-levels, or choose another --level."
+                f"The further level {level} is the main level already. Take it out of ",
+                *(Argument("further_levels"), ", or choose another ", Argument("level"), "."),
             )
         if names.count(name) > 1:
             raise InputError(f"The further level {level} is listed twice. Keep one.")

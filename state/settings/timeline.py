@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec import Struct, structs
 
-from ..errors import InputError
+from ..errors import Argument, InputError
 from ..positions.records import Delivery
 from . import OVERSIGHT_KEYS, BookSettings
 from .scenarios import feeds_of
@@ -114,7 +114,8 @@ def changed(settings: BookSettings, fields: dict[str, Any]) -> BookSettings:
             f"to {new.values} on a date. Run `riskmon rebuild`, or use a new symbol."
         )
     if not new.models:
-        raise InputError("No model is chosen. Name at least one, as in --models garch-t.")
+        example = Argument("models", "garch-t")
+        raise InputError("No model is chosen. Name at least one, as in ", example, ".")
     if "official" not in fields and new.official not in new.models:
         new = structs.replace(new, official=None)
     return new.resolved()

@@ -16,11 +16,10 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 from msgspec import structs
 
-from riskmon.app.monitor.client import find_server
-from riskmon.app.monitor.sidecar import announced, read_sidecar, sidecar_path
+from riskmon.app.monitor.client import announced, find_server, read_sidecar, sidecar_path
 from riskmon.app.serve import server
 from riskmon.app.serve.guards import BODY_BYTES, Guard
-from riskmon.app.serve.posting import Intake
+from riskmon.app.serve.posting import PostedInputs
 from riskmon.app.serve.readiness import store_problem
 from riskmon.app.serve.routes import Routes
 from riskmon.state.errors import InputError, RiskmonError
@@ -179,7 +178,7 @@ def test_ready_follows_the_sink_and_the_store(tmp_path, monkeypatch):
     problems = []
 
     async def watch(store):
-        intake, guard = Intake(store, Settings(), False), Guard.of(HttpSettings())
+        intake, guard = PostedInputs(store, Settings(), False), Guard.of(HttpSettings())
         routes = Routes(intake, guard, lambda: problems.pop() if problems else None, Failures())
         async with TestClient(TestServer(routes.application(), host="127.0.0.1")) as client:
 
@@ -224,7 +223,7 @@ def test_the_read_only_token_allows_every_get_and_no_post(db, tmp_path, monkeypa
     signing = {"symbol": "SPX", "date": "2008-09-29", "kind": "violation", "by": "checker"}
 
     async def ask(store):
-        routes = Routes(Intake(store, Settings(), False), guard, lambda: "Away.", Failures())
+        routes = Routes(PostedInputs(store, Settings(), False), guard, lambda: "Away.", Failures())
         app = routes.application()
         posts = [one.resource.canonical for one in app.router.routes() if one.method == "POST"]
         async with TestClient(TestServer(app, host="127.0.0.1")) as client:
@@ -232,7 +231,8 @@ def test_the_read_only_token_allows_every_get_and_no_post(db, tmp_path, monkeypa
             async def sign(headers):
                 return (await client.post("/api/v1/signoffs", json=signing, headers=headers)).status
 
-            for path in ("/", "/metrics", "/api/v1/signoffs"):
+            documents = ("/api/v1/openapi.json", "/openapi.json")
+            for path in ("/", "/metrics", "/api/v1/signoffs", *documents):
                 for headers, status in ((READER, 200), (basic(READ_TOKEN), 200), ({}, 401)):
                     assert (await client.get(path, headers=headers)).status == status
             assert (await (await client.get("/ready", headers=READER)).json())["problem"] == "Away."

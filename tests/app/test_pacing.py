@@ -13,7 +13,7 @@ from riskmon.state.store import Store
 )
 def test_a_reading_gives_way_to_a_write(tmp_path, monkeypatch, size, oldest, reused):
     monkeypatch.setattr(pacing, "_OLDEST", oldest)
-    monkeypatch.setattr(pacing, "_REST", 10**6)
+    monkeypatch.setattr(pacing, "_REUSE_FOR", 10**6)
     readings = []
 
     def read():
@@ -22,7 +22,7 @@ def test_a_reading_gives_way_to_a_write(tmp_path, monkeypatch, size, oldest, reu
         return readings[-1]
 
     with Store(tmp_path / "risk.duckdb") as store:
-        paced = pacing.Paced(store, read)
+        paced = pacing.ThrottledRead(store, read)
         first = paced()
         with store.transaction():
             assert (paced() is first) == bool(reused)

@@ -37,6 +37,33 @@ def test_the_stand_in_is_a_line_of_risk_and_no_symbol(page, port):
     expect(page.locator("datalist option[value='(stand-in)']")).to_have_count(0)
 
 
+def test_a_refusal_names_the_fields_of_the_form(page, port):
+    visit(page, port, book="TKY")
+    trade = region(page, "What if")
+    trade.get_by_role("combobox", name="Symbol", exact=True).fill("FUTURE")
+    trade.get_by_label("Change", exact=True).fill("5")
+    trade.get_by_label("Changes are in").select_option("quantity")
+    for cure, label, text in (
+        ("add “none”", "Exchange rate, if it needs one", "USDJPY"),
+        ("as in “multiplier=50”", "Terms, if it is a new instrument", "multiplier=50"),
+    ):
+        trade.get_by_role("button", name="Try the trade").click()
+        expect(trade.get_by_role("alert")).to_contain_text(f"{cure} under “{label}”.")
+        trade.get_by_label(label).fill(text)
+    trade.get_by_role("button", name="Try the trade").click()
+    expect(trade.get_by_role("group", name="Effect")).to_be_visible()
+
+    visit(page, port, book="FIRM")
+    expect(region(page, "Desks")).to_be_visible()
+    stress = region(page, "Stress test")
+    stress.get_by_role("combobox", name="Test").select_option("shock")
+    stress.get_by_role("combobox", name="Symbol", exact=True).fill("BUST")
+    stress.get_by_label("Move in %").fill("-20")
+    stress.get_by_role("button", name="Run the test").click()
+    expect(stress).to_contain_text("with “move by their correlation” under “The other symbols”.")
+    page.problems[:] = [line for line in page.problems if "status of 400" not in line]
+
+
 def test_answers_say_what_they_estimate_and_leave_out(page, port):
     visit(page, port, book="NY")
     region(page, "Named scenarios").get_by_role("button", name="summer").click()

@@ -10,7 +10,7 @@ import msgspec
 import pytest
 
 from riskmon.app import Monitor
-from riskmon.app.monitor.changes import Ingestion, make, price_table
+from riskmon.app.monitor.changes import Ingestion, apply_change, price_table
 from riskmon.state.books import restore
 from riskmon.state.errors import RiskmonError
 from riskmon.state.positions.messages import InstrumentMessage, PortfolioMessage
@@ -98,7 +98,9 @@ def db(folder, tmp_path):
 def test_the_store_opens_and_its_books_go_on(db):
     before = Monitor(db).rows()
     table = price_table(NEXT_DAY)
-    done = make(db, Ingestion(settings=Settings(), own_settings=True, prices=table, source="test"))
+    done = apply_change(
+        db, Ingestion(settings=Settings(), own_settings=True, prices=table, source="test")
+    )
     assert (done.books, done.rejects) == (3, [])
     after = Monitor(db).rows()
     assert after[after["date"] <= before["date"].max()].reset_index(drop=True).equals(before)

@@ -6,7 +6,7 @@ import msgspec
 import pytest
 
 from riskmon.app import Monitor
-from riskmon.app.monitor.changes import Ingestion, make, price_table
+from riskmon.app.monitor.changes import Ingestion, apply_change, price_table
 from riskmon.state.records import Result
 from riskmon.state.settings import Settings
 from riskmon.state.store import Store
@@ -30,7 +30,9 @@ def test_the_store_has_every_line_and_the_firm_goes_on(folder, tmp_path):
     assert tables(db, {name: columns for name, (columns, *_) in recorded.items()}) == recorded
 
     table = price_table((symbol.replace("C", "D"), close) for symbol, close in ranged(NEXT_DAY))
-    done = make(db, Ingestion(settings=Settings(), own_settings=True, prices=table, source="test"))
+    done = apply_change(
+        db, Ingestion(settings=Settings(), own_settings=True, prices=table, source="test")
+    )
     assert (done.books, done.rejects, done.restated) == (5, [], [])
     with Store(db) as store:
         sql = """SELECT symbol, "limit", state FROM limits

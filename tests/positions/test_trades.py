@@ -164,12 +164,12 @@ def test_a_new_parent_in_the_settings_holds_from_now(tmp_path):
 
 
 def test_a_desk_is_retired_only_once_its_parent_holds_nothing_of_it(shop):
-    from riskmon.app.monitor.changes import Retirement, make
+    from riskmon.app.monitor.changes import Retirement, apply_change
 
     with pytest.raises(InputError, match="RATES still holds positions, which count in FIRM"):
-        make(shop.db, Retirement(symbols=("RATES",)))
+        apply_change(shop.db, Retirement(symbols=("RATES",)))
     shop.ingest(trades=trades(f"RATES,{THU},T1,AAA,-100"))
-    make(shop.db, Retirement(symbols=("RATES",)))
+    apply_change(shop.db, Retirement(symbols=("RATES",)))
     shop.ingest(csv("symbol,date,close|AAA,2021-07-05,101"))
     assert shop.monitor.firm().symbol.tolist() == ["FIRM", "EQUITY"]
     shop.ingest(trades=trades("RATES,2021-07-05,T2,AAA,1"))

@@ -5,7 +5,7 @@ import uuid
 
 from msgspec.structs import replace
 
-from riskmon.app.monitor.changes import Ingestion, make, price_table
+from riskmon.app.monitor.changes import Ingestion, apply_change, price_table
 from riskmon.state.positions.records import Entry, Line, PositionList
 from riskmon.state.records import Close
 from riskmon.state.settings import DEFAULT_PORTFOLIO_MODELS, Settings
@@ -51,7 +51,7 @@ def reaches(pipeline, closes, later=(), sizes=SIZES, book=BOOK):
         entries=tuple(listed(held, date) for date, held in lists.items()),
     )
     with Store(pipeline.folder / f"{uuid.uuid4().hex}.duckdb") as files:
-        make(files, change)
+        apply_change(files, change)
         expected = files.query(_FIGURES)
     assert expected
     pipeline.until(lambda: pipeline.store.query(_FIGURES) == expected)

@@ -1,1 +1,1 @@
-"""One module for each command. Heavy imports stay inside the functions that need them."""
+"""The commands. Heavy imports stay inside the functions that need them."""

@@ -53,12 +53,12 @@ def alerts(db: Path, symbols: tuple[str, ...], undelivered: bool, resend: bool, 
 
 
 def _resend(db: Path, count: int, summaries: int, form: str) -> None:
-    from ...monitor.changes import Resending, make
+    from ...monitor.changes import Resending, apply_change
     from ...output.figures import plural
 
     text = "No alert is set aside."
     if count or summaries:
-        make(db, Resending())
+        apply_change(db, Resending())
         nouns = "morning summary" if summaries == 1 else "morning summaries"
         parts = [plural(count, "alert")] * bool(count) + [f"{summaries} {nouns}"] * bool(summaries)
         text = (

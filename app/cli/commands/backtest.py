@@ -9,9 +9,16 @@ import click
 from ....state.errors import InputError
 from ....state.settings import Settings
 from ...config import check_models
-from ..options import FILE, book_options, curve_option, date_option, desk_options, file_options
+from ..options import (
+    FILE,
+    book_options,
+    curve_option,
+    date_option,
+    desk_options,
+    file_options,
+    score_options,
+)
 from ..remarks import show_remark, show_warnings
-from .judging import judging_options
 
 
 @click.command()
@@ -23,7 +30,7 @@ from .judging import judging_options
 @date_option("--from", "start", "First day tested; earlier closes only feed the models.")
 @date_option("--to", "end", "Last day tested.")
 @desk_options
-@judging_options
+@score_options
 @book_options
 def backtest(
     files: tuple[Path, ...],
@@ -54,9 +61,9 @@ def backtest(
         raise click.UsageError("Give the FILE of prices, or --curve.")
     from ....state.store.queries import Batch
     from ....state.store.queries.rows import ROWS
+    from ...backtesting.market_data import screen_quotes
     from ...backtesting.periods import parse_periods
-    from ...backtesting.quotes import screen_quotes
-    from ...backtesting.trials import Period, run_trials
+    from ...backtesting.run import Period, run_backtests
     from ...first_run import compiling_ahead
     from ...inputs.curves import read_closes
     from ...inputs.positions.trades import read_entries
@@ -93,7 +100,7 @@ def backtest(
         period = Period(history_from, start, end)
         lines, refused = screen_quotes(period.closes_of(reading.prices), settings, ledger)
         rejects = [*reading.rejects, *refused]
-        trials = run_trials(
+        trials = run_backtests(
             reading.prices,
             settings,
             period,

@@ -10,7 +10,7 @@ from ....state.asset.actions import (
     adjustment_in_prices,
     has_action,
     is_nearer,
-    stated_factor,
+    stated_adjustment,
 )
 from ....state.errors import InputError
 from ....state.records import Close
@@ -72,10 +72,10 @@ def confirm(
     from ....state.store.queries import Selection
     from ....state.store.queries.closes import PRICES
     from ...monitor.access import read_all
-    from ...monitor.changes import Ingestion, make, price_table
+    from ...monitor.changes import Ingestion, apply_change, price_table
     from ...monitor.curves import books_named
     from ...monitor.feeds import fed_by_kafka, send_closes
-    from ...monitor.outcome import Watch
+    from ...monitor.outcome import OutcomeWatcher
     from ...output.progress import progress_bar
     from ..outcome import show_outcome
 
@@ -89,10 +89,12 @@ def confirm(
         raise InputError(f"{symbol} has only quotes. Leave out --{next(iter(given), 'worthless')}.")
     else:
         quotes = read_all(db, PRICES, Selection(symbols, start=date, end=date))
-        held = (one for one in quotes if one.flags == "held")
-        if not (closes := [(one.symbol, Close(date, one.close, confirmed=True)) for one in held]):
+        quarantined = (one for one in quotes if one.flags == "held")
+        if not (
+            closes := [(one.symbol, Close(date, one.close, confirmed=True)) for one in quarantined]
+        ):
             raise InputError(f"No node of {symbol} is held on {date}. See `riskmon rejects`.")
-    watch = Watch(db, settings.kafka, symbols)
+    watch = OutcomeWatcher(db, settings.kafka, symbols)
     if fed_by_kafka(db, Selection(symbols), settings.kafka):
         send_closes(closes, settings.kafka)
         outcome = watch.outcome(was_sent=True)
@@ -105,14 +107,14 @@ def confirm(
             source="confirm",
         )
         with progress_bar("Restating") as progress:
-            outcome = watch.outcome(make(db, change, progress))
+            outcome = watch.outcome(apply_change(db, change, progress))
     show_outcome(db, outcome, form, symbols)
 
 
 def _confirmed(
     symbol: str, date: dt.date, stored: list[Close], given: dict[str, float], worthless: bool
 ) -> Close:
-    """`stored` has the closes up to that date, and `given` any split, dividend and factor."""
+    """Make the confirmed close, from the `stored` ones and any split, dividend or factor."""
     for name in given if worthless else ():
         raise InputError(f"A close of zero has no {name}. Leave out --{name}.")
     if not (worthless or (stored and stored[-1].date == date)):
@@ -127,9 +129,9 @@ def _confirmed(
 
 
 def _counted_once(close: Close, stored: Close, before: Close | None) -> Close:
-    """Give the action a factor only if the vendor has not already adjusted the prices for it."""
+    """Give the action an adjustment, unless the vendor has already adjusted the prices for it."""
     adjusted = structs.replace(close, traded=stored.traded or stored.price)
-    stated = stated_factor(
+    stated = stated_adjustment(
         structs.replace(
             adjusted,
             split=close.split or stored.split,

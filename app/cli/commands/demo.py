@@ -36,14 +36,14 @@ def demo(db: Path, serve: bool, port: int, form: str) -> None:
     from ....state.store.queries.books import STATUS
     from ...first_run import compiling_ahead
     from ...inputs.demo_firm import demo_settings
-    from ...monitor.access import own_store
+    from ...monitor.access import open_for_writing
     from ...output.progress import progress_bar
     from ...output.views import exit_on_rejects, show_status
 
     with (
         compiling_ahead(),
         progress_bar("Monitoring the firm") as progress,
-        own_store(db) as store,
+        open_for_writing(db) as store,
     ):
         settings = demo_settings()
         done = _fill(store, settings, progress)
@@ -120,9 +120,9 @@ def _serve(db: Path, port: int, settings: Settings) -> None:
     import threading
     import webbrowser
 
-    from ...monitor.access import own_store
+    from ...monitor.access import open_for_writing
     from ...serve.guards import Guard
-    from ...serve.posting import Intake
+    from ...serve.posting import PostedInputs
     from ...serve.server import run_server
 
     def ready(url: str) -> None:
@@ -131,5 +131,7 @@ def _serve(db: Path, port: int, settings: Settings) -> None:
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
 
     guard = Guard.of(settings.http)
-    with own_store(db) as store:
-        asyncio.run(run_server(Intake(store, settings, own_settings=True), guard, port, ready))
+    with open_for_writing(db) as store:
+        asyncio.run(
+            run_server(PostedInputs(store, settings, own_settings=True), guard, port, ready)
+        )

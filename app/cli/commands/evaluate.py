@@ -3,8 +3,7 @@ from pathlib import Path
 import click
 
 from ....state.settings import Settings
-from ..options import FILE, table_options
-from .judging import judging_options
+from ..options import FILE, score_options, table_options
 
 
 @click.command()
@@ -34,7 +33,7 @@ from .judging import judging_options
     help="Name the date, return, pnl, loss, var or etl column; repeatable.",
 )
 @table_options
-@judging_options
+@score_options
 def evaluate(
     file: Path,
     level: float | None,

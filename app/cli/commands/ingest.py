@@ -63,7 +63,7 @@ def ingest(
     from ...inputs.positions.trades import read_entries
     from ...inputs.prices import read_prices
     from ...monitor.access import kept_open, read_all
-    from ...monitor.changes import Ingestion, make
+    from ...monitor.changes import Ingestion, apply_change
     from ...monitor.curves import curves_of, with_stored_quotes
     from ...output.figures import plural
     from ...output.progress import progress_bar
@@ -95,7 +95,7 @@ def ingest(
             ),
             webhook=settings.alerts.webhook,
         )
-        done = make(db, ingestion, progress)
+        done = apply_change(db, ingestion, progress)
         delivered = {*reading.prices["symbol"].unique(), *done.portfolios}
         with kept_open(db) as store:
             books, lines = read_all(store, STATUS), curves_of(store, delivered)

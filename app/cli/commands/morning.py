@@ -23,14 +23,14 @@ def morning(db: Path, out: Path | None, date: dt.date | None, settings: Settings
       riskmon morning --db risk.duckdb --out morning.html
       riskmon morning --db risk.duckdb --out morning.xlsx --date 2008-09-29
     """
-    from ...monitor.morning import stored_morning
     from ...morning.files import check_destination, write_report
     from ...morning.summary import summary_lines
     from ...output.views import plain, wrapped
+    from ...questions.morning import MorningRequest
 
     if out:
         check_destination(out, "--out")
-    report = stored_morning(db, settings.calendars, date)
+    report = MorningRequest(date).answer(db, settings)
     if out:
         write_report(report, out, "--out")
     click.echo("\n".join(wrapped(plain(line)) for line in summary_lines(report)))

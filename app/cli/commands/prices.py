@@ -81,7 +81,7 @@ def prices(
 
 
 def _shows_action(table: "pd.DataFrame") -> bool:
-    """Whether an action is stated, or the traded prices jump against the adjusted ones."""
+    """Tell whether an action is stated, or the traded prices jump against the adjusted ones."""
     if "dividend" in table or table["split"].notna().any():
         return True
     jumps = (table["traded"] / table["close"]).groupby(table["symbol"]).pct_change()

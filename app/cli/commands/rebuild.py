@@ -39,21 +39,21 @@ def rebuild(symbols: tuple[str, ...], db: Path, form: str, settings: Settings) -
     from ....state.store.queries import Selection
     from ....state.store.queries.books import FEEDS
     from ....state.store.queries.portfolios import PORTFOLIOS
-    from ...monitor.access import read_all, require
-    from ...monitor.changes import Rebuild, make
+    from ...monitor.access import read_all, require_store
+    from ...monitor.changes import Rebuild, apply_change
     from ...monitor.curves import books_named
     from ...monitor.feeds import fed_by_kafka, send_histories
-    from ...monitor.outcome import Watch
+    from ...monitor.outcome import OutcomeWatcher
     from ...output.figures import plural
     from ...output.progress import progress_bar
     from ..outcome import show_outcome
 
-    require(db)
+    require_store(db)
     symbols = books_named(db, symbols)
     books = Selection(tuple(sorted(set(symbols))))
     stored = [book.symbol for book in read_all(db, FEEDS, books)]
     streamed = fed_by_kafka(db, books, settings.kafka)
-    watch, done = Watch(db, settings.kafka, streamed), None
+    watch, done = OutcomeWatcher(db, settings.kafka, streamed), None
     if streamed and book_settings_given(settings, flags_only=True):
         raise InputError(
             f"{streamed[0]} is fed through Kafka, so it keeps its settings. Drop the flags, "
@@ -66,7 +66,7 @@ def rebuild(symbols: tuple[str, ...], db: Path, form: str, settings: Settings) -
             f"Sent the prices of {plural(count, 'book')} to the workers.", err=form != "table"
         )
     if portfolios:  # `serve` works them out again once they are marked
-        make(db, Rebuild(own_settings=True, symbols=tuple(sorted(portfolios))))
+        apply_change(db, Rebuild(own_settings=True, symbols=tuple(sorted(portfolios))))
     if not streamed or len(streamed) < len(stored):
         with progress_bar("Rebuilding") as progress:
             check_models(settings)
@@ -77,6 +77,6 @@ def rebuild(symbols: tuple[str, ...], db: Path, form: str, settings: Settings) -
                 symbols=tuple(sorted(set(stored) - set(streamed))),
                 keep_quotes=not (symbols and "values" in flags_given()),
             )
-            done = make(db, change, progress)
+            done = apply_change(db, change, progress)
         click.echo(f"{db}: {plural(done.books, 'book')} rebuilt.", err=form != "table")
     show_outcome(db, watch.outcome(done, was_sent=bool(streamed)), form, symbols)

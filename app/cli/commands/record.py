@@ -40,12 +40,12 @@ def change(
       riskmon change DESK --db risk.duckdb --from 2008-09-15 --positions desk.csv
       riskmon change DESK --db risk.duckdb --from 2008-09-15 --limits var=500000
     """
-    from ...monitor.access import require
+    from ...monitor.access import require_store
     from ...monitor.record import change_books
     from ...output.progress import progress_bar
     from ..outcome import show_outcome
 
-    require(db)
+    require_store(db)
     with progress_bar("Warming the models") as progress:
         outcome = change_books(db, settings, flags_given(), start, symbols, progress)
     show_outcome(db, outcome, form, symbols)
@@ -95,12 +95,12 @@ def withdraw(symbol: str, day: str, db: Path, form: str, settings: Settings) -> 
       riskmon withdraw SPX 2008-09-13 --db risk.duckdb
       riskmon withdraw DESK 2008-09-13 --db risk.duckdb
     """
-    from ...monitor.access import require
+    from ...monitor.access import require_store
     from ...monitor.curves import books_named
     from ...monitor.record import withdraw as take_back
     from ..outcome import show_outcome
 
-    require(db)
+    require_store(db)
     is_opening = day.lower() == "opening"
     date = dt.date.min if is_opening else click.DateTime(["%Y-%m-%d"])(day).date()
     symbols = books_named(db, [symbol])
@@ -123,9 +123,9 @@ def rename(old: str, new: str, db: Path, form: str, settings: Settings) -> None:
     Example:
       riskmon rename FB META --db risk.duckdb
     """
-    from ...monitor.access import require
+    from ...monitor.access import require_store
     from ...monitor.record import rename_book
     from ..outcome import show_outcome
 
-    require(db)
+    require_store(db)
     show_outcome(db, rename_book(db, settings, old, new), form, [new])

@@ -27,14 +27,14 @@ def report(
     """
     from ....state.store.queries import Selection
     from ...backtesting.periods import read_periods
-    from ...monitor.access import require
-    from ...monitor.sidecar import sidecar_path
+    from ...monitor.access import require_store
+    from ...monitor.client import sidecar_path
     from ...output.files import write_whole
     from ...report.destination import check_destination
     from ...report.page import render
     from ...report.stored import stored_report
 
-    require(db)
+    require_store(db)
     check_destination(out, "--out", [db, Path(f"{db.resolve()}.wal"), sidecar_path(db)])
     books = stored_report(db, Selection(symbols, start=start, end=end))
     write_whole(out, [render(books, read_periods(None))], "--out")

@@ -48,9 +48,9 @@ def serve(db: Path, port: int, no_token: bool, settings: Settings) -> None:
     """
     import asyncio
 
-    from ...monitor.access import own_store
+    from ...monitor.access import open_for_writing
     from ...serve.guards import Guard
-    from ...serve.posting import Intake
+    from ...serve.posting import PostedInputs
     from ...serve.server import run_server
 
     guard = Guard.of(settings.http, no_token=no_token)
@@ -63,6 +63,6 @@ def serve(db: Path, port: int, no_token: bool, settings: Settings) -> None:
     def ready(url: str) -> None:
         click.echo(f"Serving {what} on {url}")
 
-    with own_store(db) as store:
-        intake = Intake(store, settings, own_settings=not book_settings_given(settings))
-        asyncio.run(run_server(intake, guard, port, ready))
+    with open_for_writing(db) as store:
+        inputs = PostedInputs(store, settings, own_settings=not book_settings_given(settings))
+        asyncio.run(run_server(inputs, guard, port, ready))

@@ -22,6 +22,7 @@ from ....state.positions.records import (
 )
 from ....state.settings import Settings, declaration
 from ...config import check_models, load_settings
+from ...output.figures import plural
 from ..logs import log_options
 from ..options import (
     FILE,
@@ -87,7 +88,7 @@ def publish(
     prices = partial(read_prices, files, symbol=symbol) if files else None
     reading, settings, undeclared = read_closes(prices, curves, settings, show_remark)
     declared = [one for one in settings.entries if isinstance(one.record, CurveTerms)]
-    stated = [*declared, *_stated(held, terms, settings)]
+    stated = [*declared, *_ledger_entries(held, terms, settings)]
     lines = read_entries(trades, pnl, settings, show_remark)
     quoted, newest = [], OPENING
     if len(reading.prices):
@@ -98,14 +99,14 @@ def publish(
         send_entries(structs.replace(delivery, given_as="messages"), settings.kafka)
     if held or trades or pnl:
         names = {one.record.portfolio for one in stated if isinstance(one.record, PositionList)}
-        lists, count = _count(len(names), "portfolio"), _count(len(lines), "line")
+        lists, count = plural(len(names), "portfolio"), plural(len(lines), "line")
         click.echo(f"Sent the positions of {lists}, and {count} of trades and P&L.")
     if terms:
         names = {one.record.symbol for one in stated if isinstance(one.record, InstrumentTerms)}
-        click.echo(f"Sent the terms of {_count(len(names), 'instrument')}.")
+        click.echo(f"Sent the terms of {plural(len(names), 'instrument')}.")
     if not (files or curves):
         if declared:
-            click.echo(f"Sent the terms of {_count(len(declared), 'curve')}.")
+            click.echo(f"Sent the terms of {plural(len(declared), 'curve')}.")
         if end_of_day:
             topic = send_closes((), settings.kafka, end_of_day=end_of_day)
             click.echo(f"Sent the end of {end_of_day} to {topic}.")
@@ -124,11 +125,11 @@ def publish(
     by_day = heapq.merge(*histories, key=lambda pair: pair[1].date)
     topic = send_closes(by_day, settings.kafka, reading.rejects, end_of_day, settings)
     symbols = table["symbol"].nunique()
-    click.echo(f"Sent {_count(len(table), 'close')} of {_count(symbols, 'symbol')} to {topic}.")
+    click.echo(f"Sent {plural(len(table), 'close')} of {plural(symbols, 'symbol')} to {topic}.")
     if reading.rejects:
         for reject in reading.rejects[:_REJECTS_SHOWN]:
             click.echo(f"{reject.source}: {reject.message}", err=True)
-        count = _count(len(reading.rejects), "row")
+        count = plural(len(reading.rejects), "row")
         raise InputError(f"{count} could not be used, and went to the rejects topic.")
 
 
@@ -172,15 +173,11 @@ def worker(port: int | None, host: str, settings: Settings) -> None:
     run(settings, None if port is None else (host, port))
 
 
-def _stated(held: Path | None, terms: Path | None, settings: Settings) -> list[Entry]:
-    """These files, with what the settings add to them. Their portfolios go only with `held`."""
+def _ledger_entries(held: Path | None, terms: Path | None, settings: Settings) -> list[Entry]:
+    """Read the ledger's entries in these files and the settings. Portfolios need `held`."""
     if not (held or terms):
         return []
     flags = structs.asdict(settings.files) | {"positions": held, "instruments": terms}
     given = load_settings(flags, click.get_current_context().params["config"], tell=show_remark)
     entries = (one for one in given.entries if not isinstance(one.record, CurveTerms))
     return [one for one in entries if held or isinstance(one.record, InstrumentTerms)]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

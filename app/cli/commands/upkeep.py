@@ -20,11 +20,11 @@ def backup(target: Path, db: Path) -> None:
     Example:
       riskmon backup risk-2008-09-15.duckdb --db risk.duckdb
     """
-    from ...monitor.access import require
-    from ...monitor.changes import Backup, make
+    from ...monitor.access import require_store
+    from ...monitor.changes import Backup, apply_change
 
-    require(db)
-    make(db, Backup(target=str(target.absolute())))
+    require_store(db)
+    apply_change(db, Backup(target=str(target.absolute())))
     click.echo(f"{db} is copied to {target}.")
 
 
@@ -40,12 +40,12 @@ def retire(symbols: tuple[str, ...], db: Path) -> None:
     Example:
       riskmon retire LEH --db risk.duckdb
     """
-    from ...monitor.access import require
-    from ...monitor.changes import Retirement, make
+    from ...monitor.access import require_store
+    from ...monitor.changes import Retirement, apply_change
     from ...monitor.curves import books_named
 
-    require(db)
-    make(db, Retirement(symbols=books_named(db, symbols)))
+    require_store(db)
+    apply_change(db, Retirement(symbols=books_named(db, symbols)))
     click.echo(f"Retired: {', '.join(symbols)}.")
 
 

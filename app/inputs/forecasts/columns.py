@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ....state.errors import InputError, suggest
+from ....state.errors import Argument, InputError, suggest
 from .titles import NAMES, OUTCOMES, Title, read_title
 
 Named = Mapping[str, str | Sequence[str]]
@@ -175,13 +175,16 @@ class _Header:
     def _choice(self, what: str, role: str, found: Sequence[int]) -> InputError:
         titles = " and ".join(repr(self.header[at]) for at in found)
         return InputError(
-            f"{self.source}: {titles} could each be the {what} column. Choose one, as in "
-            f"--column '{role}={self.header[found[0]]}'."
+            f"{self.source}: {titles} could each be the {what} column. Choose one, as in ",
+            Argument("column", self.header[found[0]], key=role, quoted=True),
+            ".",
         )
 
     def _missing(self, roles: Sequence[str], more: str = "") -> InputError:
-        flags = " or ".join(f"--column {role}=TITLE" for role in roles)
+        cures = [part for role in roles for part in (" or ", Argument("column", "TITLE", key=role))]
         return InputError(
             f"{self.source}: there is no {' or '.join(roles)} column in the header "
-            f"{','.join(self.header)[:100]!r}. Name it with {flags}.{more}"
+            f"{','.join(self.header)[:100]!r}. Name it with ",
+            *cures[1:],
+            f".{more}",
         )

@@ -1,6 +1,7 @@
 """The level, signs and units of foreign forecasts: each is given, or detected and said."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,12 +10,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ....models.backtests.judgement import Forecasts
-from ....state.errors import InputError
+from ....state.errors import Argument, InputError
 from ....state.records import loss_sign
 from ...backtesting.summary import TrackRecord
 from .records import Records
 
 _SIGNS = {"positive": 1, "negative": -1}
+_LEVEL, _VAR_SCALE = Argument("level"), Argument("var_scale")
+_VAR_SIGN, _LOSS_SIGN = Argument("var_sign"), Argument("loss_sign")
 _NEARLY_ALL = 0.95
 # Halfway, in logs, between a sound VaR and one in percent beside returns in fractions.
 _OTHER_UNIT = 10
@@ -34,6 +37,7 @@ class Conventions(NamedTuple):
 class Interpretation:
     """`notes` say how the sheet was read, and `doubts` what its owner should check."""
 
+    spell: Callable[[Argument], str]  # how a note names an argument
     histories: list[TrackRecord] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -49,13 +53,15 @@ class _Sheet(NamedTuple):
     etl_level: float | None
 
 
-def interpret(records: Records, given: Conventions) -> Interpretation:
-    for flag, sign in (("--var-sign", given.var_sign), ("--loss-sign", given.loss_sign)):
+def interpret(
+    records: Records, given: Conventions, spell: Callable[[Argument], str] = str
+) -> Interpretation:
+    for argument, sign in ((_VAR_SIGN, given.var_sign), (_LOSS_SIGN, given.loss_sign)):
         if sign is not None and sign not in _SIGNS:
-            raise InputError(f"{flag} is {sign!r}. Give 'positive' or 'negative'.")
+            raise InputError(argument, f" is {sign!r}. Give 'positive' or 'negative'.")
     if given.var_scale is not None and not 0 < given.var_scale < math.inf:
-        raise InputError(f"--var-scale is {given.var_scale}. Give a factor above zero.")
-    (sheet, columns, tables), found = records, Interpretation()
+        raise InputError(_VAR_SCALE, f" is {given.var_scale}. Give a factor above zero.")
+    (sheet, columns, tables), found = records, Interpretation(spell)
     found.doubts.extend(sheet.warnings)
     sheets = []
     for series, table in zip(columns.series, tables, strict=True):
@@ -81,7 +87,7 @@ def interpret(records: Records, given: Conventions) -> Interpretation:
                 _history(sheet.source, symbol, own[own["level"] == level], float(level))
             )
     return Interpretation(
-        found.histories, *(list(dict.fromkeys(one)) for one in (found.notes, found.doubts))
+        spell, found.histories, *(list(dict.fromkeys(one)) for one in (found.notes, found.doubts))
     )
 
 
@@ -95,13 +101,15 @@ def _stated_levels(table: pd.DataFrame, titled: float | None) -> pd.Series | flo
 
 
 def _at_level(sheets: list[_Sheet], level: float | None) -> list[_Sheet]:
-    """--level chooses among several that the file has."""
+    """The level that is given chooses among several that the file has."""
     stated = {one for sheet in sheets for one in sheet.table["level"].dropna().unique()}
     if level is None or len(stated) < 2:
         return sheets
     if level not in stated:
         levels = ", ".join(f"{one:g}" for one in sorted(stated))
-        raise InputError(f"{sheets[0].source} has the levels {levels}. Give --level one of them.")
+        raise InputError(
+            f"{sheets[0].source} has the levels {levels}. Give ", _LEVEL, " one of them."
+        )
     kept = (one._replace(table=one.table[one.table["level"] == level]) for one in sheets)
     return [one for one in kept if len(one.table)]
 
@@ -157,11 +165,13 @@ def _level(
     title = sheet.titles.get("level", sheet.titles["var"])
     level = next(one for one in (given, stated, 0.99) if one is not None)
     if not 0.5 < level <= 0.9999:
-        raise InputError(f"The level {level:g} is not above 0.5 and below 1. Give --level 0.99.")
+        raise InputError(
+            f"The level {level:g} is not above 0.5 and below 1. Give ", _LEVEL, " 0.99."
+        )
     if given is None and stated:
         found.notes.append(f"The level is {level:g}, from {title!r}.")
     elif given is None:
-        found.notes.append("The level is taken to be 0.99; --level gives another.")
+        found.notes.append(f"The level is taken to be 0.99; {found.spell(_LEVEL)} gives another.")
     elif stated not in (None, given):
         found.doubts.append(f"The level is {given:g} as asked, but {title!r} says {stated:g}.")
     return float(level)
@@ -170,15 +180,19 @@ def _level(
 def _risk_sign(sheet: _Sheet, role: str, given: str | None, found: Interpretation) -> int:
     values, title = sheet.table[role].dropna(), sheet.titles[role]
     if not values.any():
-        raise InputError(f"{sheet.source}: {title!r} is all zeros. Name another with --column.")
+        raise InputError(
+            f"{sheet.source}: {title!r} is all zeros. Name another with ", Argument("column"), "."
+        )
     positive = (values[values != 0] > 0).mean()
     shares = {"positive": positive, "negative": 1 - positive}
     sign = given or max(shares, key=shares.__getitem__)
     if shares[sign] < (1 - _NEARLY_ALL if given else _NEARLY_ALL):
-        cure = "Leave out --var-sign" if given else "Give --var-sign positive or negative"
+        cure = ("Leave out ", _VAR_SIGN) if given else ("Give ", _VAR_SIGN, " positive or negative")
         raise InputError(
             f"{sheet.source}: {title!r} is positive on {positive:.0%} of the lines and negative on "
-            f"{1 - positive:.0%}, so the sign that stands for a loss is in doubt. {cure}."
+            f"{1 - positive:.0%}, so the sign that stands for a loss is in doubt. ",
+            *cure,
+            ".",
         )
     if not given:
         found.notes.append(f"{title!r} is {sign}, so it gives a loss as a {sign} number.")
@@ -202,13 +216,13 @@ def _sign_of_losses(sheet: _Sheet, given: str | None, var_sign: int, found: Inte
         problem = f"{title!r} is never {sign}, so it shows no loss at all"
     if problem:
         raise InputError(
-            f"{sheet.source}: {problem}. Give the sign of a losing day, with --loss-sign negative "
-            "or --loss-sign positive."
+            f"{sheet.source}: {problem}. Give the sign of a losing day, with ",
+            *(Argument("loss_sign", "negative"), " or ", Argument("loss_sign", "positive"), "."),
         )
     short = sheet.outcome == "return" and "side" in sheet.table and sheet.table["side"].any()
     found.notes.append(
         f"By its name, a {sign} {title!r} is a loss{', or a gain on the short side' * int(short)}; "
-        "--loss-sign says otherwise."
+        f"{found.spell(_LOSS_SIGN)} says otherwise."
     )
     return _SIGNS[sign]
 
@@ -224,8 +238,11 @@ def _check(
     if scale is None and (ratio > _OTHER_UNIT or ratio < 1 / _OTHER_UNIT):
         factor = "0.01 if VaR is" if ratio > 1 else "100 if the outcomes are"
         raise InputError(
-            f"{size}, so their units seem to differ. Give --var-scale {factor} in percent, "
-            "another factor for other units, or --var-scale 1 if they agree."
+            f"{size}, so their units seem to differ. Give ",
+            _VAR_SCALE,
+            f" {factor} in percent, another factor for other units, or ",
+            Argument("var_scale", 1),
+            " if they agree.",
         )
     if ratio > 3 or ratio < 1 / 3:
         found.doubts.append(f"{size}. Check that both are for one day, and in one unit.")
@@ -233,7 +250,9 @@ def _check(
     if depth > _OTHER_UNIT or depth < 1 / _OTHER_UNIT:
         raise InputError(
             f"{name}: ETL is {depth:.3g} times VaR, so their units seem to differ. Convert it, or "
-            "leave it out with --column etl=."
+            "leave it out with ",
+            Argument("column", "", key="etl"),
+            ".",
         )
     if depth < 1:
         found.doubts.append(f"{name}: ETL is mostly below VaR. Check that they aren't swapped.")

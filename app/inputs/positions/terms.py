@@ -17,7 +17,7 @@ def located(where: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{where}: ", *error.args) from None
 
 
 def typed_terms(values: Mapping[str, object], date_order: str | None) -> Terms:

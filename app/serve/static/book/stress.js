@@ -34,8 +34,7 @@ export function scenarios({ book, stresses, unit }, run) {
 
 function source(text) {
   if (text?.startsWith("proxy:")) return h("small", null, `Moved as its proxy, ${text.slice("proxy:".length)}`);
-  if (text?.startsWith("stand_in:")) return h("small", null, `Moved by history, with a stand-in for ${text.slice("stand_in:".length)}`);
-  return text && h("small", null, "No history, so a cautious estimate");
+  return text && h("small", null, "Includes a cautious stand-in for missing history");
 }
 
 function byMember(answer, sign) {

@@ -2,24 +2,28 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+from msgspec import Meta, field
 
-from ...state.errors import InputError, suggest
+from ...state.errors import Argument, InputError, suggest
 from ...state.flags import members_by_flag
 from ...state.portfolio.shocks import NO_SPREAD, OWN_VOLATILITY, PRICE_ONLY
 from ...state.portfolio.stress import StressResult, by_member, replayed, stressed, worst_periods
 from ...state.records import loss_sign
+from ...state.settings import Settings
 from ...state.settings.scenarios import SPREADS, Scenario, feeds_of
 from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import FEEDS
 from ...state.store.queries.closes import PRICES
 from ...state.store.queries.curves import QUOTE_BOOKS
+from ..monitor.access import kept_open, read_all
+from ..monitor.portfolios import stored_portfolio
 from ..output.figures import first_names
 from ..output.stress import (
     MemberStress,
@@ -29,13 +33,12 @@ from ..output.stress import (
     WorstPeriod,
     WorstPeriods,
 )
-from .access import kept_open, read_all
-from .holdings import held_on, no_day_yet
-from .portfolios import stored_portfolio
+from .holdings import no_day_yet, portfolio_on
+from .requests import Question, by_symbol
 
 _LENGTHS = {"days": 1, "weeks": 5}  # in trading days
 _WORST_LISTED = 10
-_CHOICES = "--replay, --shock, --scenario or --worst"
+_REPLAY, _SHOCK, _SCENARIO, _WORST = map(Argument, ("replay", "shock", "scenario", "worst"))
 _UNREACHED = {
     PRICE_ONLY: "The shock can't reach {}: without terms or a curve, only the price is known. Give "
     "them, or shock that price too.",
@@ -47,60 +50,52 @@ _UNREACHED = {
 _Period = tuple[dt.date, dt.date]
 
 
-class Question(NamedTuple):
-    """What is asked. With none of the four kinds, it is every named scenario."""
+class StressRequest(Question[Stress | WorstPeriods | NamedStresses], frozen=True):
+    """What a past period or a shock would do. With no choice of test, each named scenario runs."""
 
-    replay: str | None = None  # FROM:TO
-    shocks: Mapping[str, float | str] = {}
-    others: str | None = None
-    scenario: str | None = None
-    worst: str | None = None
-    on: dt.date | None = None
+    route: ClassVar[str] = "stress"
 
+    replay: Annotated[str | None, Meta(description="FROM:TO, the dates of two closes.")] = None
+    shocks: Annotated[
+        dict[str, float | str],
+        Meta(description="SYMBOL=MOVE, as in SP500=-20%, USD=+100bp or VIX=+10pt."),
+        by_symbol("shock", "SYMBOL=MOVE, like SPX=-20%", "shocked"),
+    ] = field(default={}, name="shock")
+    others: Annotated[
+        Literal["still", "correlated"], Meta(description="What the symbols with no shock do.")
+    ] = "still"
+    scenario: Annotated[str | None, Meta(description="One that the settings name.")] = None
+    worst: Annotated[
+        Literal["days", "weeks"] | None, Meta(description="List the ten worst periods.")
+    ] = None
+    on: Annotated[dt.date | None, Meta(description="The close. The default is the latest.")] = None
 
-def parse_shocks(texts: Iterable[str]) -> dict[str, float | str]:
-    shocks: dict[str, float | str] = {}
-    for text in texts:
-        symbol, _, move = text.rpartition("=")  # a symbol may hold one too, as CL=F does
-        if not symbol:
-            raise InputError(f"Can't read the shock {text!r}. Write SYMBOL=MOVE, like SPX=-20%.")
-        if symbol in shocks:
-            raise InputError(f"{symbol!r} is shocked twice. Keep one.")
-        shocks[symbol] = move
-    return shocks
-
-
-def stress_portfolio(
-    db: Path | Store, name: str, asked: Question
-) -> Stress | WorstPeriods | NamedStresses:
-    kinds = (asked.replay, asked.shocks or None, asked.scenario, asked.worst)
-    if sum(kind is not None for kind in kinds) > 1:
-        raise InputError(f"A stress test is of one kind. Give only one of {_CHOICES}.")
-    if asked.others not in (None, "still", "correlated"):
-        raise InputError(f"The others can't be {asked.others!r}. Give still or correlated.")
-    if asked.others == "correlated" and not asked.shocks:
-        raise InputError("The others can only follow a shock. Add --shock, or leave out --others.")
-    if asked.worst not in (None, *_LENGTHS):
-        raise InputError(f"There are no worst {asked.worst!r}. Give days or weeks.")
-    with kept_open(db) as source:
-        tester = _Tester(source, name, asked.on, asked.shocks)
-        if asked.worst is not None:
-            return tester.worst(asked.worst)
-        if asked.scenario is not None:
-            return tester.named(asked.scenario)
-        if asked.replay is not None or asked.shocks:
-            others: Any = asked.others or "still"
-            return tester.asked(Scenario(asked.replay, dict(asked.shocks), others))
-        return tester.every_named()
+    def answer(self, db: Path | Store, settings: Settings) -> Stress | WorstPeriods | NamedStresses:
+        kinds = (self.replay, self.shocks or None, self.scenario, self.worst)
+        if sum(kind is not None for kind in kinds) > 1:
+            choices = (_REPLAY, ", ", _SHOCK, ", ", _SCENARIO, " or ", _WORST)
+            raise InputError("A stress test is of one kind. Give only one of ", *choices, ".")
+        if self.others == "correlated" and not self.shocks:
+            cure = ("Add ", _SHOCK, ", or leave out ", Argument("others"), ".")
+            raise InputError("The others can only follow a shock. ", *cure)
+        with kept_open(db) as source:
+            tester = _Tester(source, self.symbol, self.on, self.shocks)
+            if self.worst is not None:
+                return tester.worst(self.worst)
+            if self.scenario is not None:
+                return tester.named(self.scenario)
+            if self.replay is not None or self.shocks:
+                return tester.ad_hoc(Scenario(self.replay, self.shocks, self.others))
+            return tester.every_named()
 
 
 class _Tester:
-    """One portfolio's positions at one close."""
+    """Runs stress tests on one portfolio's positions at one close."""
 
     def __init__(
         self, db: Path | Store, name: str, date: dt.date | None, shocked: Iterable[str]
     ) -> None:
-        held = held_on(db, name, date, feeds_of(shocked))
+        held = portfolio_on(db, name, date, feeds_of(shocked))
         if held.book.status == "waiting":
             raise no_day_yet(name)
         self._db, self._name, self._names = db, name, held.reader.new_names
@@ -115,7 +110,7 @@ class _Tester:
         self._scenarios = {key: one.renamed(self._names) for key, one in named.items()}
         self._sign = loss_sign(held.settings.side)
 
-    def asked(self, given: Scenario) -> Stress:
+    def ad_hoc(self, given: Scenario) -> Stress:
         scenario = given.renamed(self._names)
         if len(scenario.shocks) < len(given.shocks):
             raise InputError("A symbol is shocked under both its old name and its new. Keep one.")
@@ -149,8 +144,9 @@ class _Tester:
     def every_named(self) -> NamedStresses:
         if not self._scenarios:
             raise InputError(
-                f"{self._name} has no named scenarios. Give --replay, --shock or --worst, or add a "
-                "[scenarios.NAME] table to the settings."
+                f"{self._name} has no named scenarios. Give ",
+                *(_REPLAY, ", ", _SHOCK, " or ", _WORST),
+                ", or add a [scenarios.NAME] table to the settings.",
             )
         found, notes = [], [*self._caveats]
         for name, scenario in sorted(self._scenarios.items()):
@@ -178,7 +174,7 @@ class _Tester:
         return WorstPeriods(self._positions, kind, found, self._caveats)
 
     def _outcome(self, scenario: Scenario) -> StressResult:
-        """As the evening's run has it. A later period counts too, once the store has its closes."""
+        """Run a scenario as the evening's run does, but also on a later period that is stored."""
         period, through = scenario.period(), self._valued.date
         if period and period[1] > through and self._reaches(period[1]):
             through = period[1]
@@ -256,14 +252,14 @@ class _Tester:
                 yield f"{what} of {factor.symbol} goes from {ends}."
 
     def _reaches(self, date: dt.date) -> bool:
-        """Whether the store has any close from this date on."""
-        is_held = self._history.last.max() >= date.toordinal()
-        return bool(is_held or read_all(self._db, PRICES, Selection(start=date, limit=1)))
+        """Tell whether the store has any close from this date on."""
+        is_loaded = self._history.last.max() >= date.toordinal()
+        return bool(is_loaded or read_all(self._db, PRICES, Selection(start=date, limit=1)))
 
     def _check_span(self, period: _Period) -> None:
-        """Any symbol's closes will do, since a desk must have a figure where its firm has one."""
-        is_held = self._history.first.min() <= period[0].toordinal()
-        has_begun = is_held or read_all(self._db, PRICES, Selection(end=period[0], limit=1))
+        """Refuse a period that no symbol's closes cover. A desk has a figure if its firm has."""
+        is_loaded = self._history.first.min() <= period[0].toordinal()
+        has_begun = is_loaded or read_all(self._db, PRICES, Selection(end=period[0], limit=1))
         if not (has_begun and self._reaches(period[1])):
             raise InputError(self._not_covered(period))
 
@@ -278,7 +274,7 @@ class _Tester:
         )
 
     def _check_closes(self, period: _Period) -> None:
-        """A replay in which nothing held could move would look like one without a loss."""
+        """Refuse a replay in which nothing could move, as it would look like one with no loss."""
         basket, (start, end) = self._valued.basket, (one.toordinal() for one in period)
         lenders = np.array([loan.number for _, loan in basket.proxy_spans], np.int64)
         closes = self._history.last_closes(np.concatenate((basket.numbers, lenders)), end)
@@ -326,12 +322,13 @@ class _Tester:
                     raise InputError(f"{symbol} is a rate. Write the shock in bp, like +100bp.")
 
     def _check_untouched(self, scenario: Scenario) -> None:
-        """A desk must have a figure where its firm has one. Elsewhere, the symbol is a mistake."""
+        """Refuse shocks that move nothing, except in a desk, whose firm may have a figure."""
         shocks, moving = scenario.moves(), first_names(self._moving)
         are_prices = all(one in self._history and shocks[one].unit == "%" for one in shocks)
         if are_prices and moving and not self._has_parent:
             raise InputError(
                 f"A shock to {first_names(list(shocks))} would move nothing that {self._name} "
-                f"holds on {self._valued.date}. Shock one of {moving}, or let them follow with "
-                "--others correlated."
+                f"holds on {self._valued.date}. Shock one of {moving}, or let them follow with ",
+                Argument("others", "correlated"),
+                ".",
             )

@@ -1,9 +1,10 @@
-"""From the arguments that people give to records, and from records to DataFrames and warnings."""
+"""Converts Python's arguments to records, and records to DataFrames, warnings and errors."""
 
 import datetime as dt
 import logging
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ...state.errors import InputError
+from ...state.errors import Argument, InputError, spell_out
 from ...state.records import Reject
 from ...state.settings import Settings
 from ...state.store.queries import Batch, Columns
@@ -30,18 +31,39 @@ Names: TypeAlias = str | Sequence[str]
 
 _DTYPES = {str: "str", float: "float64", int: "Int64", bool: "boolean", dt.date: "datetime64[s]"}
 _DTYPES[dt.datetime] = "datetime64[us]"
+_PLURALS = {"column": "columns", "multiplier": "multipliers", "shock": "shocks"}
+
+
+def as_keyword(argument: Argument) -> str:
+    """Spell a field as Python's caller writes it, such as `fx={'WTI': 'none'}`."""
+    keyword, value = _PLURALS.get(argument.field, argument.field), argument.value
+    if value is None:
+        return keyword
+    text = f"{value:g}" if isinstance(value, float) else repr(value)
+    return f"{keyword}={{{argument.key!r}: {text}}}" if argument.key else f"{keyword}={text}"
+
+
+@contextmanager
+def errors_in_keywords() -> Iterator[None]:
+    """Have an error name its fields as keywords."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (spell_out(error.args, as_keyword),)
+        raise
 
 
 def settings_of(keywords: dict[str, Any], config: File | None) -> Settings:
     settings = load_settings(keywords, Path(config) if config else None, tell=tell)
-    check_models(settings)
+    with errors_in_keywords():
+        check_models(settings)
     return settings
 
 
 def closes_of(
     prices: Prices | None, curves: Curves | None, settings: Settings, symbol: str | None
 ) -> tuple[Reading, Settings]:
-    """Also returns the settings with these curves."""
+    """Read the prices and curves, and return them with the settings that declare the curves."""
     if not isinstance(curves, Mapping | None):
         raise InputError('Give curves by name, as in curves={"USD": "treasury.csv"}.')
     named = [(str(name), table) for name, table in (curves or {}).items()]

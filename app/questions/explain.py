@@ -4,71 +4,77 @@ import datetime as dt
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, ClassVar
 
 import numpy as np
+from msgspec import Meta
 
 from ...state.errors import InputError
 from ...state.oversight import VarChange
 from ...state.portfolio.day_pnl import UNEXPLAINED, pnl_by_class
 from ...state.records import loss_sign
+from ...state.settings import Settings
 from ...state.store import Store
 from ...state.store.queries import Selection
 from ...state.store.queries.books import STATUS
 from ...state.store.queries.oversight import MEMBER_PNL, VAR_CHANGES
 from ...state.store.queries.rows import ROWS, StoredRow
+from ..monitor.access import firm_reader, kept_open, read_all
+from ..monitor.portfolios import no_forecast, no_such_day, stored_portfolio
 from ..output.explain import Explanation, MemberDay
 from ..output.portfolios import incomplete_notes, out_of_date_notes
-from .access import firm_reader, kept_open, read_all
 from .holdings import day_of
-from .portfolios import no_forecast, no_such_day, stored_portfolio
+from .requests import Question
 
 _LONGEST_PAUSE = dt.timedelta(31)  # in which the day before is sought among the rows
 _ROUNDING = 1e-9  # of the gross exposure
 
 
-class DayQuestion(NamedTuple):
-    """About the day that ends at the close of `date`, or the latest."""
+class ExplainRequest(Question[Explanation], frozen=True):
+    """A day's P&L by member and by class of factor, and the causes of the change in VaR."""
 
-    date: dt.date | None = None
-    by_class: bool = True  # it takes the positions and the closes, where the rest is stored
+    route: ClassVar[str] = "explain"
 
+    date: Annotated[dt.date | None, Meta(description="The day. The default is the latest.")] = None
+    by_class: bool = True  # False saves reading the positions and the closes
 
-def explain_day(db: Path | Store, name: str, asked: DayQuestion) -> Explanation:
-    date = asked.date
-    with kept_open(db) as source:
-        portfolio = stored_portfolio(source, name).portfolio()
-        (book,) = read_all(source, STATUS, Selection((name,)))
-        if date is None and book.next_var is None:
-            raise no_forecast(name)
-        row = _row_of(source, name, date or book.date)
-        day = Selection((name,), start=row.date, end=row.date)
-        members = [MemberDay(one.member, one.pnl) for one in read_all(source, MEMBER_PNL, day)]
-        pnl, notes = row.pnl if portfolio.in_money else row.day_return, []
-        if not members and (row.day_return or pnl is None):
-            raise InputError(
-                f"{row.date} is stored without the P&L of each member. Run `riskmon rebuild "
-                f"{name}`, which adds it and restates the rows."
-            )
-        if pnl is None:
-            pnl = math.fsum(one.pnl for one in members)
-        classes = None
-        if asked.by_class:
-            classes = _by_class(source, row, members, pnl)
-            notes += [_no_classes(row)] * (classes is None)
-        changes = [
-            VarChange(one.previous_var, one.market, one.trades, one.model_change, one.next_var)
-            for one in read_all(source, VAR_CHANGES, day)
-        ]
-    members.sort(key=lambda one: -loss_sign(row.side) * one.pnl)
-    notes += (*out_of_date_notes(book), *incomplete_notes(row))
-    return Explanation(row, portfolio.unit, pnl, members, classes, next(iter(changes), None), notes)
+    def answer(self, db: Path | Store, settings: Settings) -> Explanation:
+        name, date = self.symbol, self.date
+        with kept_open(db) as source:
+            portfolio = stored_portfolio(source, name).portfolio()
+            (book,) = read_all(source, STATUS, Selection((name,)))
+            if date is None and book.next_var is None:
+                raise no_forecast(name)
+            row = _row_of(source, name, date or book.date)
+            day = Selection((name,), start=row.date, end=row.date)
+            members = [MemberDay(one.member, one.pnl) for one in read_all(source, MEMBER_PNL, day)]
+            pnl, notes = row.pnl if portfolio.in_money else row.day_return, []
+            if not members and (row.day_return or pnl is None):
+                raise InputError(
+                    f"{row.date} is stored without the P&L of each member. Run `riskmon rebuild "
+                    f"{name}`, which adds it and restates the rows."
+                )
+            if pnl is None:
+                pnl = math.fsum(one.pnl for one in members)
+            classes = None
+            if self.by_class:
+                classes = _by_class(source, row, members, pnl)
+                notes += [_no_classes(row)] * (classes is None)
+            changes = [
+                VarChange(one.previous_var, one.market, one.trades, one.model_change, one.next_var)
+                for one in read_all(source, VAR_CHANGES, day)
+            ]
+        members.sort(key=lambda one: -loss_sign(row.side) * one.pnl)
+        notes += (*out_of_date_notes(book), *incomplete_notes(row))
+        return Explanation(
+            row, portfolio.unit, pnl, members, classes, next(iter(changes), None), notes
+        )
 
 
 def _by_class(
     db: Path | Store, row: StoredRow, members: Sequence[MemberDay], pnl: float
 ) -> dict[str, float] | None:
-    """None unless each member's parts add up to what was published."""
+    """Split the P&L, or return None if some member's parts don't add up to what was published."""
     if not members:
         return {}
     name, firm, start = row.symbol, firm_reader(db).firm([row.symbol]), row.date - _LONGEST_PAUSE

@@ -4,18 +4,21 @@ import datetime as dt
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import Annotated, ClassVar, Literal, get_args
 
-from ...state.errors import InputError
+from msgspec import Meta
+
 from ...state.portfolio.holdings import ValuedHoldings
 from ...state.portfolio.members import members_of, unvalued_members
+from ...state.settings import Settings
 from ...state.store import Store
 from ...valuation.factors import FactorKind
 from ...valuation.sensitivities import by_factor, sensitivities
+from ..monitor.access import kept_open
 from ..output.figures import first_names
 from ..output.positions import PositionLine, Positions
-from .access import kept_open
-from .holdings import held_on
+from .holdings import portfolio_on
+from .requests import Question
 
 # A spread stays out of `dv01`, so that the column adds up to the curves' DV01.
 _COLUMNS = {
@@ -27,28 +30,31 @@ _COLUMNS = {
 }
 
 
-class PositionsQuestion(NamedTuple):
-    on: dt.date | None = None
-    by: str | None = None  # member or factor
+class PositionsRequest(Question[Positions], frozen=True):
+    """A portfolio's values, greeks and DV01."""
 
+    route: ClassVar[str] = "positions"
 
-def positions_of(db: Path | Store, name: str, asked: PositionsQuestion) -> Positions:
-    if (by := asked.by or "member") not in ("member", "factor"):
-        raise InputError(f"Positions can't be listed by {by!r}. Give member or factor.")
-    with kept_open(db) as source:
-        held = held_on(source, name, asked.on)
-    valued, notes = held.valued, held.caveats
-    lines = list(_by_factor(valued) if by == "factor" else _by_member(valued))
-    if by == "member":
-        lines += (PositionLine(*one) for one in unvalued_members(held.firm, name, valued))
-        lines.sort(key=lambda one: one.member)
-    if at_price := sorted(set(valued.basket.price_only)):
-        notes.append(
-            f"Only the price of {first_names(at_price)} is known, and not all the terms or the "
-            "curve. Its delta is for 1% of that price, and its other sensitivities count as 0."
-        )
-    causes = {symbol: fault.cause for symbol, fault in sorted(valued.holdings.faults.items())}
-    return Positions(held.heading, by, lines, causes, notes)
+    on: Annotated[dt.date | None, Meta(description="The close. The default is the latest.")] = None
+    by: Annotated[Literal["member", "factor"], Meta(description="What a line is.")] = "member"
+
+    def answer(self, db: Path | Store, settings: Settings) -> Positions:
+        with kept_open(db) as source:
+            held = portfolio_on(source, self.symbol, self.on)
+        valued, notes = held.valued, held.caveats
+        if self.by == "factor":
+            lines = list(_by_factor(valued))
+        else:
+            unvalued = unvalued_members(held.firm, self.symbol, valued)
+            lines = [*_by_member(valued), *(PositionLine(*one) for one in unvalued)]
+            lines.sort(key=lambda one: one.member)
+        if at_price := sorted(set(valued.basket.price_only)):
+            notes.append(
+                f"Only the price of {first_names(at_price)} is known, and not all the terms or the "
+                "curve. Its delta is for 1% of that price, and its other sensitivities count as 0."
+            )
+        causes = {symbol: fault.cause for symbol, fault in sorted(valued.holdings.faults.items())}
+        return Positions(held.heading, self.by, lines, causes, notes)
 
 
 def _by_member(valued: ValuedHoldings) -> Iterator[PositionLine]:

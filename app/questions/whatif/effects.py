@@ -5,37 +5,38 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ...models import basel
-from ...state.book.limits import limit_uses
-from ...state.errors import InputError
-from ...state.measures import MEASURE_WORDS, Measure
-from ...state.oversight import Oversight
-from ...state.portfolio.days import WaitPolicy
-from ...state.portfolio.firm import Firm
-from ...state.portfolio.lines import unpriced
-from ...state.portfolio.run import PortfolioRun
-from ...state.portfolio.whatif import booked
-from ...state.positions.records import Line
-from ...state.records import Row
-from ...state.row_table import official_row
-from ...state.store import Store
-from ...state.store.firm import FirmReader
-from ...state.store.queries import Selection
-from ...state.store.queries.books import BookStatus
-from ...state.store.queries.ledger import CHECKPOINTS
-from ...state.store.queries.oversight import LIMITS
-from ...state.store.queries.portfolios import StoredPortfolio
-from ..output.figures import with_unit
-from ..output.portfolios import out_of_date_notes
-from ..output.whatif import FigureChange, LimitChange
-from .access import read_all
+from ....models import basel
+from ....state.book.limits import limit_uses
+from ....state.errors import Argument, InputError
+from ....state.measures import MEASURE_WORDS, Measure
+from ....state.oversight import Oversight
+from ....state.portfolio.days import WaitPolicy
+from ....state.portfolio.firm import Firm
+from ....state.portfolio.lines import unpriced
+from ....state.portfolio.run import PortfolioRun
+from ....state.portfolio.whatif import booked
+from ....state.positions.kinds import WITH_COUPONS
+from ....state.positions.records import Line
+from ....state.records import Row
+from ....state.row_table import official_row
+from ....state.store import Store
+from ....state.store.firm import FirmReader
+from ....state.store.queries import Selection
+from ....state.store.queries.books import BookStatus
+from ....state.store.queries.ledger import CHECKPOINTS
+from ....state.store.queries.oversight import LIMITS
+from ....state.store.queries.portfolios import StoredPortfolio
+from ...monitor.access import read_all
+from ...monitor.portfolios import no_forecast
+from ...output.figures import with_unit
+from ...output.portfolios import out_of_date_notes
+from ...output.whatif import FigureChange, LimitChange
 from .orders import Order
-from .portfolios import no_forecast
 
 _UNMEASURED = (None, "unmeasured")  # a limit's value and state
 
 
-class Trial:
+class TrialRun:
     """A portfolio's last day as it was published, and as it would be with orders of `date`.
 
     It raises InputError if the portfolio would have no figures that count the whole trade.
@@ -100,7 +101,7 @@ class Trial:
         return notes
 
     def _restated(self) -> Iterator[str]:
-        """The published figures that this release works out otherwise."""
+        """Name the published figures that would change even without the trade."""
         row, oversight = self._last_day(self._untraded, self._last)
         old, new = _figures(self._published), _figures(row)
         pairs: dict[Measure, tuple[float | None, float | None]] = {
@@ -127,22 +128,21 @@ class Trial:
         )
 
     def _check(self, order: Order) -> None:
-        """A line that the ledger leaves out would look like a trade without risk."""
+        """Refuse an order that can't be valued, as it would look like a trade without risk."""
         name, last, firm, (member, desk, line) = self._name, self._last, self.firm, order
         if desk not in firm.ledger.tree_on(name, last):
             raise InputError(f"{desk} was not yet part of {name} at its last close, {last}.")
         instrument = firm.listings.of(desk, line.symbol, last).contract.instrument
         if instrument.last_day and instrument.last_day <= last:
-            ended = "matured" if instrument.kind in ("bond", "swap") else "expired"
+            ended = "matured" if instrument.kind in WITH_COUPONS else "expired"
             raise InputError(f"{member} {ended} on {instrument.last_day}, so it can't be traded.")
         if fault := firm.holdings(name, last).faults.get(member):
             if fault == unpriced(fault.unpriced or "") and fault.unpriced not in firm.history:
                 raise InputError(f"The store has no closes of {fault.unpriced}. Ingest them first.")
             is_in_returns = member in firm.history and not firm.history.of(member).is_priced
             if is_in_returns and line.unit == "quantity":
-                raise InputError(
-                    f"{member} has no price to value a quantity by. Add --unit amount."
-                )
+                cure = Argument("unit", "amount")
+                raise InputError(f"{member} has no price to value a quantity by. Add ", cure, ".")
             raise InputError(f"The trade in {member} can't be valued on {last}. {fault.cause}")
         for number in firm.history.numbered(one.symbol for one in instrument.factors).tolist():
             if firm.history.is_worthless(number, last.toordinal()):
@@ -150,7 +150,7 @@ class Trial:
 
 
 def unmeasured_limits(stored: StoredPortfolio) -> list[LimitChange]:
-    """The limits of a portfolio that has no figures to try a trade on."""
+    """Return the limits of a portfolio that has no figures to try a trade on."""
     limits, unit = stored.book_settings().limits, stored.portfolio().unit
     return [
         LimitChange(
@@ -161,7 +161,7 @@ def unmeasured_limits(stored: StoredPortfolio) -> list[LimitChange]:
 
 
 def _figures(row: Row | BookStatus) -> dict[str, float]:
-    """After 60 days with one VaR, the mean in the charge is that VaR."""
+    """Return a row's figures, and the charge after 60 days, when the mean VaR is today's."""
     ending = "" if row.exposure is None else "_amount"
     var, etl, charge = (
         getattr(row, key + ending) for key in ("next_var", "next_etl", "capital_charge")

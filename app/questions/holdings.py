@@ -16,25 +16,29 @@ from ...state.store.firm import FirmReader
 from ...state.store.queries import Selection
 from ...state.store.queries.books import STATUS, BookStatus
 from ...state.store.queries.rows import ROWS
+from ..monitor.access import firm_reader, read_all
+from ..monitor.portfolios import no_such_day, stored_portfolio
 from ..output.figures import first_names
 from ..output.portfolios import incomplete_notes, out_of_date_notes
 from ..output.positions import AsHeld
-from .access import firm_reader, read_all
-from .portfolios import no_such_day, stored_portfolio
 
 
-class Held(NamedTuple):
+class DatedPortfolio(NamedTuple):
+    """A portfolio at one close, with that date's positions and settings."""
+
     book: BookStatus
     reader: FirmReader
     firm: Firm
     valued: ValuedHoldings
-    settings: BookSettings  # of that date
+    settings: BookSettings
     heading: AsHeld
     caveats: list[str]
 
 
-def held_on(db: Path | Store, name: str, date: dt.date | None, more: Iterable[str] = ()) -> Held:
-    """At the latest close if `date` is None. The closes of `more` symbols are read too."""
+def portfolio_on(
+    db: Path | Store, name: str, date: dt.date | None, more: Iterable[str] = ()
+) -> DatedPortfolio:
+    """Read a portfolio at a close, or at its latest, with the closes of `more` symbols too."""
     latest, reader = stored_portfolio(db, name).book_settings(), firm_reader(db)
     (book,) = read_all(db, STATUS, Selection((name,)))
     firm = reader.firm([name], (reader.new_names.get(one, one) for one in more))
@@ -53,17 +57,17 @@ def held_on(db: Path | Store, name: str, date: dt.date | None, more: Iterable[st
     caveats += [f"The figures leave out {first_names(sorted(faults))}. {causes}"] * bool(causes)
     caveats += incomplete_notes(rows[0]) if rows and not causes else ()
     heading = AsHeld(name, date, valued.holdings.unit, settings.side, causes or None)
-    return Held(book, reader, firm, valued, settings, heading, caveats)
+    return DatedPortfolio(book, reader, firm, valued, settings, heading, caveats)
 
 
 def day_of(firm: Firm, name: str, after: dt.date, date: dt.date) -> PortfolioDay | None:
-    """The portfolio's day of that date, if it has one, going on from the close of `after`."""
+    """Return the portfolio's day of that date, if it has one. `after` is an earlier close."""
     days = Days(firm, name, WaitPolicy(date)).after(after, date)
     return next((day for day in days if day.date == date), None)
 
 
 def _latest_day(firm: Firm, book: BookStatus) -> dt.date:
-    """For a portfolio that still awaits its first day, that of its last close, list or trade."""
+    """Return its last day, or the date of its last close, list or trade if it has no day yet."""
     date: dt.date = book.date
     if book.status != "waiting":
         return date

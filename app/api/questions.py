@@ -1,9 +1,7 @@
 """The methods of `Monitor` that answer a risk manager's questions about portfolios."""
 
-import re
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,26 +15,27 @@ from ...state.store.queries.firm import FIRM
 from ...state.store.queries.standings import STANDINGS
 from ..backtesting.periods import Day, read_day
 from ..monitor.access import read_batches
-from ..monitor.explain import DayQuestion, explain_day
 from ..monitor.limits import read_limits
-from ..monitor.orders import Proposal
-from ..monitor.positions import PositionsQuestion, positions_of
-from ..monitor.stress import Question, stress_portfolio
-from ..monitor.trades import try_trade
 from ..output import stress, whatif
 from ..output.positions import POSITION_COLUMNS
-from .edges import File, Names, Table, date_of, frame, names_of, settings_of
+from ..questions.explain import ExplainRequest
+from ..questions.positions import PositionsRequest
+from ..questions.requests import Answer, Question, make_request
+from ..questions.stress import StressRequest
+from ..questions.whatif import WhatIfRequest
+from .conversions import (
+    File,
+    Names,
+    Table,
+    date_of,
+    errors_in_keywords,
+    frame,
+    names_of,
+    settings_of,
+)
 
-_KEYWORDS = {
-    r"--fx (\S+)=(\w+)": r"fx={'\1': '\2'}",
-    r"--multiplier (\S+)=([\d.e+-]*\d)": r"multipliers={'\1': \2}",
-    r"--(unit|others) (amount|correlated)": r"\1='\2'",
-    r"--shock\b": "shocks",
-    r"--(unit|others|replay|scenario|worst)\b": r"\1",
-}
 
-
-class DeskQuestions:
+class PortfolioMethods:
     """Figures are in the portfolio's currency, or fractions if it holds weights."""
 
     _db: Path
@@ -96,8 +95,7 @@ class DeskQuestions:
           member   kind      value    delta
         0    SPX  stock  1000000.0  10000.0
         """
-        asked = PositionsQuestion(read_day(on), by)
-        answer = positions_of(self._store or self._db, portfolio, asked)
+        answer = self._ask(PositionsRequest, symbol=portfolio, on=read_day(on), by=by)
         return _with_attrs(frame(POSITION_COLUMNS, [[*answer.lines]]), answer.as_plain(), "members")
 
     def stress(
@@ -130,16 +128,23 @@ class DeskQuestions:
         """
         if replay is not None and not isinstance(replay, str):
             replay = ":".join(str(date_of(day or "")) for day in replay)
-        asked = Question(replay, dict(shocks or {}), others, scenario, worst, read_day(on))
-        with _with_keywords():
-            answer = stress_portfolio(self._store or self._db, portfolio, asked)
+        answer = self._ask(
+            StressRequest,
+            symbol=portfolio,
+            replay=replay,
+            shocks=_numbers(shocks),
+            others=others,
+            scenario=scenario,
+            worst=worst,
+            on=read_day(on),
+        )
         if isinstance(answer, stress.Stress):
-            found = frame(stress.MEMBER_COLUMNS, [[*answer.members]])
+            found = frame(stress.MEMBER_COLUMNS, [[*answer.records()]])
         elif isinstance(answer, stress.WorstPeriods):
             found = frame(stress.PERIOD_COLUMNS, [[*answer.periods]])
         else:
             found = frame(stress.NAMED_COLUMNS, [[*answer.scenarios]])
-        return _with_attrs(found, stress.as_plain(answer), "members", "periods", "scenarios")
+        return _with_attrs(found, answer.as_plain(), "members", "periods", "scenarios")
 
     def explain(
         self, portfolio: str, date: Day = None, *, by: Literal["member", "class"] = "member"
@@ -161,7 +166,7 @@ class DeskQuestions:
         """
         if by not in ("member", "class"):
             raise InputError(f"A day can't be explained by {by!r}. Give member or class.")
-        day = explain_day(self._store or self._db, portfolio, DayQuestion(read_day(date)))
+        day = self._ask(ExplainRequest, symbol=portfolio, date=read_day(date))
         found = frame(stress.PNL_COLUMNS, [[*day.lines(by == "class")]])
         return _with_attrs(found, day.as_plain(), "members")
 
@@ -196,16 +201,32 @@ class DeskQuestions:
         >>> [(one["state_before"], one["state"]) for one in effect.attrs["limits"]]
         [('breach', 'ok')]
         """
-        texts = [f"{symbol}={change}" for symbol, change in trade.items()]
-        rates = [f"{symbol}={rate or 'none'}" for symbol, rate in (fx or {}).items()]
-        sizes = [f"{symbol}={size}" for symbol, size in (multipliers or {}).items()]
-        asked, settings = Proposal(texts, unit, rates, sizes, terms or {}), self._settings
+        settings = None
         if instruments is not None:
             settings = settings_of(self._keywords | {"instruments": instruments}, self._config)
-        with _with_keywords():
-            effect = try_trade(self._store or self._db, portfolio, asked, settings)
+        effect = self._ask(
+            WhatIfRequest,
+            settings,
+            symbol=portfolio,
+            trade=_numbers(trade),
+            unit=unit,
+            fx=fx,
+            multipliers=_numbers(multipliers),
+            terms=terms,
+        )
         found = frame(whatif.EFFECT_COLUMNS, [[*effect.figures]])
         return _with_attrs(found, effect.as_plain(), "figures")
+
+    def _ask(
+        self,
+        question: type[Question[Answer]],
+        settings: Settings | None = None,
+        /,
+        **fields: object,
+    ) -> Answer:
+        with errors_in_keywords():
+            request = make_request(question, **fields)
+            return request.answer(self._store or self._db, settings or self._settings)
 
     def _query(self, query: Query[Any], selection: Selection) -> pd.DataFrame:
         return frame(query.columns, read_batches(self._store or self._db, query, selection))
@@ -219,13 +240,8 @@ def _with_attrs(found: pd.DataFrame, answer: Mapping[str, Any], *listed: str) ->
     return found
 
 
-@contextmanager
-def _with_keywords() -> Iterator[None]:
-    """An error's cure names flags, which are keywords here."""
-    try:
-        yield
-    except InputError as error:
-        text = str(error)
-        for flag, keyword in _KEYWORDS.items():
-            text = re.sub(flag, keyword, text)
-        raise InputError(text) from None
+def _numbers(by_symbol: Any) -> object:
+    """Turn a mapping or a Series into a dict, and NumPy's numbers in it into Python's."""
+    if not hasattr(by_symbol, "items"):
+        return by_symbol
+    return {key: one.item() if hasattr(one, "item") else one for key, one in by_symbol.items()}
