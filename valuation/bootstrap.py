@@ -1,4 +1,4 @@
-"""Zero rates from par yields y, as the US Treasury quotes them.
+"""Bootstrapping of zero rates from par yields y, as the US Treasury quotes them.
 
 A node of six months or more is a bond that is issued today at par, and pays y / 2 every six months
 back from its maturity. A shorter one is a bill: discount = 1 / (1 + y × its tenor in years).
@@ -25,7 +25,7 @@ _LEAST, _MOST, _LONGEST_STEP = -0.5, 3.0, 0.1
 
 
 class _Bonds(NamedTuple):
-    """`coupons` and `faces` are nodes by payments. A coupon is for a yield of 1."""
+    """The par bonds of a curve. `coupons`, for a yield of 1, and `faces` are nodes by payments."""
 
     months: np.ndarray  # of each payment, from today
     days: np.ndarray
@@ -35,7 +35,11 @@ class _Bonds(NamedTuple):
 
 
 def zero_rates_from_par(nodes: tuple[Node, ...], yields: Floats, today: int | Days) -> Floats:
-    """Nodes by rows, as fractions. `today` is the date of all rows, or of each."""
+    """Turn par yields into zero rates. Both are fractions, as nodes by rows.
+
+    `today` is the date of all rows, or of each. Rows of one date are first solved together,
+    starting from the first row's solution. Any that are left are then solved one by one.
+    """
     bonds = _bonds(nodes)
     years = _days_ahead(np.atleast_1d(today), bonds.months, bonds.days) / 365
     exponents = weights(np.array([node.years for node in nodes]), years) * -years[..., np.newaxis]
@@ -45,43 +49,54 @@ def zero_rates_from_par(nodes: tuple[Node, ...], yields: Floats, today: int | Da
     rates = np.log1p(yields * accrued) / np.where(
         bonds.is_bill[:, np.newaxis], years[:, first].T, accrued
     )
-    apart = np.arange(yields.shape[1])
-    if len(years) == 1 < len(apart):
+    unsolved = np.arange(yields.shape[1])
+    if len(years) == 1 < len(unsolved):
         together, start = rates[np.newaxis], rates[:, :1].copy()
         _solve(bonds, exponents, yields[np.newaxis, :, :1], together[..., :1], _MOST_STEPS)
         rates[:, 1:] += rates[:, :1] - start
-        apart = apart[_solve(bonds, exponents, yields[np.newaxis], together, _SHARED_STEPS)[0]]
-    if len(apart):
-        own, quoted = (one.T[apart, :, np.newaxis] for one in (rates, yields))
-        _solve(bonds, exponents, quoted, own, _MOST_STEPS)
-        rates[:, apart] = own[..., 0].T
+        unsolved = unsolved[
+            _solve(bonds, exponents, yields[np.newaxis], together, _SHARED_STEPS)[0]
+        ]
+    if len(unsolved):
+        solved, quoted = (table.T[unsolved, :, np.newaxis] for table in (rates, yields))
+        _solve(bonds, exponents, quoted, solved, _MOST_STEPS)
+        rates[:, unsolved] = solved[..., 0].T
     return rates
 
 
 def _solve(
     bonds: _Bonds, exponents: Floats, yields: Floats, rates: Floats, steps: int
 ) -> np.ndarray:
-    """Improve `rates`, which are groups by nodes by rows. Returns which rows are not yet solved.
+    """Improve `rates` in place by Newton's method, and return which rows are not yet solved.
 
-    The rows of a group share one matrix of slopes, which is far cheaper than one each.
+    `rates` are groups by nodes by rows. The rows of a group share one Jacobian, which is far
+    cheaper than one each.
     """
-    own = np.flatnonzero(~bonds.is_bill)
-    coupons, faces, quoted = bonds.coupons[own], bonds.faces[own].argmax(axis=1), yields[:, own]
-    flows = quoted.mean(axis=2, keepdims=True) * coupons + bonds.faces[own]
+    searched = np.flatnonzero(~bonds.is_bill)
+    coupons, faces, quoted = (
+        bonds.coupons[searched],
+        bonds.faces[searched].argmax(axis=1),
+        yields[:, searched],
+    )
+    flows = quoted.mean(axis=2, keepdims=True) * coupons + bonds.faces[searched]
     discounts = np.empty((len(rates), exponents.shape[1], rates.shape[2]))
     for _ in range(steps):
         np.exp(np.matmul(exponents, rates, out=discounts), out=discounts)
         errors = quoted * (coupons @ discounts) + discounts[:, faces] - 1
-        is_open: np.ndarray = np.abs(errors).max(axis=1, initial=0) > _TOLERANCE
-        if not is_open.any():
+        is_unsolved: np.ndarray = np.abs(errors).max(axis=1, initial=0) > _TOLERANCE
+        if not is_unsolved.any():
             break
-        slopes = (flows * discounts[:, np.newaxis, :, 0]) @ exponents[..., own]
+        jacobian = (flows * discounts[:, np.newaxis, :, 0]) @ exponents[..., searched]
         # The slight slope to a later node is counted as the bond's own. A node then waits only for
         # earlier ones, and one that has no solution leaves them alone.
-        slopes = np.tril(slopes) + np.eye(len(own)) * np.triu(slopes, 1).sum(axis=2, keepdims=True)
-        step = (np.linalg.inv(slopes) @ errors).clip(-_LONGEST_STEP, _LONGEST_STEP)
-        rates[:, own] = (rates[:, own] - step * is_open[:, np.newaxis]).clip(_LEAST, _MOST)
-    return is_open
+        jacobian = np.tril(jacobian) + np.eye(len(searched)) * np.triu(jacobian, 1).sum(
+            axis=2, keepdims=True
+        )
+        step = (np.linalg.inv(jacobian) @ errors).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        rates[:, searched] = (rates[:, searched] - step * is_unsolved[:, np.newaxis]).clip(
+            _LEAST, _MOST
+        )
+    return is_unsolved
 
 
 @cache
@@ -93,14 +108,18 @@ def _bonds(nodes: tuple[Node, ...]) -> _Bonds:
         for node in nodes
     ]
     payments = sorted(set().union(*schedules))
-    coupons = np.array([[own.get(one, 0.0) for one in payments] for own in schedules])
-    faces = np.array([[one == max(own) for one in payments] for own in schedules], float)
+    coupons = np.array(
+        [[schedule.get(payment, 0.0) for payment in payments] for schedule in schedules]
+    )
+    faces = np.array(
+        [[payment == max(schedule) for payment in payments] for schedule in schedules], float
+    )
     months, days = np.array(payments).T
     return _Bonds(months, days, coupons, faces, np.array([node.months < 6 for node in nodes]))
 
 
 def _days_ahead(today: Days, months: np.ndarray, days: np.ndarray) -> Days:
-    """Dates by payments. From the end of a month, they fall on the ends of months."""
+    """Return the days to each payment, as dates by payments. A month's end stays a month's end."""
     date = (today[:, np.newaxis] - _EPOCH).astype("datetime64[D]")
     month = date.astype("datetime64[M]")
     last = (month + months + 1).astype("datetime64[D]") - 1

@@ -23,7 +23,7 @@ _DENSE_UP_TO = 200_000  # dates times instruments; beyond it a sparse matrix is 
 
 
 class Leg(Struct, frozen=True, cache_hash=True, gc=False):
-    """Coupons on a notional of `sign`. Each pays `rate`, and a floating one its index too."""
+    """A stream of coupons on a notional of `sign`. Each pays `rate`, plus an index if it floats."""
 
     schedule: Schedule
     rate: float
@@ -34,15 +34,18 @@ class Leg(Struct, frozen=True, cache_hash=True, gc=False):
 
 
 class MissingFixing(NamedTuple):
-    """A running coupon whose rate is not known. Today's curve stands in for it."""
+    """A running coupon whose rate is not known, and is estimated from today's curve."""
 
-    owner: int
+    owner: int  # the index of its instrument
     fixing: str | None
     reset: dt.date
 
 
 class Cashflows:
-    """One line for each coupon that is paid after `since`. `legs` has those of each instrument."""
+    """A table with one line for each coupon that is paid after `since`.
+
+    `legs` has the legs of each instrument, and `owners` gives each line's instrument.
+    """
 
     def __init__(
         self,
@@ -51,30 +54,31 @@ class Cashflows:
         places: Mapping[Factor, int],
         since: dt.date,
     ) -> None:
-        self.since, self._count, (self._curve, self._float_curve) = since, len(legs), curves
+        self.since, self._count = since, len(legs)
+        self._curve, self._float_curve = curves
         self._places = {
             curve: np.array([places[one] for one in curve.factors]) for curve in curves if curve
         }
-        self._legs = [leg for own in legs for leg in own]
+        self._legs = [leg for its_legs in legs for leg in its_legs]
         periods = [leg.schedule.periods(since) for leg in self._legs]
         counts = np.array([len(one.years) for one in periods])
         lines = Periods(*map(np.concatenate, zip(*periods, strict=True)))
         leg_of, is_last = np.arange(len(counts)).repeat(counts), np.zeros(counts.sum(), bool)
         is_last[counts.cumsum() - 1] = True
-        kept = lines.payments > since.toordinal()
-        self.starts, self.ends, self.payments = (days[kept] for days in lines[:3])
-        self._years = lines.years[kept]
-        self._leg_of = leg_of = leg_of[kept]
-        self.owners = np.arange(len(legs)).repeat([len(own) for own in legs])[leg_of]
+        is_future = lines.payments > since.toordinal()
+        self.starts, self.ends, self.payments = (days[is_future] for days in lines[:3])
+        self._years = lines.years[is_future]
+        self._leg_of = leg_of = leg_of[is_future]
+        self.owners = np.arange(len(legs)).repeat([len(its_legs) for its_legs in legs])[leg_of]
         terms = [(one.sign, one.rate, one.is_floating, one.repays) for one in self._legs]
         signs, rates, floats, repays = np.array(terms, float)[leg_of].T
-        self._fixed, self._faces = signs * rates * self._years, signs * repays * is_last[kept]
+        self._fixed, self._faces = signs * rates * self._years, signs * repays * is_last[is_future]
         self._floats = signs * floats
         self._indices: tuple[MarketHistory | None, Floats] = None, np.full(len(leg_of), np.nan)
         self._matrix = lru_cache(2)(self._find_matrix)
 
     def values(self, market: Market) -> Floats:
-        """Instruments by rows."""
+        """Return the present values, as instruments by rows of the market."""
         if self._curve is None or self._float_curve not in (None, self._curve):
             return self.totals(*self.present_values(market)[:2])
         # On one curve a forward is worth discount(start) - discount(end). All that is left is an
@@ -85,7 +89,7 @@ class Cashflows:
         return values
 
     def present_values(self, market: Market) -> tuple[np.ndarray, Floats, Floats]:
-        """The lines that are still to come, their values by row, and the years until each."""
+        """Return the lines that are still to come, their values by row, and the years to each."""
         lines = np.flatnonzero(self.payments > np.min(market.today))
         days = self.payments[lines]
         values = self.coupons(market, lines) + self._faces[lines, np.newaxis]
@@ -94,7 +98,7 @@ class Cashflows:
         return lines, values if market.days is None else values * (years > 0), years.clip(min=0)
 
     def coupons(self, market: Market, lines: np.ndarray) -> Floats:
-        """Lines by rows, or by one column if they are the same in all."""
+        """Return the coupons as lines by rows, or as one column if they are the same in all."""
         coupons: Floats = self._fixed[lines, np.newaxis]
         if not self._floats[lines].any():
             return coupons
@@ -102,12 +106,15 @@ class Cashflows:
             self._discounts(market, self._float_curve, days[lines])
             for days in (self.starts, self.ends)
         )
-        known = self._known(int(np.max(market.known_through)), market.past, lines)[:, np.newaxis]
+        known = self._fixed_indices(int(np.max(market.known_through)), market.past, lines)[
+            :, np.newaxis
+        ]
         is_fixed = (self.starts[lines, np.newaxis] <= market.known_through) & np.isfinite(known)
         index: Floats = self._floats[lines, np.newaxis] * np.where(is_fixed, known, start / end - 1)
         return coupons + index
 
     def paid(self, before: Market, after: Market) -> Floats | None:
+        """Return what each instrument pays between two closes, or None if nothing is due."""
         is_due = (before.today < self.payments) & (self.payments <= after.today)
         if not len(lines := np.flatnonzero(is_due)):
             return None
@@ -123,14 +130,14 @@ class Cashflows:
     def missing_fixings(self, market: Market) -> list[MissingFixing]:
         today = market.date.toordinal()
         lines = np.flatnonzero((self.starts <= today) & (today < self.payments))
-        lacking = lines[np.isnan(self._known(today, market.past, lines))].tolist()
+        unknown = lines[np.isnan(self._fixed_indices(today, market.past, lines))].tolist()
         return [
             MissingFixing(
-                int(self.owners[at]),
-                self._legs[self._leg_of[at]].fixing,
-                dt.date.fromordinal(self.starts[at]),
+                int(self.owners[line]),
+                self._legs[self._leg_of[line]].fixing,
+                dt.date.fromordinal(self.starts[line]),
             )
-            for at in lacking
+            for line in unknown
         ]
 
     def _discounts(self, market: Market, curve: Curve | None, days: Days) -> Floats:
@@ -142,18 +149,16 @@ class Cashflows:
     def _find_matrix(
         self, today: int, known_through: int, past: MarketHistory | None
     ) -> tuple[Days, Any]:
-        """The dates that anything is due on, and the amounts as instruments by dates."""
+        """Return the dates on which anything is due, and the amounts as instruments by dates."""
         lines = np.flatnonzero(self.payments > today)
-        known, floats = self._known(known_through, past, lines), self._floats[lines]
-        is_open = np.isnan(known)
-        due = self._fixed[lines] + self._faces[lines] + floats * np.where(is_open, -1.0, known)
-        owners, amounts = self.owners[lines], np.concatenate((due, floats[is_open]))
-        dated = np.concatenate((self.payments[lines], self.starts[lines][is_open]))
+        known, floats = self._fixed_indices(known_through, past, lines), self._floats[lines]
+        is_unfixed = np.isnan(known)
+        due = self._fixed[lines] + self._faces[lines] + floats * np.where(is_unfixed, -1.0, known)
+        owners, amounts = self.owners[lines], np.concatenate((due, floats[is_unfixed]))
+        dated = np.concatenate((self.payments[lines], self.starts[lines][is_unfixed]))
         days, columns = np.unique(dated, return_inverse=True)
-        cells, shape = (
-            (np.concatenate((owners, owners[is_open])), columns),
-            (self._count, len(days)),
-        )
+        cells = np.concatenate((owners, owners[is_unfixed])), columns
+        shape = self._count, len(days)
         if self._count * len(days) > _DENSE_UP_TO:
             from scipy.sparse import csr_array  # slow to import
 
@@ -162,27 +167,30 @@ class Cashflows:
         np.add.at(matrix, cells, amounts)
         return days, matrix
 
-    def _known(self, through: int, past: MarketHistory | None, lines: np.ndarray) -> Floats:
-        """What the index of each line pays on a notional of 1. NaN if it is not fixed by then."""
+    def _fixed_indices(self, through: int, past: MarketHistory | None, lines: np.ndarray) -> Floats:
+        """Return what each line's index pays on a notional of 1, or NaN if it is not fixed yet."""
         if self._indices[0] is not past:
             self._indices = past, np.full(len(self.owners), np.nan)
         indices, floats = self._indices[1], self._floats[lines] != 0
         is_reset = self.starts[lines] <= through
         if past and len(new := lines[floats & is_reset & np.isnan(indices[lines])]):
-            symbols = np.array([self._legs[at].fixing or "" for at in self._leg_of[new].tolist()])
+            symbols = np.array([self._legs[leg].fixing or "" for leg in self._leg_of[new].tolist()])
             for symbol in np.unique(symbols).tolist():
-                indices[new[symbols == symbol]] = self._fix(past, symbol, new[symbols == symbol])
+                indices[new[symbols == symbol]] = self._look_up_fixings(
+                    past, symbol, new[symbols == symbol]
+                )
         return np.where(floats, np.where(is_reset, indices[lines], np.nan), 0.0)
 
-    def _fix(self, past: MarketHistory, symbol: str, lines: np.ndarray) -> Floats:
+    def _look_up_fixings(self, past: MarketHistory, symbol: str, lines: np.ndarray) -> Floats:
+        """Look these lines' fixings up in the closes of `symbol`, or with none in the curve."""
         starts, curve = self.starts[lines], self._float_curve
         if symbol:
             stated: Floats = past.fixings(symbol, starts) / 100 * self._years[lines]
             return stated
         if curve is None:
             return np.zeros(len(lines))
-        rates, found = past.zero_rates(curve, starts), np.full(len(lines), np.nan)
+        rates, fixings = past.zero_rates(curve, starts), np.full(len(lines), np.nan)
         if (known := np.isfinite(rates).any(axis=0)).any():
             years = (self.ends[lines] - starts)[np.newaxis, known] / 365
-            found[known] = 1 / Discounts(curve, rates[:, known])(years)[0] - 1
-        return found
+            fixings[known] = 1 / Discounts(curve, rates[:, known])(years)[0] - 1
+        return fixings

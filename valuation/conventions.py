@@ -28,11 +28,11 @@ CALENDARS: dict[str, str] = {
         """.split()  # noqa: SIM905
     },
 }
-"""Each with its class and market in QuantLib. Names may be joined, as in US+UK."""
+"""Each calendar's class and market in QuantLib. Names may be joined, as in US+UK."""
 
 
 class Conventions(NamedTuple):
-    """What a bond or a swap in some currency has, unless its terms say otherwise."""
+    """The market's conventions for a currency's bonds and swaps, which their terms override."""
 
     calendar: str = WEEKDAYS
     bond_frequency: Frequency = 2
@@ -58,7 +58,7 @@ CONVENTIONS = {
 
 @cache
 def quantlib() -> Any:
-    """It is imported on first use, as most commands never need it."""
+    """Import QuantLib on first use, as most commands never need it."""
     import QuantLib
 
     return QuantLib
@@ -66,11 +66,12 @@ def quantlib() -> Any:
 
 @cache
 def calendar_of(name: str) -> Any:
-    ql, (first, _, more) = quantlib(), name.partition("+")
+    ql = quantlib()
+    first, _, rest = name.partition("+")
     kind, _, market = CALENDARS[first].partition(".")
-    made = getattr(ql, kind)
-    calendar = made(getattr(made, market)) if market else made()
-    return ql.JointCalendar(calendar, calendar_of(more)) if more else calendar
+    constructor = getattr(ql, kind)
+    calendar = constructor(getattr(constructor, market)) if market else constructor()
+    return ql.JointCalendar(calendar, calendar_of(rest)) if rest else calendar
 
 
 @cache

@@ -18,7 +18,7 @@ _NODES_BEYOND = 3  # a par yield further on than that moves a zero rate by less 
 
 
 class Curve(Struct, frozen=True, cache_hash=True, gc=False):
-    """`factors` are its nodes, the shortest first."""
+    """The definition of a curve: how it is quoted, and its nodes from the shortest on."""
 
     quotes: Literal["zero", "par"]
     factors: tuple[Factor, ...]
@@ -28,23 +28,26 @@ class Curve(Struct, frozen=True, cache_hash=True, gc=False):
         return nodes_of(self.factors)
 
     def zero_rates(self, levels: Floats, today: int | Days, years: float = math.inf) -> Floats:
-        """From quotes in percent. Both are nodes by scenarios, or by days, and NaN if unquoted.
+        """Turn quotes in percent into zero rates, as fractions.
 
-        Nodes that lie well beyond `years` may be left out, as they take the most time.
+        Both are nodes by scenarios or by days, and NaN where a node is not quoted. Nodes that lie
+        well beyond `years` may be left out, as they take the most time.
         """
         rates = levels / 100
-        for places, rows in by_pattern(np.isfinite(rates)) if self.quotes == "par" else ():
-            needed = sum(self.nodes[at].years < years for at in places.tolist()) + _NODES_BEYOND
-            rates[places[needed:]], places = np.nan, places[:needed]
-            if len(places):
-                nodes, own = tuple(self.nodes[at] for at in places.tolist()), rates[places]
+        for quoted, rows in by_pattern(np.isfinite(rates)) if self.quotes == "par" else ():
+            needed = sum(self.nodes[i].years < years for i in quoted.tolist()) + _NODES_BEYOND
+            rates[quoted[needed:]], quoted = np.nan, quoted[:needed]
+            if len(quoted):
+                nodes, quotes = tuple(self.nodes[i] for i in quoted.tolist()), rates[quoted]
                 days = today if isinstance(today, int) else today[rows]
-                own[:, rows] = zero_rates_from_par(nodes, own[:, rows], days)
-                rates[places] = own
+                quotes[:, rows] = zero_rates_from_par(nodes, quotes[:, rows], days)
+                rates[quoted] = quotes
         return rates
 
 
 class _Part(NamedTuple):
+    """The rows of a market in which the same nodes are quoted."""
+
     rows: np.ndarray | slice
     years: Floats
     rates: Floats
@@ -56,20 +59,23 @@ class Discounts:
     def __init__(self, curve: Curve, zero_rates: Floats) -> None:
         years, self._rows = np.array([node.years for node in curve.nodes]), zero_rates.shape[1]
         self._parts = [
-            _Part(rows, years[places], zero_rates[places][:, rows])
-            for places, rows in by_pattern(np.isfinite(zero_rates))
+            _Part(rows, years[quoted], zero_rates[quoted][:, rows])
+            for quoted, rows in by_pattern(np.isfinite(zero_rates))
         ]
 
     def __call__(self, years: Floats) -> Floats:
-        """Payments by rows. `years` has one column, or one for each row if their dates differ."""
+        """Return discount factors as payments by rows.
+
+        `years` has one column, or one for each row if their dates differ.
+        """
         if years.shape[1] == 1 < self._rows and len(self._parts) == 1:
             (_, nodes, rates), *_ = self._parts
             exponents: Floats = (weights(nodes, years[:, 0]) * -years) @ rates
             return np.exp(exponents, out=exponents)
         years = np.broadcast_to(years, (len(years), self._rows))
-        found = np.empty(years.shape)
+        discounts = np.empty(years.shape)
         for rows, nodes, rates in self._parts:
             left, right, weight = bracket(nodes, years[:, rows])
-            below, above = (np.take_along_axis(rates, at, axis=0) for at in (left, right))
-            found[:, rows] = np.exp((below + weight * (above - below)) * -years[:, rows])
-        return found
+            below, above = (np.take_along_axis(rates, side, axis=0) for side in (left, right))
+            discounts[:, rows] = np.exp((below + weight * (above - below)) * -years[:, rows])
+        return discounts

@@ -22,9 +22,9 @@ it names, and `basis` is the part of the close that no volatility explains.
 
 
 class Factor(Struct, frozen=True, cache_hash=True, gc=False):
-    """A figure of the market. Its level is NaN on a day when it is not quoted, as a tenor may be.
+    """A risk factor. Its level is NaN on a day when it is not quoted, as a tenor may be.
 
-    `proxies` give it a past from before its own first close, the best first.
+    `proxies` are the symbols that supply its history before its own first close, the best first.
     """
 
     symbol: str
@@ -35,7 +35,7 @@ class Factor(Struct, frozen=True, cache_hash=True, gc=False):
 
     @property
     def shifts_in_logs(self) -> bool:
-        """Or else by its difference."""
+        """Whether it shifts by its log change. The others shift by their difference."""
         return self.kind in ("price", "fx", "volatility")
 
     @property
@@ -44,12 +44,12 @@ class Factor(Struct, frozen=True, cache_hash=True, gc=False):
 
     @property
     def feed(self) -> str:
-        """The name under which its closes come."""
+        """The name under which its closes arrive: its curve or surface, or else its symbol."""
         return self.family or self.symbol
 
 
 class FxRate(NamedTuple):
-    """The symbol whose close is the price of one currency in another, or its inverse."""
+    """The symbol whose close, or the inverse of that, is one currency's price in another."""
 
     symbol: str
     inverted: bool = False
@@ -69,10 +69,10 @@ class FxRate(NamedTuple):
 
 
 def columns_of(
-    table: Floats, has: Sequence[Factor], wanted: Sequence[Factor], blank: float
+    table: Floats, present: Sequence[Factor], wanted: Sequence[Factor], blank: float
 ) -> Floats:
-    """Rearrange a table whose last axis is by factor. One that it lacks is filled with `blank`."""
-    places = {factor: at for at, factor in enumerate(has)}
+    """Rearrange a table whose last axis is by factor. A missing factor is filled with `blank`."""
+    places = {factor: at for at, factor in enumerate(present)}
     if not places.keys() >= set(wanted):
         table = np.concatenate((table, np.full((*table.shape[:-1], 1), blank)), axis=-1)
     return table.take([places.get(factor, -1) for factor in wanted], axis=-1)
@@ -84,16 +84,14 @@ def nodes_of(factors: tuple[Factor, ...]) -> tuple[Node, ...]:
 
 
 def families(symbols: Iterable[str]) -> dict[str, tuple[Factor, ...]]:
-    """The nodes among these symbols, by curve or surface, in order of tenor and moneyness."""
+    """Group the nodes among these symbols by curve or surface, in order of tenor and moneyness."""
     nodes = ((node, symbol) for symbol in symbols if "." in symbol and (node := node_of(symbol)))
-    found: dict[str, list[Factor]] = {}
-    for node, symbol in sorted(
-        nodes, key=lambda one: (one[0].years, one[0].moneyness or 0, one[1])
-    ):
+    by_name: dict[str, list[Factor]] = {}
+    for node, symbol in sorted(nodes, key=lambda n: (n[0].years, n[0].moneyness or 0, n[1])):
         factor = Factor(symbol, "volatility" if node.moneyness else "rate", family=node.family)
-        found.setdefault(node.family, []).append(factor)
+        by_name.setdefault(node.family, []).append(factor)
     # A name is that of a curve or of a surface. If it has both kinds of node, it is a surface.
     return {
-        name: tuple(one for one in own if one.kind == "volatility") or tuple(own)
-        for name, own in found.items()
+        name: tuple(one for one in factors if one.kind == "volatility") or tuple(factors)
+        for name, factors in by_name.items()
     }

@@ -8,14 +8,14 @@ from .factors import Floats
 
 
 def bracket(nodes: Floats, points: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
-    """For each point: the places of the nodes on either side, and the weight of the second."""
+    """Return the indices of the nodes on either side of each point, and the second's weight."""
     position = np.interp(points, nodes, np.arange(len(nodes), dtype=float))
     left = position.astype(np.intp)
     return left, np.minimum(left + 1, len(nodes) - 1), position - left
 
 
 def weights(nodes: Floats, points: Floats) -> Floats:
-    """What each node counts for at each point. The nodes are a new last axis."""
+    """Return the weight of each node at each point. The nodes are a new last axis."""
     left, right, weight = bracket(nodes, points.ravel())
     table, each = np.zeros((points.size, len(nodes))), np.arange(points.size)
     table[each, right] = weight
@@ -24,7 +24,10 @@ def weights(nodes: Floats, points: Floats) -> Floats:
 
 
 def by_pattern(is_quoted: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray | slice]]:
-    """Split a mask of nodes by days. Each part has the places of its nodes, and of its days."""
+    """Group days by which nodes are quoted, given a mask of nodes by days.
+
+    Yield the indices of each group's nodes and of its days.
+    """
     if (is_quoted == is_quoted[:, :1]).all():
         yield np.flatnonzero(is_quoted[:, 0]), slice(None)
         return

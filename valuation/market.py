@@ -16,20 +16,21 @@ _SHORT = 2.0  # years; most options and forwards need no more of a curve
 
 
 class MarketHistory(Hashable, Protocol):
-    """What was quoted on earlier days, which a running floating coupon depends on."""
+    """The quotes of earlier days, on which a running floating coupon depends."""
 
     def zero_rates(self, curve: Curve, days: Days) -> Floats:
-        """Nodes by days. A day before the curve's first has no node."""
+        """Return the rates as nodes by days. They are NaN before the curve's first day."""
 
     def fixings(self, symbol: str, days: Days) -> Floats:
-        """In percent, or NaN for a day that has none."""
+        """Return the symbol's fixings in percent, or NaN for a day that has none."""
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """`levels` has a column for each factor, and may have a row for each scenario.
+    """The levels of some risk factors on one date, in one or many scenarios.
 
-    With `days`, it has a row for each of those days instead, and `date` is the last.
+    `levels` has a column for each factor, and may have a row for each scenario. With `days`, it has
+    a row for each of those days instead, and `date` is the last of them.
     """
 
     date: dt.date
@@ -52,7 +53,7 @@ class Market:
 
     @cached_property
     def by_factor(self) -> Floats:
-        """The levels as factors by rows, and prices without their dividends."""
+        """The levels as factors by rows, with prices net of the dividends just paid."""
         levels = self.levels if self.dividends is None else self.levels - self.dividends
         return np.ascontiguousarray(np.atleast_2d(levels).T)
 
@@ -61,7 +62,7 @@ class Market:
         return figures.T.reshape(*self.levels.shape[:-1], -1)
 
     def discounts(self, curve: Curve, places: np.ndarray, years: Floats) -> Floats:
-        """Payments by rows. `places` are the columns of the curve's nodes."""
+        """Return discount factors as payments by rows. `places` are the columns of the nodes."""
         is_short = self.days is None and curve.quotes == "par" and years.max(initial=0) <= _SHORT
         if (key := (curve, _SHORT if is_short else math.inf)) not in self._discounts:
             if self.days is not None and self.past:
@@ -72,7 +73,7 @@ class Market:
         return self._discounts[key](years)
 
     def of(self, factors: tuple[Factor, ...]) -> "Market":
-        """With these factors, in this order. The level of one that it lacks is NaN."""
+        """Return this market with these factors, in this order. A missing one has the level NaN."""
         if factors is self.factors:
             return self
         levels, paid = columns_of(self.levels, self.factors, factors, np.nan), self.dividends

@@ -10,7 +10,7 @@ from .market import Market
 
 
 class Scenarios(NamedTuple):
-    """`shifts` has a row for each scenario and a column for each factor.
+    """A table of shifts, with a row for each scenario and a column for each factor.
 
     A price's shift is its total return in logs, so it takes in splits and dividends. That of a
     volatility is in logs too, and that of a rate or a spread is in percentage points.
@@ -18,15 +18,15 @@ class Scenarios(NamedTuple):
 
     factors: tuple[Factor, ...]
     shifts: Floats
-    days: int = 0  # that pass meanwhile
+    days: int = 0  # the calendar days that pass in each scenario
 
     @classmethod
     def up_and_down(cls, factors: tuple[Factor, ...], sizes: Floats) -> "Scenarios":
-        """Each factor up by its size while the others stand still, and then each one down."""
+        """Move each factor up by its size while the others stand still, and then each one down."""
         return cls(factors, np.concatenate((np.diag(sizes), np.diag(-sizes))))
 
     def of(self, factors: tuple[Factor, ...]) -> "Scenarios":
-        """With these factors, in this order. One that it lacks stands still."""
+        """Return the scenarios of these factors, in this order. A missing one stands still."""
         if factors is self.factors:
             return self
         return Scenarios(factors, columns_of(self.shifts, self.factors, factors, 0.0), self.days)

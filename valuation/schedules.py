@@ -39,11 +39,11 @@ class Schedule(Struct, frozen=True, cache_hash=True, gc=False):
         return dt.date.fromordinal(rolled.serialNumber() + _SERIAL_ZERO)
 
     def periods(self, since: dt.date) -> Periods:
-        """At least those that end after `since`."""
+        """Return the coupon periods. They include at least those that end after `since`."""
         return _periods(self, self.start or dt.date(min(since, self.maturity).year - 2, 1, 1))
 
     def elapsed(self, starts: Days, ends: Days, days: Days) -> Floats:
-        """The share of each period that has accrued by its day."""
+        """Return the share of each period that has accrued by its day."""
         days = days.clip(starts, ends)
         if not self.day_count.startswith("30"):
             return (days - starts) / (ends - starts)
@@ -58,21 +58,29 @@ class Schedule(Struct, frozen=True, cache_hash=True, gc=False):
 def _periods(schedule: Schedule, start: dt.date) -> Periods:
     ql, frequency, day_count = quantlib(), schedule.frequency, schedule.day_count
     calendar, roll = calendar_of(schedule.calendar), roll_of(schedule.roll)
-    by, rule = (calendar, roll) if schedule.rolls_accrual else (calendar_of("none"), ql.Unadjusted)
-    tenor, span = ql.Period(12 // frequency, ql.Months), map(_date, (start, schedule.maturity))
-    made = ql.Schedule(
-        *span, tenor, by, rule, rule, ql.DateGeneration.Backward, schedule.month_ends
+    accrual_calendar, accrual_roll = (
+        (calendar, roll) if schedule.rolls_accrual else (calendar_of("none"), ql.Unadjusted)
     )
-    dates = made.dates()
+    tenor, span = ql.Period(12 // frequency, ql.Months), map(_date, (start, schedule.maturity))
+    generated = ql.Schedule(
+        *span,
+        tenor,
+        accrual_calendar,
+        accrual_roll,
+        accrual_roll,
+        ql.DateGeneration.Backward,
+        schedule.month_ends,
+    )
+    dates = generated.dates()
     days = payments = _ordinals(dates)
-    if rule != roll:
+    if accrual_roll != roll:
         payments = _ordinals([calendar.adjust(date, roll) for date in dates])
     if day_count in _DAYS_IN_YEAR:
-        years = (days[1:] - days[:-1]) / _DAYS_IN_YEAR[day_count]
+        years = np.diff(days) / _DAYS_IN_YEAR[day_count]
     elif day_count == "ACT/ACT":
         years = np.full(len(days) - 1, 1 / frequency)
-        if not made.isRegular(1):
-            whole = by.advance(dates[1], -tenor, rule, schedule.month_ends)
+        if not generated.isRegular(1):
+            whole = accrual_calendar.advance(dates[1], -tenor, accrual_roll, schedule.month_ends)
             years[0] *= (dates[1] - dates[0]) / (dates[1] - whole)
     else:
         years = np.array(list(map(day_counter_of(day_count).yearFraction, dates, dates[1:])))

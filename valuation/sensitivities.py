@@ -25,7 +25,7 @@ _STEP, _WIDE_STEP = 1e-4, 1e-2
 
 
 class Sensitivities(NamedTuple):
-    """By position."""
+    """Each array has a figure for each position."""
 
     delta: Floats
     gamma: Floats
@@ -49,48 +49,49 @@ def sensitivities(positions: Positions, market: Market) -> Sensitivities:
     (theta,) = revalue(positions, market, Scenarios(factors, np.zeros((1, len(factors))), 1))
     rise = np.array([[BASIS_POINT * (factor.kind == "rate") for factor in factors]])
     (dv01,) = revalue(positions, market, Scenarios(factors, rise))
-    return Sensitivities(
-        *(one + 0.0 for one in ((up - down) / (2 * steps), gamma, vega, theta, dv01))
-    )
+    delta = (up - down) / (2 * steps)
+    return Sensitivities(*(figure + 0.0 for figure in (delta, gamma, vega, theta, dv01)))  # no -0.0
 
 
 def by_factor(positions: Positions, market: Market) -> dict[Factor, float]:
-    """The positions' slope in each factor that is quoted: for 1%, one point or one basis point.
+    """Return the total sensitivity to each quoted factor: for 1%, a point or a basis point.
 
     The slopes in rates are taken half a basis point up, so that they add up to the DV01.
     """
     market = market.of(positions.factors)
     quoted = zip(market.factors, market.levels.tolist(), strict=True)
     levels = {factor: level for factor, level in quoted if factor.can_shift and np.isfinite(level)}
-    needs: dict[tuple[Factor, ...], list[int]] = {}
-    for at, (instrument, rates) in enumerate(positions.contracts):
-        needs.setdefault((*instrument.factors, *(one.factor for one in rates)), []).append(at)
+    # Positions that depend on the same factors form a group, which is a user of each of them.
+    groups: dict[tuple[Factor, ...], list[int]] = {}
+    for column, (instrument, rates) in enumerate(positions.contracts):
+        groups.setdefault((*instrument.factors, *(fx.factor for fx in rates)), []).append(column)
     users: dict[Factor, list[int]] = {factor: [] for factor in levels}
-    for number, own in enumerate(needs):
-        for factor in users.keys() & own:
-            users[factor].append(number)
-    columns, found = [np.array(own) for own in needs.values()], dict.fromkeys(levels, 0.0)
+    for group, needed in enumerate(groups):
+        for factor in users.keys() & needed:
+            users[factor].append(group)
+    columns = [np.array(members) for members in groups.values()]
+    totals = dict.fromkeys(levels, 0.0)
     for in_logs in {factor.shifts_in_logs for factor in levels}:
         factors = tuple(factor for factor in levels if factor.shifts_in_logs == in_logs)
         rows = np.array(list(_unshared_rows([users[factor] for factor in factors])))
         is_moved = rows == np.arange(rows.max() + 1)[:, np.newaxis]
         slopes = (_log_slopes if in_logs else _slopes)(positions, market, factors, is_moved)
         for factor, row in zip(factors, rows.tolist(), strict=True):
-            slope = slopes[row, np.concatenate([columns[one] for one in users[factor]])].sum()
+            slope = slopes[row, np.concatenate([columns[user] for user in users[factor]])].sum()
             unit = 1 / levels[factor] if factor.kind == "volatility" else 0.01
-            found[factor] = float(slope) * unit + 0.0
-    return found
+            totals[factor] = float(slope) * unit + 0.0
+    return totals
 
 
 def _unshared_rows(users: Sequence[Sequence[int]]) -> Iterator[int]:
-    """For each factor, the first scenario in which none of its users has another factor moved.
+    """Give each factor the first scenario in which none of its users has another one moved.
 
     So thousands of stocks need one scenario between them, and not one each.
     """
     taken: dict[int, set[int]] = {}
-    for own in users:
-        row = next(n for n in count() if not any(n in taken.get(user, ()) for user in own))
-        for user in own:
+    for its_users in users:
+        row = next(n for n in count() if not any(n in taken.get(user, ()) for user in its_users))
+        for user in its_users:
             taken.setdefault(user, set()).add(row)
         yield row
 
@@ -98,7 +99,7 @@ def _unshared_rows(users: Sequence[Sequence[int]]) -> Iterator[int]:
 def _log_slopes(
     positions: Positions, market: Market, factors: tuple[Factor, ...], is_moved: np.ndarray
 ) -> Floats:
-    """Scenarios by positions, for a relative change of 1."""
+    """Return central differences for a relative change of 1, as scenarios by positions."""
 
     def slopes(step: float) -> Floats:
         moves = (Scenarios(factors, np.log1p(side * step) * is_moved) for side in (1, -1))
@@ -112,7 +113,7 @@ def _log_slopes(
 def _slopes(
     positions: Positions, market: Market, factors: tuple[Factor, ...], is_moved: np.ndarray
 ) -> Floats:
-    """Scenarios by positions, for one percentage point."""
+    """Return central differences for one percentage point, as scenarios by positions."""
     half = BASIS_POINT / 2
     middle = half * np.array([factor.kind == "rate" for factor in factors])
     moves = (Scenarios(factors, middle + side * half * is_moved) for side in (1, -1))

@@ -13,18 +13,21 @@ from .nodes import Node
 
 
 def node_weights(nodes: Sequence[Node], years: Floats, moneyness: Floats) -> Floats:
-    """Points by nodes: linear along each tenor, and then across tenors. It serves a curve too."""
-    own_years, own_moneyness = coordinates(nodes)
-    tenors = np.unique(own_years)
+    """Return interpolation weights as points by nodes. It serves a curve too.
+
+    They are linear in moneyness along each tenor, and then linear across tenors.
+    """
+    node_years, node_moneyness = coordinates(nodes)
+    tenors = np.unique(node_years)
     table = np.zeros((len(years), len(nodes)))
     for tenor, across in zip(tenors, weights(tenors, years).T, strict=True):
-        places = np.flatnonzero(own_years == tenor)
-        table[:, places] = across[:, np.newaxis] * weights(own_moneyness[places], moneyness)
+        places = np.flatnonzero(node_years == tenor)
+        table[:, places] = across[:, np.newaxis] * weights(node_moneyness[places], moneyness)
     return table
 
 
 def coordinates(nodes: Sequence[Node]) -> tuple[Floats, Floats]:
-    """Their years and their moneyness."""
+    """Return the nodes' tenors in years, and their moneyness."""
     return np.array([one.years for one in nodes]), np.array([one.moneyness or 0.0 for one in nodes])
 
 
@@ -34,7 +37,7 @@ class Volatilities:
     def __init__(self, nodes: Sequence[Node], levels: Floats) -> None:
         self._parts = []
         for places, rows in by_pattern(np.isfinite(levels)):
-            quoted = [nodes[at] for at in places.tolist()]
+            quoted = [nodes[i] for i in places.tolist()]
             tenors, strikes = map(np.unique, coordinates(quoted))
             years, moneyness = tenors.repeat(len(strikes)), np.tile(strikes, len(tenors))
             table = node_weights(quoted, years, moneyness) * years[:, np.newaxis]
@@ -42,8 +45,8 @@ class Volatilities:
             self._parts.append((rows, tenors, strikes, variances))
 
     def __call__(self, years: Floats, moneyness: Floats) -> Floats:
-        """Options by rows, as fractions. `years` has one column, or one for each row."""
-        found = np.empty(moneyness.shape)
+        """Return volatilities as fractions, options by rows. `years` may have just one column."""
+        vols = np.empty(moneyness.shape)
         for rows, tenors, strikes, variances in self._parts:
             within = (years if years.shape[1] == 1 else years[:, rows]).clip(tenors[0], tenors[-1])
             earlier, later, weight = bracket(tenors, within)
@@ -55,5 +58,5 @@ class Volatilities:
                 start = tenor * (len(strikes) * count)
                 below = variances.take(start + left)
                 total += part / within * (below + share * (variances.take(start + right) - below))
-            found[:, rows] = np.sqrt(total)
-        return found
+            vols[:, rows] = np.sqrt(total)
+        return vols

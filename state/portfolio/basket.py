@@ -1,4 +1,4 @@
-"""The contracts that a portfolio holds, whatever their sizes, with the past of their factors."""
+"""The instruments that a portfolio holds, whatever their sizes, with their factors' history."""
 
 import datetime as dt
 from collections.abc import Callable, Sequence
@@ -17,26 +17,30 @@ from ..calendars import WEEKDAYS, is_closed
 from .derived import DerivedFactors, DerivedSeries
 from .history import LONGEST_HOLIDAY, is_weekday, union
 
-_DAYS_AHEAD = 250  # that are worked out with a window, for the days that follow it
+_DAYS_AHEAD = 250  # cached beyond a window's end, for the windows of the days that follow
 
 
 class Column(NamedTuple):
-    """An instrument, its rates into its desk's currency, and those from there on."""
+    """An instrument, with FX rates into its desk's currency and from there into the portfolio's."""
 
     instrument: Instrument
     rates: tuple[FxRate, ...]
     desk_rates: tuple[FxRate, ...]
 
+    @property
+    def contract(self) -> Contract:
+        return Contract(self.instrument, (*self.rates, *self.desk_rates))
+
 
 class PastDays(NamedTuple):
-    """Some days in a row. `days` start with the close before them."""
+    """The moves of consecutive trading days. `days` start with the close before the first."""
 
     days: Days
     shifts: Floats  # days by factors; empty if the basket is linear
     returns: Floats  # days by the linear columns, for one unit of exposure
 
     def last(self, count: int, kept: np.ndarray | None = None) -> "PastDays":
-        """Of all the days, or of those that are kept."""
+        """Return the last `count` days, of all or of those that the mask `kept` selects."""
         days, shifts, returns = self
         if kept is not None:
             days, returns = days[np.append(True, kept)], returns[kept]
@@ -45,9 +49,13 @@ class PastDays(NamedTuple):
 
 
 class Basket:
-    """Its `units` are one of each column. `members` are their symbols, each named once.
+    """What a portfolio's figures need that depends on its instruments, and not on their sizes.
 
-    `numbers` has, for each factor, the series in the history whose closes move it.
+    It is reused for as long as the same instruments are held. `units` holds one unit of each
+    column. `members` are the distinct symbols, as two desks may give one symbol different terms.
+
+    Three arrays are by factor: `numbers` has the series in the history whose closes move it,
+    `starts` the first day of its history, proxies included, and `is_fx` marks exchange rates.
     """
 
     def __init__(
@@ -57,48 +65,48 @@ class Basket:
         in_money: bool,
         exchange_of: Callable[[str], str | None],
     ) -> None:
-        self.exchange_of = exchange_of  # a symbol's calendar, if one is stated
         self.columns, self.derived, self.in_money = tuple(columns), derived, in_money
-        self.history = history = derived.history
-        self.units = Positions([Contract(one, (*rates, *more)) for one, rates, more in columns])
+        self.exchange_of = exchange_of  # gives a symbol's calendar, if one is stated
+        self.history = derived.history
+        self.units = Positions([column.contract for column in columns])
+
         self.factors = self.units.factors
-        self.numbers = history.numbers_of(self.factors)
+        self.numbers = self.history.numbers_of(self.factors)
         self.is_fx = np.array([factor.kind == "fx" for factor in self.factors], bool)
         self.can_shift = np.array([factor.can_shift for factor in self.factors], bool)
-        pasts = [history.past_of(factor) for factor in self.factors]
+        pasts = [self.history.past_of(factor) for factor in self.factors]
         self.starts = np.array([past.start for past in pasts], np.int64)
-        self.proxy_spans = [
-            (at, span) for at, past in enumerate(pasts) for span in past.proxy_spans
-        ]
+        self.proxy_spans = [(i, span) for i, past in enumerate(pasts) for span in past.proxy_spans]
         self.gaps = [
-            (at, *gap) for at, past in enumerate(pasts) if self.can_shift[at] for gap in past.gaps
+            (i, *gap) for i, past in enumerate(pasts) if self.can_shift[i] for gap in past.gaps
         ]
         self._derived_groups = _group_by_series(self.factors, derived)
-        for track, places, _ in self._derived_groups:
-            self.starts[places] = track.start * self.can_shift[places]
-        instruments = [one.instrument for one in columns]
+        for series, places, _ in self._derived_groups:
+            self.starts[places] = series.start * self.can_shift[places]
+
+        instruments = [column.instrument for column in columns]
         self.members = tuple(dict.fromkeys(one.symbol for one in instruments))
-        numbered = {symbol: at for at, symbol in enumerate(self.members)}
-        self.member_of = np.array([numbered[one.symbol] for one in instruments], np.intp)
-        self.can_move = np.array(
-            [bool(c.instrument.feeds or c.rates) for c in self.units.contracts]
-        )
+        indices = {symbol: i for i, symbol in enumerate(self.members)}
+        self.member_of = np.array([indices[one.symbol] for one in instruments], np.intp)
+        self.can_move = np.array([bool(contract.feeds) for contract in self.units.contracts])
         self.is_linear = np.array([one.is_linear for one in instruments], bool)
-        self.has_nonlinear = not self.is_linear.all()
+        self.has_nonlinear = not self.is_linear.all()  # such instruments age from day to day
         self.is_option = np.array([one.kind == "option" for one in instruments], bool)
         self.price_only = [one.symbol for one in instruments if isinstance(one, PriceOnly)]
-        self._past: tuple[int, PastDays | None] = 0, None
-        self.between, self.market = cache(self._find_between), lru_cache(2)(self._find_market)
+
+        self._cached_past: tuple[int, PastDays | None] = 0, None
+        self.between = cache(self._find_between)
+        self.market = lru_cache(2)(self._find_market)
 
     def _find_market(self, date: dt.date) -> Market:
         levels = self.history.levels(self.numbers, day := date.toordinal())
-        for track, places, own in self._derived_groups:
-            levels[places] = track.levels[track.rows(day), own]
+        for series, places, columns in self._derived_groups:
+            levels[places] = series.levels[series.rows(day), columns]
         return Market(date, self.factors, levels, self.derived)
 
     def conversions(self, market: Market) -> Floats | float:
-        """By column, what one unit of its desk's currency is worth."""
-        return self._desk_money.values(market) if self._desk_money else 1.0
+        """Return, for each column, what one unit of its desk's currency is worth."""
+        return self._desk_cash.values(market) if self._desk_cash else 1.0
 
     def by_member(self, figures: Floats) -> Floats:
         """Add up the columns of each symbol, which are the last axis."""
@@ -114,11 +122,11 @@ class Basket:
 
     @cached_property
     def first_columns(self) -> np.ndarray:
-        """Of each member. A symbol's columns stand together."""
+        """The first column of each member. A symbol's columns stand together."""
         return np.flatnonzero(np.diff(self.member_of, prepend=-1))
 
     def moved_by(self, factors: np.ndarray, mainly: bool = False) -> np.ndarray:
-        """Factors by columns: whether the column depends on the factor at that place.
+        """Return a mask of these factors by columns: whether the column depends on the factor.
 
         With `mainly`, an option counts only for its underlying, and a bond only for its curve.
         """
@@ -126,28 +134,27 @@ class Basket:
         moved = np.zeros((len(chosen), len(self.columns)), bool)
         moved[:, self.is_linear] = self.linear_returns(Scenarios(chosen, np.eye(len(chosen)))) != 0
         for at in np.flatnonzero(~self.is_linear).tolist():
-            instrument, rates = self.units.contracts[at]
-            feeds = (*instrument.feeds, *(rate.factor for rate in rates))
-            names = {factor.feed for factor in feeds[: 1 if mainly else None]}
+            feeds = self.units.contracts[at].feeds
+            names = {factor.feed for factor in (feeds[:1] if mainly else feeds)}
             moved[:, at] = [factor.feed in names for factor in chosen]
         return moved
 
     def totals(self, days: np.ndarray) -> Floats:
-        """Days by factors: the sum of each one's shifts from the start of its past."""
+        """Return each factor's cumulative shift since its history starts, as days by factors."""
         totals = self.history.totals(self.numbers, self.proxy_spans, days)
-        for track, places, own in self._derived_groups:
-            totals[:, places] = track.totals[track.rows(days)][:, own]
+        for series, places, columns in self._derived_groups:
+            totals[:, places] = series.totals[series.rows(days)][:, columns]
         return totals
 
-    def own_moves(self, at: int, through: int, count: int) -> Floats:
-        """The last shifts up to a day of the factor at that place."""
-        if not (track := self.derived.of(factor := self.factors[at])):
-            return self.history.own_moves(int(self.numbers[at]), through, count)
-        totals = track.totals[1 : track.rows(through) + 1, track.columns[factor]]
+    def own_moves(self, index: int, through: int, count: int) -> Floats:
+        """Return a factor's last `count` shifts up to a day, without those of any proxy."""
+        if not (series := self.derived.of(factor := self.factors[index])):
+            return self.history.own_moves(int(self.numbers[index]), through, count)
+        totals = series.totals[1 : series.rows(through) + 1, series.columns[factor]]
         return np.diff(totals[-count - 1 :])
 
     def scenarios(self, days: np.ndarray, length: int = 1) -> Scenarios:
-        """What the factors did from each of these closes to the one `length` places on."""
+        """Return the factors' shifts from each of these closes to the one `length` places on."""
         totals = self.totals(days)
         return Scenarios(self.factors, totals[length:] - totals[:-length])
 
@@ -156,18 +163,18 @@ class Basket:
 
     @cached_property
     def calendar(self) -> np.ndarray:
-        """The days on which any of its prices, curves or volatilities, or a lender, has a close.
+        """The days on which any of its prices, curves, volatilities or proxies has a close.
 
         In money, a weekday on which only an exchange rate has one counts too, so that desks add up.
         A curve or a volatility that is older than every underlying adds no earlier day.
         """
         history = self.history
-        own, rates = (
+        prices, rates = (
             [history.days_of(number) for number in set(self.numbers[mask].tolist())]
             for mask in (~self.is_fx, self.is_fx)
         )
         days, fx = (
-            union([*own, *(history.days_of(*span) for _, span in self.proxy_spans)]),
+            union([*prices, *(history.days_of(*span) for _, span in self.proxy_spans)]),
             union(rates),
         )
         if not len(days):
@@ -188,7 +195,7 @@ class Basket:
         return any(np.all(is_weekday(self.history.days_of(number))) for number in prices)
 
     def days_to_next_close(self, date: dt.date) -> int:
-        """By the calendars of its underlyings and curves.
+        """Count the days to the next close, by the calendars of its underlyings and curves.
 
         One that states none is open on weekdays, or daily if the last week had a weekend's close.
         """
@@ -204,44 +211,45 @@ class Basket:
         return {one.instrument.feeds[0] for one in self.columns if one.instrument.feeds}
 
     def linear_returns(self, scenarios: Scenarios) -> Floats:
-        """Scenarios by linear columns: the P&L of one unit of exposure.
+        """Return the P&L of one unit of exposure, as scenarios by linear columns.
 
-        Stocks, cash and futures make the same in every market, so one of ones will do.
+        Stocks, cash and futures have the same return in every market, so a market in which every
+        level is 1 will do.
         """
         return revalue(*self._linear_units, scenarios)
 
     @cached_property
     def nonlinear_units(self) -> Positions:
-        """One of each column that is not linear."""
-        return self._part(~self.is_linear)
+        """One unit of each column that is not linear."""
+        return self._units_where(~self.is_linear)
 
     def past(self, date: dt.date, length: int) -> PastDays:
-        """The last days up to a date."""
+        """Return the last `length` days up to a date, from a cache that reaches further ahead."""
         end = int(self.calendar.searchsorted(date.toordinal(), "right"))
-        first, (offset, known) = max(end - length - 1, 0), self._past
-        if not known or first < offset or end > offset + len(known.days):
-            scenarios = self.scenarios(days := self.calendar[first : end + _DAYS_AHEAD])
+        first = max(end - length - 1, 0)
+        offset, cached = self._cached_past
+        if not cached or first < offset or end > offset + len(cached.days):
+            days = self.calendar[first : end + _DAYS_AHEAD]
+            scenarios = self.scenarios(days)
             shifts = scenarios.shifts if self.has_nonlinear else np.empty((0, 0))
-            offset, known = self._past = (
-                first,
-                PastDays(days, shifts, self.linear_returns(scenarios)),
-            )
+            offset, cached = first, PastDays(days, shifts, self.linear_returns(scenarios))
+            self._cached_past = offset, cached
         rows = slice(first - offset, max(end - 1 - offset, 0))
-        return PastDays(self.calendar[first:end], known.shifts[rows], known.returns[rows])
+        return PastDays(self.calendar[first:end], cached.shifts[rows], cached.returns[rows])
 
-    def _part(self, is_taken: np.ndarray) -> Positions:
+    def _units_where(self, is_taken: np.ndarray) -> Positions:
         if is_taken.all():
             return self.units
         return Positions([self.units.contracts[at] for at in np.flatnonzero(is_taken).tolist()])
 
     @cached_property
     def _linear_units(self) -> tuple[Positions, Market]:
-        units = self._part(self.is_linear)
+        units = self._units_where(self.is_linear)
         ones = Market(dt.date.min, units.factors, np.ones(len(units.factors)))
         return units.resized(1 / units.exposures(ones)), ones
 
     @cached_property
-    def _desk_money(self) -> Positions | None:
+    def _desk_cash(self) -> Positions | None:
         if not any(one.desk_rates for one in self.columns):
             return None
         return Positions([Contract(Cash(""), one.desk_rates) for one in self.columns])
@@ -250,11 +258,11 @@ class Basket:
 def _group_by_series(
     factors: Sequence[Factor], derived: DerivedFactors
 ) -> list[tuple[DerivedSeries, list[int], list[int]]]:
-    """Each track, with the places of its factors among these and in itself."""
-    found: dict[int, tuple[DerivedSeries, list[int], list[int]]] = {}
+    """Return each derived series, with its factors' indices in `factors` and in itself."""
+    groups: dict[int, tuple[DerivedSeries, list[int], list[int]]] = {}
     for at, factor in enumerate(factors):
-        if track := derived.of(factor):
-            _, places, own = found.setdefault(id(track), (track, [], []))
+        if series := derived.of(factor):
+            _, places, columns = groups.setdefault(id(series), (series, [], []))
             places.append(at)
-            own.append(track.columns[factor])
-    return list(found.values())
+            columns.append(series.columns[factor])
+    return list(groups.values())

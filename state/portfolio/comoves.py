@@ -1,4 +1,4 @@
-"""How far each factor moves when some are shocked.
+"""How far each factor moves when others are shocked, in a correlated stress test.
 
     move = cov(factor, shocked) cov(shocked)⁻¹ shocks
 
@@ -28,7 +28,7 @@ _WEIGHTS = DECAY ** np.arange(MOST_DAYS)[::-1]
 
 
 class CoreFactor(NamedTuple):
-    """What others follow: one factor, or the mean of the nodes of a curve or a surface."""
+    """A shocked factor that the others follow, or the mean of a curve's or surface's nodes."""
 
     factors: Sequence[Factor]
     number: int  # of its closes in the history
@@ -38,26 +38,28 @@ class CoreFactor(NamedTuple):
 def expected_shifts(
     basket: Basket, core_factors: Sequence[CoreFactor], today: int
 ) -> tuple[Floats, np.ndarray, int]:
-    """By factor, its shift and whether it lacks the history; and the first day read.
+    """Return each factor's expected shift, whether it lacks the history, and the first day used.
 
-    The days are the leaders'. They end before today, so that a figure never waits for a close of a
-    symbol that is not held.
+    The days are those of the core factors. They end before today, so that a figure never waits for
+    a close of a symbol that is not held.
     """
     history, numbers = basket.history, [one.number for one in core_factors]
     first = int(history.first[numbers].max())
-    days = union([history.days_of(one, first, today - 1)[-MOST_DAYS:] for one in numbers])
+    days = union([history.days_of(n, first, today - 1)[-MOST_DAYS:] for n in numbers])
     days = days[-MOST_DAYS:]
     totals = np.column_stack([_totals(basket.derived, one, days) for one in core_factors])
-    shocked, own = totals[SPAN:] - totals[:-SPAN], basket.scenarios(days, SPAN).shifts
+    shocked, followers = totals[SPAN:] - totals[:-SPAN], basket.scenarios(days, SPAN).shifts
     weighted = shocked * _WEIGHTS[-len(shocked) :, np.newaxis]
     starts = days.searchsorted(basket.starts)
     missing, betas = len(days) - starts <= FEWEST_DAYS, np.zeros((len(core_factors), len(starts)))
     for start in np.unique(starts[~missing]).tolist():
         covariance = np.einsum("ti,tj->ij", weighted[start:], shocked[start:])
-        products, alike = np.einsum("ti,tf->if", weighted[start:], own[start:]), starts == start
-        betas[:, alike] = np.einsum("ij,jf->if", np.linalg.pinv(covariance, 1e-8), products)[
-            :, alike
-        ]
+        products, alike = (
+            np.einsum("ti,tf->if", weighted[start:], followers[start:]),
+            starts == start,
+        )
+        fitted = np.einsum("ij,jf->if", np.linalg.pinv(covariance, 1e-8), products)
+        betas[:, alike] = fitted[:, alike]
     kinds = np.array([factor.kind for factor in basket.factors])
     moves, of_volatilities = np.zeros((2, len(kinds)))
     for (factors, _, shift), slopes in zip(core_factors, betas, strict=True):
@@ -73,11 +75,11 @@ def expected_shifts(
 
 
 def _totals(derived: DerivedFactors, core: CoreFactor, days: np.ndarray) -> Floats:
-    """By day, the sum of its shifts so far."""
+    """Return a core factor's cumulative shift on each day."""
     number, first = np.array([core.number]), core.factors[0]
-    if track := derived.of(first):
-        columns = [track.columns[factor] for factor in core.factors]
-        means: Floats = track.totals[track.rows(days)][:, columns].mean(axis=1)
+    if series := derived.of(first):
+        columns = [series.columns[factor] for factor in core.factors]
+        means: Floats = series.totals[series.rows(days)][:, columns].mean(axis=1)
         return means
     if first.shifts_in_logs:
         return derived.history.totals(number, (), days)[:, 0]

@@ -27,10 +27,11 @@ _MOST_TIMES_TAIL = 3.0
 def components_of(
     model: Model, day: Day, row: Row, valued: ValuedHoldings, window: Window
 ) -> Components:
-    """`row` is the model's. A symbol that several desks hold is one member."""
-    basket, (level, sign) = valued.basket, model.target
-    moved = np.array([[row.next_var], [row.next_etl]]) - sign * window.carry
-    per_weight, of_holders = _split(moved, model, day, window, len(valued.holdings.holders))
+    """Split the VaR and ETL of a model's `row`. A symbol held by several desks is one member."""
+    basket = valued.basket
+    level, sign = model.target
+    less_carry = np.array([[row.next_var], [row.next_etl]]) - sign * window.carry
+    per_weight, of_holders = _split(less_carry, model, day, window, len(valued.holdings.holders))
     per_weight += sign * window.ageing
     var, etl = basket.by_member(per_weight * window.weights)
     weights, recent = basket.by_member(window.weights), window.members[-_RECENT_DAYS:]
@@ -38,18 +39,20 @@ def components_of(
         recent = recent[:, basket.first_columns]
     with_portfolio, shown, matrix = correlations(recent, day.returns, var)
     if isinstance(model, PortfolioModel) and day.options_share < 1:
-        own = model.correlation(day, basket.first_columns[shown].tolist())
-        matrix = matrix if own is None else own
+        modelled = model.correlation(day, basket.first_columns[shown].tolist())
+        matrix = matrix if modelled is None else modelled
     members = list(basket.members)
-    alone = standalone_var(recent, sign * weights, level)
+    standalone = standalone_var(recent, sign * weights, level)
     if basket.has_nonlinear:
         shares = basket.is_option[basket.first_columns].astype(float)
 
         def add_up(figures: Floats) -> Floats:
             return basket.by_member(figures * window.weights)
 
-        alone = _aged_alone(alone, shares, add_up, weights > 0, valued, window, model.target)
-    figures = [weights, var, etl, alone, with_portfolio]
+        standalone = _standalone_with_ageing(
+            standalone, shares, add_up, weights > 0, valued, window, model.target
+        )
+    figures = [weights, var, etl, standalone, with_portfolio]
     columns = [one.tolist() for one in figures]
     if of_holders.any():
         members.append(STAND_IN)
@@ -71,22 +74,26 @@ def components_of(
 
 
 def _split(
-    moved: Floats, model: Model, day: Day, window: Window, holders: int
+    less_carry: Floats, model: Model, day: Day, window: Window, holders: int
 ) -> tuple[Floats, Floats]:
-    """The parts in VaR and ETL of a weight of 1 in each column, and of holders' stand-ins."""
-    of_holders, (var, etl, flags) = np.zeros((2, holders)), model.forecast
+    """Split the VaR and ETL net of carry, which are the two rows of `less_carry`.
+
+    Return the parts for a weight of 1 in each column, and the parts of each holder's stand-ins.
+    """
+    of_holders = np.zeros((2, holders))
+    var, etl, flags = model.forecast
     # A model of the members can't tell a stand-in from the member that it has joined.
-    is_own = not (window.stand_ins or day.ageing or {"fallback", "clipped"} & set(flags))
-    if isinstance(model, PortfolioModel) and is_own and (own := model.shares(day)):
+    is_plain = not (window.stand_ins or day.ageing or {"fallback", "clipped"} & set(flags))
+    if isinstance(model, PortfolioModel) and is_plain and (shares := model.shares(day)):
         weights = np.where(window.weights, window.weights, np.inf)
-        return np.array([own.var / var, own.etl / etl]) / weights * moved, of_holders
+        return np.array([shares.var / var, shares.etl / etl]) / weights * less_carry, of_holders
     share = day.options_share * model.follows_volatility
     tails = (1 - share, window, model.follows_volatility), (share, window.filtered, False)
     per_weight = np.zeros((2, len(window.weights)))
     for part, tail, is_scaled in tails:
         if not (part and tail):
             continue
-        returns, figures = tail.returns, part * moved
+        returns, figures = tail.returns, part * less_carry
         if day.ageing:
             returns = np.where(abs(returns) > ROUNDING, returns, 0.0)
         days, weights = tail_weights(returns, model.target, is_scaled)
@@ -105,7 +112,7 @@ def _split(
     return per_weight, of_holders
 
 
-def _aged_alone(
+def _standalone_with_ageing(
     alone: Floats,
     shares: Floats,
     add_up: Callable[[Floats], Floats],
@@ -114,27 +121,31 @@ def _aged_alone(
     window: Window,
     target: Target,
 ) -> Floats:
-    """The VaR alone of some members or desks, with their carry and their options' `shares`.
+    """Adjust the standalone VaR of members or desks for their carry and their options.
 
-    `add_up` turns figures for a weight of 1 in each column into theirs.
+    `shares` says how much of each one's risk is in options. `add_up` turns figures for a weight of
+    1 in each column into figures by member or desk.
     """
-    basket, (level, sign) = valued.basket, target
+    basket = valued.basket
+    level, sign = target
     if filtered := window.filtered:
-        own = np.quantile(sign * add_up(filtered.members)[:, shares > 0], level, axis=0)
+        of_options = np.quantile(sign * add_up(filtered.members)[:, shares > 0], level, axis=0)
         if stand_ins := filtered.stand_ins:  # its scenarios then lack some of the moves
             is_short = abs(add_up(basket.moved_by(stand_ins.factors) * 1.0)).sum(axis=0) > 0
-            own = np.where(is_short[shares > 0], np.maximum(own, alone[shares > 0]), own)
-        alone[shares > 0] += shares[shares > 0] * (own - alone[shares > 0])
-    most = basket.units.max_losses(valued.market) / valued.unit_exposures
-    most = np.where(is_long & (sign < 0), add_up(np.minimum(most, 1 / ROUNDING)), np.inf)
-    aged: Floats = np.minimum(alone + sign * add_up(window.ageing), most).clip(min=0)
+            of_options = np.where(
+                is_short[shares > 0], np.maximum(of_options, alone[shares > 0]), of_options
+            )
+        alone[shares > 0] += shares[shares > 0] * (of_options - alone[shares > 0])
+    cap = basket.units.max_losses(valued.market) / valued.unit_exposures
+    cap = np.where(is_long & (sign < 0), add_up(np.minimum(cap, 1 / ROUNDING)), np.inf)
+    aged: Floats = np.minimum(alone + sign * add_up(window.ageing), cap).clip(min=0)
     return aged
 
 
 def _desks(
     valued: ValuedHoldings, window: Window, per_weight: Floats, of_holders: Floats, target: Target
 ) -> tuple[DeskRisk, ...]:
-    """A parent's own lines, if it has any, stand under an empty name."""
+    """Return each child's part of the risk. A parent's own lines stand under an empty name."""
     names, child_of = valued.holdings.children
     if not any(names):
         return ()
@@ -147,14 +158,16 @@ def _desks(
     alone = standalone_var(series, target.sign * gross, target.level)
     if valued.basket.has_nonlinear:
         members, shares = (window.filtered or window).members, np.zeros(len(names))
-        for at, own in enumerate(weights):
-            if (options := own * valued.basket.is_option).any():
-                shares[at] = options_share(members @ options, target.sign * (members @ own))
+        for at, desk in enumerate(weights):
+            if (options := desk * valued.basket.is_option).any():
+                shares[at] = options_share(members @ options, target.sign * (members @ desk))
         is_long = weights.min(axis=1) >= 0
-        alone = _aged_alone(
-            alone, shares, lambda one: one @ weights.T, is_long, valued, window, target
+        alone = _standalone_with_ageing(
+            alone, shares, lambda figures: figures @ weights.T, is_long, valued, window, target
         )
     lines = zip(names, gross.tolist(), parts.tolist(), alone.tolist(), strict=True)
     return tuple(
-        DeskRisk(name, size, var, etl, own) for name, size, (var, etl), own in lines if size
+        DeskRisk(name, size, var, etl, by_itself)
+        for name, size, (var, etl), by_itself in lines
+        if size
     )

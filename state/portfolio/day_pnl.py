@@ -1,4 +1,4 @@
-"""What the positions of one close have made by a later one, and why."""
+"""The P&L of one close's positions by a later close, and its split by class of risk factor."""
 
 import copy
 import datetime as dt
@@ -25,33 +25,40 @@ CLASSES: dict[str, tuple[FactorKind, ...]] = {
 
 
 def day_pnl(before: ValuedHoldings, date: dt.date) -> Floats:
-    """By member."""
+    """Return the P&L of each member from the close of `before` to that of `date`."""
     before = _with_first_closes(before, date)
     return _pnl(before, _closing_market(before, date))
 
 
 def pnl_by_class(before: ValuedHoldings, date: dt.date) -> dict[str, Floats]:
-    """By member. Time passes first, and each class of factor then moves alone.
+    """Split each member's P&L. Time passes first, and each class of factor then moves alone.
 
     What is left over comes from their moving together. Classes that it does not hold are left out.
     """
     before = _with_first_closes(before, date)
     closing, kinds = _closing_market(before, date), [one.kind for one in before.basket.factors]
 
-    def moving(own: tuple[FactorKind, ...]) -> Floats:
-        moves = np.array([kind in own for kind in kinds], bool)
+    def moving(moved_kinds: tuple[FactorKind, ...]) -> Floats:
+        moves = np.array([kind in moved_kinds for kind in kinds], bool)
         paid = None if closing.dividends is None else closing.dividends * moves
         levels = np.where(moves, closing.levels, before.market.levels)
         return _pnl(before, replace(closing, levels=levels, dividends=paid))
 
     time = moving(())
-    parts = {name: moving(own) - time for name, own in CLASSES.items() if set(own) & set(kinds)}
+    parts = {
+        name: moving(moved_kinds) - time
+        for name, moved_kinds in CLASSES.items()
+        if set(moved_kinds) & set(kinds)
+    }
     parts |= {TIME: time} if before.basket.has_nonlinear else {}
     return parts | {UNEXPLAINED: _pnl(before, closing) - sum(parts.values())}
 
 
 def _with_first_closes(before: ValuedHoldings, date: dt.date) -> ValuedHoldings:
-    """The gap between a value from the terms and a first close is P&L."""
+    """Treat instruments that get their first close by `date` as quoted already.
+
+    The gap between their value from the terms and that first close then counts as P&L.
+    """
     basket, history = before.basket, before.basket.history
     if not basket.has_nonlinear:
         return before
@@ -69,7 +76,7 @@ def _with_first_closes(before: ValuedHoldings, date: dt.date) -> ValuedHoldings:
 
 
 def _closing_market(before: ValuedHoldings, date: dt.date) -> Market:
-    """Prices are in the shares of the close before, and take in the dividends since."""
+    """Return the market at `date`, with prices in the earlier close's shares, cum dividend."""
     basket = before.basket
     days = np.array([before.date.toordinal(), date.toordinal()])
     (levels,) = basket.scenarios(days).applied_to(before.market).levels
@@ -86,20 +93,20 @@ def _closing_market(before: ValuedHoldings, date: dt.date) -> Market:
 
 
 def _pnl(before: ValuedHoldings, after: Market) -> Floats:
-    basket, made = before.basket, np.zeros(len(before.exposures))
+    basket, pnl = before.basket, np.zeros(len(before.exposures))
     for (start, end), quantities in _by_dates(before, after.date):
         markets = (
             market if date == market.date else replace(market, date=date)
             for market, date in ((before.market, start), (after, end))
         )
-        made += pnl_between(basket.units.resized(quantities), *markets)
-    return basket.by_member(made)
+        pnl += pnl_between(basket.units.resized(quantities), *markets)
+    return basket.by_member(pnl)
 
 
 def _by_dates(
     before: ValuedHoldings, date: dt.date
 ) -> Iterator[tuple[tuple[dt.date, dt.date], Floats]]:
-    """Quantities by column, for each pair of dates that they age between.
+    """Yield each pair of dates between which positions age, with those quantities by column.
 
     A desk's positions age only on its own days, so that it adds up to its parent on a holiday too.
     """
@@ -113,18 +120,21 @@ def _by_dates(
     if set(spans) <= {usual}:
         yield usual, before.positions.quantities
         return
-    found: dict[tuple[dt.date, dt.date], Floats] = {}
-    for holder, column, exposure in zip(
+    by_span: dict[tuple[dt.date, dt.date], Floats] = {}
+    for number, column, exposure in zip(
         holdings.holder_of.tolist(), holdings.column_of, before.line_exposures, strict=True
     ):
         last_day = before.basket.columns[column].instrument.last_day or dt.date.max
-        start, end = spans[holder]
-        own = found.setdefault((start, date if last_day <= date else end), before.exposures * 0)
-        own[column] += exposure / before.unit_exposures[column]
-    yield from found.items()
+        start, end = spans[number]
+        quantities = by_span.setdefault(
+            (start, date if last_day <= date else end), before.exposures * 0
+        )
+        quantities[column] += exposure / before.unit_exposures[column]
+    yield from by_span.items()
 
 
 def _last_day(history: History, holder: Holder, date: dt.date) -> dt.date:
+    """Return a desk's last trading day up to a date."""
     day = weekday = date.toordinal()
     while not is_weekday(weekday):
         weekday -= 1

@@ -19,8 +19,10 @@ OVERDUE_AFTER = 2  # weekdays by which another of the portfolio's symbols has go
 
 
 class PortfolioDay(NamedTuple):
+    """A day that is ready to run, with the holdings at its close and at the one before."""
+
     date: dt.date
-    before: ValuedHoldings | None  # at the portfolio's last day
+    before: ValuedHoldings | None  # None on the portfolio's first day
     after: ValuedHoldings
     flags: list[str]
     incomplete: dict[str, str]  # by symbol, why the day is incomplete
@@ -34,20 +36,30 @@ class Waiting(NamedTuple):
 
 
 class WaitPolicy(NamedTuple):
-    """No day waits up to `through`. If `patient`, later ones wait even when they are overdue.
+    """Which closes a day waits for. By default it waits for late ones until they are overdue."""
 
-    They then also wait for symbols without any close, and for the `others` to reach the day before.
-    With `awaits_nodes` they wait for each curve and surface, of which only a part may have come.
-    """
+    through: dt.date = dt.date.min  # no day up to this one waits
+    patient: bool = False  # wait for overdue closes too, and for symbols that have none yet
+    also_awaited: Collection[str] = ()  # if patient, symbols that must have reached the day before
+    awaits_nodes: bool = False  # if patient, wait for curves and surfaces, which come node by node
 
-    through: dt.date = dt.date.min
-    patient: bool = False
-    also_awaited: Collection[str] = ()
-    awaits_nodes: bool = False
+
+class _Gaps(NamedTuple):
+    """The symbols that have no close on some day."""
+
+    carried: list[str]  # their last close is carried forward
+    refused: list[str]  # their close was quarantined or rejected
+    late: list[str]  # they are carried, but their close may still come
+    late_nodes: list[str]  # likewise, but a missing node leaves the day complete
+    causes: dict[str, str]  # of those that make the day incomplete
 
 
 class Days:
-    """Once `after` has ended, `waiting` says why. `overdue` has each symbol's first such day."""
+    """Walks through a portfolio's days for as long as their closes are there.
+
+    When the walk has stopped, `waiting` says why. `overdue` has, by symbol, the first day that went
+    ahead without its close.
+    """
 
     def __init__(self, firm: Firm, name: str, policy: WaitPolicy) -> None:
         self._firm, self._name, self._policy = firm, name, policy
@@ -58,7 +70,7 @@ class Days:
         self._has_refused[list(refused)] = True
 
     def after(self, last: dt.date | None, through: dt.date = dt.date.max) -> Iterator[PortfolioDay]:
-        """`last` is one of the portfolio's days, or None for all of them."""
+        """Yield the days after `last`, which is one of the portfolio's days or None for all."""
         firm, name, days = self._firm, self._name, self._firm.history.days
         before = firm.valued(name, last) if last else None
         first = last.toordinal() + 1 if last else firm.ledger.start(name).toordinal()
@@ -69,22 +81,27 @@ class Days:
             both = [held] if not before or before.holdings is held else [before.holdings, held]
             if not any(self._has_close(one, date.toordinal()) for one in both):
                 continue
-            if not (found := self._check(both, date, before)):
+            if not (day := self._day_if_ready(both, date, before)):
                 return
-            yield PortfolioDay(date, before, before := ValuedHoldings(held, date), *found)
+            yield day
+            before = day.after
         for date in self._missed(before, through) if before else ():
             assert before
-            held = firm.holdings(name, date)
-            if not (found := self._check([before.holdings, held], date, before)):
+            both = [before.holdings, firm.holdings(name, date)]
+            if not (day := self._day_if_ready(both, date, before)):
                 return
-            yield PortfolioDay(date, before, before := ValuedHoldings(held, date), *found)
+            yield day
+            before = day.after
         if before or through < dt.date.max:
             return
         if unpriced := self._unpriced(firm.holdings(name, dt.date.max)):
             self.waiting = Waiting(firm.ledger.start(name), tuple(unpriced))
 
     def _missed(self, last: ValuedHoldings, through: dt.date) -> Iterator[dt.date]:
-        """Days that ended with no close at all, though one was due. A later close undoes them."""
+        """Yield the days that ended with no close at all, though one was due.
+
+        A later close undoes them.
+        """
         history, numbers = self._firm.history, _needed(last.holdings, last.date).tolist()
         closes = {number: int(history.last[number]) for number in numbers}
         symbols = [history.series[number].symbol for number in closes]
@@ -93,7 +110,7 @@ class Days:
             return
         for day in range(last.date.toordinal() + 1, min(ended, through).toordinal() + 1):
             date = dt.date.fromordinal(day)
-            if is_weekday(day) and any(self._is_due(*one, date) for one in closes.items()):
+            if is_weekday(day) and any(self._is_due(*close, date) for close in closes.items()):
                 self.overdue = dict.fromkeys(symbols, date) | self.overdue
                 yield date
 
@@ -107,6 +124,7 @@ class Days:
         return is_open or date.toordinal() - closed > LONGEST_HOLIDAY
 
     def _has_close(self, held: Holdings, day: int) -> bool:
+        """Whether a day is a trading day of these holdings. A refused close counts too."""
         basket, history = held.basket, self._firm.history
         numbers, counts = basket.numbers, ~basket.is_fx
         if (
@@ -121,57 +139,68 @@ class Days:
         refusing = numbers[counts & self._has_refused[numbers]].tolist() if is_weekday(day) else ()
         return any(day in self._refused[number] for number in refusing)
 
-    def _check(
+    def _day_if_ready(
         self, both: list[Holdings], date: dt.date, before: ValuedHoldings | None
-    ) -> tuple[list[str], dict[str, str]] | None:
-        """The day's flags and what it lacks, or None if it must wait."""
-        history, day, held = self._firm.history, date.toordinal(), both[-1]
-        numbers = np.unique(np.concatenate([_needed(one, date) for one in both]))
+    ) -> PortfolioDay | None:
+        """Return the day, or None if it must wait. `both` has the holdings before and after it."""
+        held = both[-1]
+        numbers = np.unique(np.concatenate([_needed(holdings, date) for holdings in both]))
+        gaps = self._gaps(numbers, date)
+        if awaited := self._awaited([*gaps.late, *gaps.late_nodes], numbers, held, date):
+            self.waiting = Waiting(date, tuple(sorted(awaited)))
+            return None
+        for symbol in gaps.late:
+            self.overdue.setdefault(symbol, date)
+
+        causes = {symbol: one.cause for symbol, one in both[0].faults.items() if not one.unpriced}
+        causes |= {symbol: fault.cause for symbol, fault in held.faults.items()}
+        causes |= gaps.causes | _missing_fixings(held, date)
+        flags = [
+            *flag_of("incomplete", causes),
+            *flag_of("carried", gaps.carried),
+            *flag_of("member_held", gaps.refused),
+            *flag_of("unpriced", (name for name, fault in held.faults.items() if fault.unpriced)),
+            *flag_of("price_only", held.basket.price_only),
+            *(self._events(before, date) if before else ()),
+        ]
+        return PortfolioDay(date, before, ValuedHoldings(held, date), flags, causes)
+
+    def _gaps(self, numbers: np.ndarray, date: dt.date) -> _Gaps:
+        """Find which of these series have no close on a date, and why."""
+        history, day = self._firm.history, date.toordinal()
         last_closes = history.last_closes(numbers, day)
-        incomplete = {
-            symbol: one.cause for symbol, one in both[0].faults.items() if not one.unpriced
-        }
-        incomplete |= {symbol: one.cause for symbol, one in held.faults.items()}
-        carried, refused, late = [], [], []
+        gaps = _Gaps([], [], [], [], {})
         for at in np.flatnonzero(last_closes < day).tolist():
             number, closed = int(numbers[at]), int(last_closes[at])
             symbol, since = history.series[number].symbol, dt.date.fromordinal(closed)
             if history.is_worthless(number, day):
                 continue
-            is_open = not is_closed(self._firm.ledger.calendar_of(symbol), date)
-            if any(closed < one <= day for one in self._refused.get(number, ())):
-                refused.append(symbol)
+            if self._was_refused(number, closed, day):
+                gaps.refused.append(symbol)
                 continue
-            carried.append(symbol)
+            gaps.carried.append(symbol)
+            is_open = not is_closed(self._firm.ledger.calendar_of(symbol), date)
             if is_open and not self._has_passed(number, date):
-                late.append(symbol)
+                gaps.late.append(symbol)
             elif not self._is_due(number, closed, date):
                 continue
-            incomplete[symbol] = f"{symbol} has had no close since {since}. Send its closes."
-        late_nodes = []
-        for symbol, state in self._missing_nodes(numbers, date) if history.families else ():
-            (refused if state == "refused" else carried).append(symbol)
-            late_nodes += [symbol] * (state == "late")
-        for symbol in refused:
-            incomplete[symbol] = f"A close of {symbol} was held or rejected. See `riskmon rejects`."
-        if awaited := self._awaited([*late, *late_nodes], numbers, held, date):
-            self.waiting = Waiting(date, tuple(sorted(awaited)))
-            return None
-        incomplete |= _missing_fixings(held, date)
-        for symbol in late:
-            self.overdue.setdefault(symbol, date)
-        flags = [*flag_of("incomplete", incomplete), *flag_of("carried", carried)]
-        flags += flag_of("member_held", refused)
-        flags += flag_of(
-            "unpriced", (symbol for symbol, one in held.faults.items() if one.unpriced)
-        )
-        flags += flag_of("price_only", held.basket.price_only)
-        return [*flags, *(self._events(before, date) if before else ())], incomplete
+            gaps.causes[symbol] = f"{symbol} has had no close since {since}. Send its closes."
+        for symbol, state in self._missing_nodes(numbers, date):
+            (gaps.refused if state == "refused" else gaps.carried).append(symbol)
+            if state == "late":
+                gaps.late_nodes.append(symbol)
+        for name in gaps.refused:
+            gaps.causes[name] = f"A close of {name} was held or rejected. See `riskmon rejects`."
+        return gaps
+
+    def _was_refused(self, number: int, after: int, through: int) -> bool:
+        return any(after < day <= through for day in self._refused.get(number, ()))
 
     def _missing_nodes(self, numbers: np.ndarray, date: dt.date) -> Iterator[tuple[str, str]]:
-        """Those of these curves and surfaces that were quoted lately, but not on the last day.
+        """Yield the nodes of these series that were quoted lately, but not on their last day.
 
-        One is late if it had the day before, and no other node has gone further yet.
+        Each is refused, carried or late. It is late if it had the day before, and no other node has
+        gone further yet.
         """
         history, day = self._firm.history, date.toordinal()
         for name, number in history.family_numbers.items():
@@ -183,7 +212,7 @@ class Days:
                 if closed == last:
                     continue
                 symbol, since = history.series[node].symbol, max(closed, last - FADE_DAYS)
-                if any(since < one <= last for one in self._refused.get(node, ())):
+                if self._was_refused(node, since, last):
                     yield symbol, "refused"
                 elif closed and closed > last - FADE_DAYS:
                     has_passed = self._has_passed(node if self._policy.patient else number, date)
@@ -200,6 +229,7 @@ class Days:
     def _awaited(
         self, late: list[str], numbers: np.ndarray, held: Holdings, date: dt.date
     ) -> set[str]:
+        """Return the symbols that the day must wait for, by the policy."""
         history, policy, day = self._firm.history, self._policy, date.toordinal()
         if date <= policy.through:
             return set()
@@ -210,17 +240,19 @@ class Days:
         absent = {*self._unpriced(held), *(one for one in proxies if one not in history)}
         if policy.awaits_nodes:
             absent.update(factor.family for factor in held.basket.factors if factor.family)
-        others = ((one, history.last[history.feed_number(one)]) for one in policy.also_awaited)
+        others = ((name, history.last[history.feed_number(name)]) for name in policy.also_awaited)
         absent |= {symbol for symbol, last in others if weekdays_between(last, day) > 1}
         return {*late, *(one for one in absent if self._firm.ledger.ended_through(one) < date)}
 
     def _unpriced(self, held: Holdings) -> list[str]:
         symbols = {fault.unpriced for fault in held.faults.values() if fault.unpriced}
         history = self._firm.history
-        return sorted(one for one in symbols if one not in history and one not in history.families)
+        return sorted(
+            name for name in symbols if name not in history and name not in history.families
+        )
 
     def _events(self, before: ValuedHoldings, date: dt.date) -> list[str]:
-        """Flags for the members that have split or become worthless since the last day."""
+        """Return flags for the members that have split or become worthless since the last day."""
         history, holdings = self._firm.history, before.holdings
         flags = []
         if splits := {
@@ -231,13 +263,13 @@ class Days:
             flags += flag_of("split", splits & counted)
         if date in history.event_dates:
             numbers, day = before.basket.numbers.tolist(), date.toordinal()
-            lost = (history.series[one].symbol for one in numbers if history.is_worthless(one, day))
+            lost = (history.series[n].symbol for n in numbers if history.is_worthless(n, day))
             flags += flag_of("worthless", lost)
         return flags
 
 
 def _needed(held: Holdings, date: dt.date) -> np.ndarray:
-    """The numbers of the series that must have a close.
+    """Return the numbers of the series that must have a close on a date.
 
     A future has none after its expiry. A bond or an option needs none before its first, nor on its
     last day.
@@ -245,9 +277,10 @@ def _needed(held: Holdings, date: dt.date) -> np.ndarray:
     basket, day, ended = held.basket, date.toordinal(), set[str]()
     if date >= basket.first_end:
         ended = {
-            one.symbol
-            for one in (column.instrument for column in basket.columns)
-            if one.last_day and one.last_day + dt.timedelta(one.is_linear) <= date
+            instrument.symbol
+            for instrument in (column.instrument for column in basket.columns)
+            if instrument.last_day
+            and instrument.last_day + dt.timedelta(instrument.is_linear) <= date
         }
     elif not basket.has_nonlinear:
         return basket.numbers
@@ -256,12 +289,12 @@ def _needed(held: Holdings, date: dt.date) -> np.ndarray:
 
 
 def _missing_fixings(held: Holdings, date: dt.date) -> dict[str, str]:
-    """By symbol, why a running coupon's rate is not known."""
-    basket, found = held.basket, {}
+    """Say, by symbol, why a running coupon's rate is not known."""
+    basket, causes = held.basket, {}
     for column, fixing, reset in (
         basket.units.missing_fixings(basket.market(date)) if basket.has_nonlinear else ()
     ):
         symbol = basket.columns[column].instrument.symbol
         lack = f"{fixing} has no close" if fixing else "its curve has no quotes"
-        found[symbol] = f"{symbol} was last fixed on {reset}, when {lack}. Send that day's."
-    return found
+        causes[symbol] = f"{symbol} was last fixed on {reset}, when {lack}. Send that day's."
+    return causes

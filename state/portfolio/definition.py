@@ -6,10 +6,11 @@ from msgspec import Struct
 
 from ..positions.kinds import DERIVATIVES
 from .firm import Firm
+from .holdings import unit_of
 
 
 class Definition(Struct, frozen=True):
-    """How it stood at its last day."""
+    """A summary of a portfolio as it stood on its last day."""
 
     in_money: bool = False
     currency: str | None = None
@@ -23,8 +24,8 @@ class Definition(Struct, frozen=True):
 
     @property
     def unit(self) -> str:
-        """Of its figures: fraction, money, or the code of its currency."""
-        return (self.currency or "money") if self.in_money else "fraction"
+        """The unit of its figures: fraction, money, or the code of its currency."""
+        return unit_of(self.in_money, self.currency)
 
 
 def definition_of(firm: Firm, name: str, last_day: dt.date | None) -> Definition:

@@ -40,16 +40,16 @@ from .window import Window, ageing_of, first_real_day, window_of, with_filtered,
 
 
 class EngineState(Struct):
-    """What is remembered of the last day."""
+    """What the engine remembers of the last day. Checkpoints store it under these field names."""
 
     last_day: dt.date | None = None
     has_had_rows: bool = False
-    # The official VaR, if there was one. The two differ when other settings or methods take over.
+    # The official VaR by this engine, and as published. They differ after a change of model.
     own_var: float | None = None
     published_var: float | None = None
     limits: LimitStanding = NO_LIMITS  # at the last day that had rows
     breached: tuple[Measure, ...] = ()
-    lacking: tuple[str, ...] = ()
+    lacking: tuple[str, ...] = ()  # the symbols that made the day incomplete
 
 
 class PortfolioEngine(Forecaster):
@@ -58,10 +58,13 @@ class PortfolioEngine(Forecaster):
     def __init__(self, firm: Firm, name: str, settings: BookSettings, first_day: dt.date) -> None:
         super().__init__(name, settings, first_day, 1)
         self._firm, self.last = firm, EngineState()
-        self._sign, self._actual = loss_sign(settings.side), firm.ledger.account(name).actual_pnl
+        self._sign, self._actual_pnl = (
+            loss_sign(settings.side),
+            firm.ledger.account(name).actual_pnl,
+        )
         parts = self.roster.parts.values()
-        self._models_members = any(isinstance(one, PortfolioModel) for one in parts)
-        self.learns = any(isinstance(one, Combination) and one.state is not None for one in parts)
+        self._has_member_model = any(isinstance(model, PortfolioModel) for model in parts)
+        self.learns = any(isinstance(p, Combination) and p.state is not None for p in parts)
 
     def take_over(self, old: Forecaster) -> None:
         super().take_over(old)
@@ -70,7 +73,7 @@ class PortfolioEngine(Forecaster):
 
     def save(self) -> bytes:
         saved = Saved(
-            self.counters, Raw(pack(self.last)), self._lessons(), self.ledgers, self.capital
+            self.counters, Raw(pack(self.last)), self._learnt_states(), self.ledgers, self.capital
         )
         return pack(saved)
 
@@ -78,13 +81,14 @@ class PortfolioEngine(Forecaster):
         saved = unpack(data, Saved)
         self.counters, self.ledgers, self.capital = saved.counters, saved.ledgers, saved.capital
         self.last = unpack(saved.inputs, EngineState)
-        self._learn(saved.parts)
+        self._restore_learnt(saved.parts)
 
     def step(self, day: PortfolioDay) -> Step:
-        (date, before, after, flags, _), counters, last = day, self.counters, self.last
+        date, before, after, flags, _ = day
+        counters, last = self.counters, self.last
         since, last.last_day = last.last_day or dt.date.min, date
-        made = day_pnl(before, date) if before else np.empty(0)
-        pnl = math.fsum(made.tolist()) + 0.0
+        member_pnl = day_pnl(before, date) if before else np.empty(0)
+        pnl = math.fsum(member_pnl.tolist()) + 0.0
         day_return = pnl / before.base if before and before.base else 0.0
         if horizon := self.settings.horizon:
             counters.made = (*counters.made, day_return)[-horizon:]
@@ -97,23 +101,28 @@ class PortfolioEngine(Forecaster):
         if not (window or after.is_flat or day.incomplete):
             return self._without_rows(Step("constant", move, since=since))
         untraded, max_loss = self._untraded_var(day, day_return), self._max_loss(after)
-        seen, fits = self._fit(after, window, day_return) if window else (None, {})
-        of_history = self._seek_stress_year(after, window, max_loss) or (window and window.flags)
+        model_day, fits = self._fit(after, window, day_return) if window else (None, {})
+        history_flags = self._search_stress_year(after, window, max_loss) or (
+            window and window.flags
+        )
 
-        move = Move(day_return, (*flags, *(of_history or ())))
-        money = Money(after.gross, after.holdings.currency, pnl, self._actual.get(date))
+        move = Move(day_return, (*flags, *(history_flags or ())))
+        money = Money(after.gross, after.holdings.currency, pnl, self._actual_pnl.get(date))
         in_money = after.basket.in_money
-        step = self._record(date, move, seen, as_fits(fits), money if in_money else None, max_loss)
+        step = self._record(
+            date, move, model_day, as_fits(fits), money if in_money else None, max_loss
+        )
+        step = structs.replace(step, since=since)
         last.has_had_rows = True
         if not (row := official_row(step.rows)):
-            return self._without_rows(structs.replace(step, since=since))
+            return self._without_rows(step)
         var_change = self._var_change(untraded, row.next_var * after.base)
         if self.rows_only:
-            return structs.replace(step, since=since)
-        if seen and window:
-            model = self.roster.models[row.model]
-            step = structs.replace(step, components=components_of(model, seen, row, after, window))
-        return self._overseen(structs.replace(step, since=since), day, made, var_change)
+            return step
+        if model_day and window:
+            components = components_of(self.roster.models[row.model], model_day, row, after, window)
+            step = structs.replace(step, components=components)
+        return self._with_oversight(step, day, member_pnl, var_change)
 
     def _without_rows(self, step: Step) -> Step:
         if step.status == "constant" or not self.last.has_had_rows:
@@ -129,7 +138,7 @@ class PortfolioEngine(Forecaster):
         return bool(max(days) > self.settings.min_history)
 
     def _window(self, valued: ValuedHoldings) -> Window | None:
-        """None if the portfolio is flat, or nothing that it depends on has moved of late."""
+        """Return the models' window, or None if it is flat or nothing has moved of late."""
         if valued.is_flat:
             return None
         window = window_of(valued, self.memory, at_least := self.settings.min_history, self._sign)
@@ -142,10 +151,10 @@ class PortfolioEngine(Forecaster):
             else window
         )
 
-    def _seek_stress_year(
+    def _search_stress_year(
         self, valued: ValuedHoldings, window: Window | None, max_loss: float
     ) -> list[str] | None:
-        """Search all of history. Returns its flags if the year that is found has stand-ins."""
+        """Search all of history for the stress year, and return its flags if it has stand-ins."""
         if not self.capital:
             return None
         stress, settings = self.capital.stress, self.settings
@@ -163,44 +172,53 @@ class PortfolioEngine(Forecaster):
         return [flag for flag in whole.flags if flag not in covered or flag in window.flags]
 
     def _max_loss(self, valued: ValuedHoldings) -> float:
-        """A portfolio that is only long can't lose more than it holds, or paid for its options."""
-        most = valued.member_exposures
-        is_long = self.settings.side == "long" and valued.base and bool((most >= 0).all())
+        """Return the largest possible loss as a fraction, which is finite only for a long book.
+
+        Such a portfolio can't lose more than it holds, or than it paid for its options.
+        """
+        bounds = valued.member_exposures
+        is_long = self.settings.side == "long" and valued.base and bool((bounds >= 0).all())
         if is_long and valued.basket.has_nonlinear:
             # The whole premium is often lost, and rounding must not make that a violation.
-            most = valued.positions.max_losses(valued.market) * (1 + ROUNDING)
-            return max(float(most.sum()) / valued.base, ROUNDING)
-        return float(most.sum()) / valued.base if is_long else math.inf
+            bounds = valued.positions.max_losses(valued.market) * (1 + ROUNDING)
+            return max(float(bounds.sum()) / valued.base, ROUNDING)
+        return float(bounds.sum()) / valued.base if is_long else math.inf
 
     def _fit(
-        self, valued: ValuedHoldings, window: Window, made: float
+        self, valued: ValuedHoldings, window: Window, day_return: float
     ) -> tuple[part.Day, dict[str, part.Refit]]:
-        lessons, returns = self._lessons(), window.returns
+        """Fit new models to the window, and return what they saw and how their fits went."""
+        learnt, returns = self._learnt_states(), window.returns
         self._new_roster(len(window.weights))
-        self._learn(lessons)
+        self._restore_learnt(learnt)
         if not self.last.has_had_rows:
             self.counters.count = max(self.counters.count, len(returns))
         sizes = rms_and_largest(returns[-max(self.roster.window, self.settings.min_history) :])
-        members = with_stand_ins(window, valued) if self._models_members else window.members
+        members = with_stand_ins(window, valued) if self._has_member_model else window.members
         number = self.counters.count
-        day = part.Day(returns, number, True, True, *sizes, members, window.weights, True, made)
+        day = part.Day(
+            returns, number, True, True, *sizes, members, window.weights, True, day_return
+        )
         if valued.basket.has_nonlinear:
             ageing = ageing_of(window, valued, self.settings.horizon, self._sign)
             rms, largest = (max(size, ROUNDING) for size in sizes)
             day = day._replace(rms=rms, largest=largest, ageing=ageing)
         return day, self.roster.update(day)
 
-    def _lessons(self) -> dict[str, Raw]:
+    def _learnt_states(self) -> dict[str, Raw]:
+        """Return the packed state of each combination that learns from its record."""
         parts = self.roster.parts.items() if self.learns else ()
-        return {name: Raw(pack(one.state)) for name, one in parts if isinstance(one, Combination)}
+        return {
+            name: Raw(pack(model.state)) for name, model in parts if isinstance(model, Combination)
+        }
 
-    def _learn(self, lessons: Mapping[str, Raw]) -> None:
-        for name, lesson in lessons.items():
+    def _restore_learnt(self, learnt: Mapping[str, Raw]) -> None:
+        for name, state in learnt.items():
             if (model := self.roster.parts[name]).state is not None:
-                model.state = unpack(lesson, type(model.state))
+                model.state = unpack(state, type(model.state))
 
-    def _untraded_var(self, day: PortfolioDay, made: float) -> float | None:
-        """Today's official VaR had nothing been traded, or None if nothing was."""
+    def _untraded_var(self, day: PortfolioDay, day_return: float) -> float | None:
+        """Return today's official VaR had nothing been traded, or None if nothing was."""
         before, after = day.before, day.after
         if self.rows_only or not before or self.last.own_var is None:
             return None
@@ -213,24 +231,25 @@ class PortfolioEngine(Forecaster):
             return None
         if not (window := self._window(valued)):
             return 0.0
-        lessons = self._lessons()
-        self._fit(valued, window, made)
+        learnt = self._learnt_states()
+        self._fit(valued, window, day_return)
         forecast = self.roster.models[self.settings.official_model].forecast
-        self._learn(lessons)
+        self._restore_learnt(learnt)
         return part.capped(forecast, self._max_loss(valued)).var * valued.base
 
     def _var_change(self, untraded: float | None, now: float) -> VarChange | None:
-        """The steps from the last VaR to `now`, which is then the last."""
-        own, published = self.last.own_var, self.last.published_var
+        """Split the change from the last VaR to `now` by cause, and remember `now`."""
+        previous, published = self.last.own_var, self.last.published_var
         self.last.own_var = self.last.published_var = now
-        if own is None or published is None:
+        if previous is None or published is None:
             return None
         untraded = now if untraded is None else untraded
-        return VarChange(published, untraded - own, now - untraded, own - published, now)
+        return VarChange(published, untraded - previous, now - untraded, previous - published, now)
 
-    def _overseen(
-        self, step: Step, day: PortfolioDay, made: np.ndarray, change: VarChange | None
+    def _with_oversight(
+        self, step: Step, day: PortfolioDay, member_pnl: np.ndarray, change: VarChange | None
     ) -> Step:
+        """Add the day's member P&L, named scenarios, limits and their events to a step."""
         last, row = self.last, official_row(step.rows)
         assert row
         stresses, are_measured = named_stresses(day.after, self.settings)
@@ -238,7 +257,7 @@ class PortfolioEngine(Forecaster):
         since = (last.limits.incomplete_since if is_known else None) or day.date
         oversight = Oversight(
             members=day.before.basket.members if day.before else (),
-            pnl=tuple(made.tolist()),
+            pnl=tuple(member_pnl.tolist()),
             var_change=change,
             stresses=stresses,
             limits=limits_of(self.settings, row, stresses, are_measured, not day.incomplete),
@@ -247,8 +266,8 @@ class PortfolioEngine(Forecaster):
             incomplete_since=since if day.incomplete else None,
         )
         last.limits, last.lacking = LimitStanding.of(oversight), tuple(sorted(day.incomplete))
-        turns = list(last.limits.turns(last.breached))
-        last.breached = tuple(sorted(set(last.breached) ^ set(turns)))
+        changed = list(last.limits.turns(last.breached))
+        last.breached = tuple(sorted(set(last.breached) ^ set(changed)))
         loss = self._sign * (step.move.value or 0.0)
-        events = limit_events(last.limits, turns, self.symbol, day.date, loss, row)
+        events = limit_events(last.limits, changed, self.symbol, day.date, loss, row)
         return structs.replace(step, oversight=oversight, events=(*step.events, *events))

@@ -31,7 +31,7 @@ _CACHE_SIZE = 4  # a day needs the holdings before it, after it, and without its
 
 
 class _Desk(NamedTuple):
-    """One portfolio's own lines. The arrays have numbers of symbols."""
+    """One portfolio's own lines. `prices` and `rates` number the series that make its days."""
 
     lines: list[Line]
     faults: dict[str, Fault]
@@ -41,31 +41,41 @@ class _Desk(NamedTuple):
 
 
 class Firm:
+    """Answers what any portfolio holds on any date, and caches the answers.
+
+    Two things identify a desk's holdings. A `change` is an index into the dates of its lists and
+    trades, and fixes the sizes. An `epoch` is the last date on which anything else changed, such as
+    a term, a parent, a split or an expiry.
+    """
+
     def __init__(self, ledger: Ledger, history: History) -> None:
         self.history = with_option_closes(ledger, history)
         self._derived = DerivedFactors(self.history)
         if lists := list(lists_with_faces(ledger)):
             ledger = ledger.with_records(lists)
-        self._read(ledger)
+        self._use(ledger)
         if moves := list(self._moves_on_holidays()):
-            self._read(ledger.with_records(moves))
+            self._use(ledger.with_records(moves))
 
-    def _read(self, ledger: Ledger) -> None:
+    def _use(self, ledger: Ledger) -> None:
         history = self.history
         self.ledger, self.listings = ledger, Listings(ledger, history)
         newest = dt.date.fromordinal(int(history.last.max()) + LONGEST_HOLIDAY)
-        turns = {*ledger.term_dates, *history.event_dates, *self.listings.last_days(newest)}
-        self._turns = sorted(turns - {dt.date.max})
-        self._walks = cache(lambda name: RunningSizes(ledger.account(name), history))
+        epochs = {*ledger.term_dates, *history.event_dates, *self.listings.last_days(newest)}
+        self._epochs = sorted(epochs - {dt.date.max})
+        self._sizes = cache(lambda name: RunningSizes(ledger.account(name), history))
         self._desks = cache(lambda name: lru_cache(_CACHE_SIZE)(self._find_desk))
-        self._listed = cache(lambda name: lru_cache(2)(lambda turn: dict[str, ResolvedLine]()))
-        self._takes_effect = cache(self._find_effect)
+        self._resolved = cache(lambda name: lru_cache(2)(lambda epoch: dict[str, ResolvedLine]()))
+        self._effective_day = cache(self._find_effective_day)
         self._tree = lru_cache(_CACHE_SIZE)(self._find_tree)
         self._holdings = lru_cache(_CACHE_SIZE)(self._find_holdings)
         self._basket = lru_cache(_CACHE_SIZE)(self._find_basket)
 
     def _moves_on_holidays(self) -> Iterator[Parent | Removal]:
-        """A desk changes parent at a close of its own, or both or neither might get a day's P&L."""
+        """Yield records that put off each change of parent to the desk's next close.
+
+        Otherwise both parents, or neither, might get a day's P&L.
+        """
         for name, account in self.ledger.accounts.items():
             for date in (one.end for one in account.memberships if one.end < dt.date.max):
                 move, day = account.records[Parent(name, date, None).key], date.toordinal()
@@ -82,43 +92,43 @@ class Firm:
         return ValuedHoldings(self.holdings(name, date, as_of), date)
 
     def holdings(self, name: str, date: dt.date, as_of: dt.date | None = None) -> Holdings:
-        """With `as_of`, they are what was held at that earlier close, with no trade since."""
+        """Return the holdings on a date. With `as_of`, leave out all trades after that close."""
         then = as_of or date
-        tree = self._tree(name, self._turn(then))
+        tree = self._tree(name, self._epoch_of(then))
         records = tuple((desk, child, self.last_change(desk, then)) for desk, child in tree)
-        return self._holdings(name, records, self._turn(then), self._turn(date))
+        return self._holdings(name, records, self._epoch_of(then), self._epoch_of(date))
 
-    def _turn(self, date: dt.date) -> dt.date:
-        """The last date up to this one from which anything but the sizes is different."""
-        at = bisect_right(self._turns, date)
-        return self._turns[at - 1] if at else dt.date.min
+    def _epoch_of(self, date: dt.date) -> dt.date:
+        at = bisect_right(self._epochs, date)
+        return self._epochs[at - 1] if at else dt.date.min
 
-    def _find_tree(self, name: str, turn: dt.date) -> list[tuple[str, str]]:
-        """Each portfolio of the tree that has records, with the child that leads to it."""
-        ledger, found = self.ledger, [(name, "")]
-        for child in ledger.desks_on(name, turn):
-            found += ((desk, child) for desk in ledger.tree_on(child, turn))
-        return [(desk, child) for desk, child in found if ledger.account(desk).dates]
+    def _find_tree(self, name: str, epoch: dt.date) -> list[tuple[str, str]]:
+        """List each portfolio of the tree that has records, with the child that leads to it."""
+        ledger, tree = self.ledger, [(name, "")]
+        for child in ledger.desks_on(name, epoch):
+            tree += ((desk, child) for desk in ledger.tree_on(child, epoch))
+        return [(desk, child) for desk, child in tree if ledger.account(desk).dates]
 
     def last_change(self, desk: str, date: dt.date) -> int:
-        """The place of the desk's last record date that is in effect, or -1."""
+        """Return the index of the desk's last list or trade date that is in effect, or -1."""
         change = bisect_right(dates := self.ledger.accounts[desk].dates, date) - 1
         while change >= 0 and (date - dates[change]).days < LATEST_EFFECT:
-            if self._takes_effect(desk, change) <= date.toordinal():
+            if self._effective_day(desk, change) <= date.toordinal():
                 break
             change -= 1
         return change
 
-    def _find_effect(self, desk: str, change: int) -> int:
+    def _find_effective_day(self, desk: str, change: int) -> int:
         date = self.ledger.accounts[desk].dates[change]
-        around = [self._desk(desk, at, self._turn(date)) for at in (change - 1, change) if at >= 0]
-        prices, rates = (
-            np.concatenate(own) for own in zip(*((d.prices, d.rates) for d in around), strict=True)
-        )
+        around = [
+            self._desk(desk, at, self._epoch_of(date)) for at in (change - 1, change) if at >= 0
+        ]
+        prices = np.concatenate([lines.prices for lines in around])
+        rates = np.concatenate([lines.rates for lines in around])
         return self._first_close(desk, prices, rates, date.toordinal())
 
     def _first_close(self, desk: str, prices: np.ndarray, rates: np.ndarray, day: int) -> int:
-        """The desk's first from this day on, if it holds these symbols."""
+        """Return the desk's first trading day from this day on, if it holds these series."""
         weekday = day
         while not is_weekday(weekday):
             weekday += 1
@@ -130,7 +140,7 @@ class Firm:
         )
 
     def _next_due(self, numbers: np.ndarray, day: int) -> int:
-        """The first day from this one on which any of these symbols has a close, or may yet.
+        """Return the first day from this one on which any of these series has or may get a close.
 
         So a parent waits for the closes of what a desk has just bought, and is not left without it.
         """
@@ -139,27 +149,27 @@ class Firm:
         for number in numbers[history.last[numbers] < day].tolist() if first > day else ():
             symbol = history.series[number].symbol
             due = max(day, self.ledger.ended_through(symbol).toordinal() + 1)
-            while due < first and is_closed(
-                self.ledger.calendar_of(symbol), dt.date.fromordinal(due)
-            ):
+            calendar = self.ledger.calendar_of(symbol)
+            while due < first and is_closed(calendar, dt.date.fromordinal(due)):
                 due += 1
             first = min(first, due)
         return first
 
-    def _desk(self, name: str, change: int, turn: dt.date) -> _Desk:
-        return self._desks(name)(name, change, turn)
+    def _desk(self, name: str, change: int, epoch: dt.date) -> _Desk:
+        return self._desks(name)(name, change, epoch)
 
-    def _find_desk(self, name: str, change: int, turn: dt.date) -> _Desk:
-        sizes = self._walks(name).on(change, turn)
-        # The terms must be read no earlier than the lines, which a rehearsal may look ahead to.
-        date = max(turn, self._turn(sizes.date))
-        listed = self._listed(name)(date)
-        lines, faults, unconverted, feeds = [], {}, {}, set[Factor]()
-        for own, is_quantity in ((sizes.quantities, True), (sizes.amounts, False)):
-            for symbol, size in own.items():
-                if symbol not in listed:
-                    listed[symbol] = resolve_line(self.listings, self.history, name, symbol, date)
-                listing, column, state = listed[symbol]
+    def _find_desk(self, name: str, change: int, epoch: dt.date) -> _Desk:
+        sizes = self._sizes(name).on(change, epoch)
+        # The terms must be read no earlier than the lines, which may be dated after the epoch.
+        date = max(epoch, self._epoch_of(sizes.date))
+        resolved = self._resolved(name)(date)
+        lines, faults, unconverted = [], {}, {}
+        feeds = set[Factor]()  # whose closes make the desk's days
+        for by_symbol, is_quantity in ((sizes.quantities, True), (sizes.amounts, False)):
+            for symbol, size in by_symbol.items():
+                if symbol not in resolved:
+                    resolved[symbol] = resolve_line(self.listings, self.history, name, symbol, date)
+                listing, column, state = resolved[symbol]
                 member = column.instrument.symbol
                 if state is False:
                     account = self.ledger.accounts[name]
@@ -171,7 +181,9 @@ class Firm:
                 feeds.update(rate.factor for rate in column.rates)
                 if isinstance(state, Fault):
                     faults[member] = state
-                elif doubt := listing.doubt(is_quantity) or (is_quantity and self._unsized(column)):
+                elif doubt := listing.doubt(is_quantity) or (
+                    is_quantity and self._missing_level(column)
+                ):
                     faults[member] = Fault(doubt)
                 elif math.isnan(size):
                     faults[member] = Fault(sizes.doubts[symbol])
@@ -179,29 +191,30 @@ class Firm:
                     lines.append(Line(column, size, is_quantity))
                     if listing.unconverted:
                         unconverted[member] = listing.unconverted
-        numbers = (
-            np.unique(self.history.numbers_of(one for one in feeds if (one.kind == "fx") is is_fx))
-            for is_fx in (False, True)
-        )
-        closed = (own[self.history.first[own] <= date.toordinal()] for own in numbers)
-        return _Desk(lines, faults, unconverted, next(closed), next(closed))
 
-    def _unsized(self, column: Column) -> str | None:
-        for factor in (*column.instrument.feeds, *(rate.factor for rate in column.rates)):
+        def series(is_fx: bool) -> np.ndarray:
+            numbers = self.history.numbers_of(f for f in feeds if (f.kind == "fx") is is_fx)
+            return np.unique(numbers[self.history.first[numbers] <= date.toordinal()])
+
+        return _Desk(lines, faults, unconverted, series(is_fx=False), series(is_fx=True))
+
+    def _missing_level(self, column: Column) -> str | None:
+        """Say why a quantity can't be valued, if one of its series is given only as returns."""
+        for factor in column.contract.feeds:
             if not self.history.series[self.history.number_of(factor)].is_priced:
                 return no_level(factor.symbol)
         return None
 
     def _find_holdings(
-        self, name: str, records: tuple[tuple[str, str, int], ...], then: dt.date, turn: dt.date
+        self, name: str, records: tuple[tuple[str, str, int], ...], as_of: dt.date, epoch: dt.date
     ) -> Holdings:
-        currency = home = self.listings.currencies.of(name, turn)
+        currency = home = self.listings.currencies.of(name, epoch)
         holders, faults, calendar_series = [], dict[str, Fault](), [np.empty(0, np.int64)]
         for desk, child, change in records:
             if change < 0:
                 continue
-            own = self._desk(desk, change, turn)
-            rates, fault = self._into(name, desk, then, turn)
+            own = self._desk(desk, change, epoch)
+            rates, fault = self._fx_into(name, desk, as_of, epoch)
             lines, faults = own.lines, faults | own.faults
             if own.faults or fault:
                 calendar_series.append(own.prices if len(own.prices) else own.rates)
@@ -220,40 +233,43 @@ class Firm:
                 }
                 lines = [line for line in lines if line.column.instrument.symbol not in mixed]
                 faults |= mixed
-            holders += [Holder(desk, child, lines, own.prices, own.rates)] * bool(lines)
+            if lines:
+                holders.append(Holder(desk, child, lines, own.prices, own.rates))
         columns = frozenset(line.column for holder in holders for line in holder.lines)
         basket = self._basket(columns, self.ledger.in_money(name))
         if not len(basket.numbers) and not any(map(len, calendar_series)):
             calendar_series += (
-                one for desk, _, change in records for one in self._formerly(desk, change, turn)
+                numbers
+                for desk, _, change in records
+                for numbers in self._former_series(desk, change, epoch)
             )
         return Holdings(
             basket, holders, faults, np.unique(np.concatenate(calendar_series)), currency, records
         )
 
-    def _formerly(self, desk: str, change: int, turn: dt.date) -> Iterator[np.ndarray]:
-        """A portfolio that holds nothing keeps the days of the symbols that it last named."""
+    def _former_series(self, desk: str, change: int, epoch: dt.date) -> Iterator[np.ndarray]:
+        """Yield the series that a desk last named, whose days it keeps while it holds nothing."""
         account, history = self.ledger.accounts[desk], self.history
         for date in reversed(account.dates[: change + 1]):
             named = (*account.trades.get(date, ()), *getattr(account.lists.get(date), "lines", ()))
-            contracts = (self.listings.of(desk, one.symbol, turn).contract for one in named)
-            numbers = history.numbers_of(f for one in contracts for f in one.instrument.feeds[:1])
-            if len(numbers := numbers[history.first[numbers] <= turn.toordinal()]):
+            contracts = (self.listings.of(desk, line.symbol, epoch).contract for line in named)
+            numbers = history.numbers_of(f for c in contracts for f in c.instrument.feeds[:1])
+            if len(numbers := numbers[history.first[numbers] <= epoch.toordinal()]):
                 yield numbers
                 return
 
-    def _into(
-        self, name: str, desk: str, then: dt.date, date: dt.date
+    def _fx_into(
+        self, name: str, desk: str, as_of: dt.date, date: dt.date
     ) -> tuple[tuple[FxRate, ...], Fault | None]:
-        """The rates from a desk's currency into that of a portfolio above it."""
+        """Return the FX rates from a desk's currency into that of a portfolio above it."""
         rates: tuple[FxRate, ...] = ()
         while desk != name:
-            step = self.listings.currencies.into_parent(desk, then)
+            step = self.listings.currencies.into_parent(desk, as_of)
             if step.doubt:
                 return (), Fault(step.doubt)
-            rates, desk = (*rates, *step.rates), self.ledger.parent_on(desk, then) or name
+            rates, desk = (*rates, *step.rates), self.ledger.parent_on(desk, as_of) or name
         for rate in rates:
-            number = self.history.numbers.get(rate.symbol, 0)
+            number = self.history.number(rate.symbol)
             if not self.history.levels(np.array(number), date.toordinal()) > 0:
                 return (), unpriced(rate.symbol)
             if not self.history.series[number].is_priced:
@@ -261,7 +277,7 @@ class Firm:
         return rates, None
 
     def _find_basket(self, columns: frozenset[Column], in_money: bool) -> Basket:
-        ordered = sorted(columns, key=lambda one: one.instrument.symbol)
-        if len({one.instrument.symbol for one in ordered}) < len(ordered):
-            ordered.sort(key=lambda one: (one.instrument.symbol, repr(one)))
+        ordered = sorted(columns, key=lambda column: column.instrument.symbol)
+        if len({column.instrument.symbol for column in ordered}) < len(ordered):
+            ordered.sort(key=lambda column: (column.instrument.symbol, repr(column)))
         return Basket(ordered, self._derived, in_money, self.ledger.calendar_of)

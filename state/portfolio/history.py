@@ -17,12 +17,12 @@ from .series import Series
 
 NEVER = dt.date.max.toordinal()
 LONGEST_HOLIDAY = 11  # days from one close to the next, on any exchange
-_LONG_WEEKEND = 4  # days; a lender that comes this near to a first close is as good as any
+_LONG_WEEKEND = 4  # days; a proxy that comes this near to a first close is as good as any
 _DAY_BITS = 22  # every ordinal fits
 
 
 class ProxySpan(NamedTuple):
-    """A lender's moves from the close of `first` to that of `last` stand in a factor's past."""
+    """The days, from the close of `first` to that of `last`, for which a proxy is used."""
 
     number: int
     first: int
@@ -60,8 +60,8 @@ class History:
         self._move_days = cache(self._find_move_days)
 
     def with_series(self, changed: Mapping[str, Series]) -> "History":
-        own = (self.series[number] for number in self.numbers.values())
-        return History(changed.get(one.symbol, one) for one in own)
+        old = (self.series[number] for number in self.numbers.values())
+        return History(changed.get(series.symbol, series) for series in old)
 
     def __contains__(self, symbol: object) -> bool:
         """Whether it has any close."""
@@ -73,20 +73,23 @@ class History:
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
+    def number(self, symbol: str) -> int:
+        return self.numbers.get(symbol, 0)
+
     def of(self, symbol: str) -> Series:
-        return self.series[self.numbers.get(symbol, 0)]
+        return self.series[self.number(symbol)]
 
     def numbered(self, symbols: Iterable[str]) -> np.ndarray:
-        return np.array([self.numbers.get(symbol, 0) for symbol in symbols], np.int64)
+        return np.array([self.number(symbol) for symbol in symbols], np.int64)
 
     def feed_number(self, name: str) -> int:
-        """Of a curve or a surface, or else of a symbol."""
-        return self.family_numbers.get(name) or self.numbers.get(name, 0)
+        """Return the number of the curve or surface of this name, or else of the symbol."""
+        return self.family_numbers.get(name) or self.number(name)
 
     def number_of(self, factor: Factor) -> int:
         if factor.family or factor.kind == "rate":
             return self.family_numbers.get(factor.family, 0)
-        return self.numbers.get(factor.symbol, 0)
+        return self.number(factor.symbol)
 
     def numbers_of(self, factors: Iterable[Factor]) -> np.ndarray:
         return np.array([self.number_of(factor) for factor in factors], np.int64)
@@ -99,7 +102,7 @@ class History:
 
     @cached_property
     def days(self) -> list[int]:
-        """Each day with a close of any symbol, even one that was refused."""
+        """Every day with a close of any symbol, even one that was refused."""
         refused = [np.array(one.refused, int) for one in self.series if one.refused]
         days: list[int] = union([*self._days, *refused]).tolist()
         return days
@@ -109,42 +112,42 @@ class History:
         return places
 
     def levels(self, numbers: np.ndarray, day: np.ndarray | int) -> Floats:
-        """Each symbol's last close up to a day, or NaN."""
+        """Return each symbol's last close up to a day, or NaN."""
         levels: Floats = self._levels[self._places(numbers, day)]
         return levels
 
     def is_worthless(self, number: int, day: int) -> bool:
-        return number in self._lost and bool(self.levels(np.array(number), day) == 0)
+        return number in self._ever_worthless and bool(self.levels(np.array(number), day) == 0)
 
     @cached_property
-    def _lost(self) -> set[int]:
+    def _ever_worthless(self) -> set[int]:
         series = enumerate(self.series)
         return {number for number, one in series if not (one.is_quote or one.levels.all())}
 
     def last_closes(self, numbers: np.ndarray, day: np.ndarray | int) -> np.ndarray:
-        """The day of each symbol's last close up to a day, or 0."""
+        """Return the day of each symbol's last close up to a day, or 0."""
         days: np.ndarray = self._keys[self._places(numbers, day)] - (numbers << _DAY_BITS)
         return days
 
     def next_close(self, numbers: np.ndarray, day: int) -> int:
-        """The first day from this one on with a close of any of these symbols."""
+        """Return the first day from this one on with a close of any of these symbols."""
         numbers = numbers[self.last[numbers] >= day]
         days = self._keys[self._places(numbers, day - 1) + 1] - (numbers << _DAY_BITS)
         return int(days.min(initial=NEVER))
 
     def last_move(self, number: int, day: int) -> int:
-        """The day up to this one on which a symbol's price last changed, or its first close."""
+        """Return the day up to this one on which a price last changed, or its first close."""
         days = self._move_days(number)
         return int(days[max(int(days.searchsorted(day, "right")) - 1, 0)])
 
     def have_moved(self, numbers: np.ndarray, after: int, through: int) -> np.ndarray:
-        """False for each symbol whose price is the same at the two closes."""
+        """Return whether each symbol's price differs between the two closes."""
         before, now = (self._totals[self._places(numbers, day)] for day in (after, through))
         moved: np.ndarray = before != now
         return moved
 
     def own_moves(self, number: int, through: int, count: int) -> Floats:
-        """Those of a symbol's last closes up to a day. A first close has none."""
+        """Return the moves of a symbol's last `count` closes up to a day, except a first's."""
         end = int(self._days[number].searchsorted(through, "right"))
         first = int(self.series[number].is_priced)
         moves: Floats = self.series[number].moves[max(end - count, first) : end]
@@ -153,7 +156,7 @@ class History:
     def totals(
         self, numbers: np.ndarray, proxy_spans: Sequence[tuple[int, ProxySpan]], days: np.ndarray
     ) -> Floats:
-        """Days by symbols: the log return from the start of its past. Each loan has its column."""
+        """Return cumulative log returns as days by symbols. Each proxy span names its column."""
         totals = np.ascontiguousarray(self._totals[self._places(numbers[:, np.newaxis], days)].T)
         for column, (proxy, first, last) in proxy_spans:
             totals[:, column] += self._totals[self._places(np.array(proxy), days.clip(first, last))]
@@ -164,9 +167,9 @@ class History:
         return days[days.searchsorted(first) : days.searchsorted(last, "right")]
 
     def splits(self, after: dt.date, through: dt.date) -> list[tuple[int, str, float]]:
-        """The day, symbol and ratio of each, in order of day."""
+        """Return the day, symbol and ratio of each split between two closes, in order of day."""
         start, end = (
-            bisect_right(self._splits, date.toordinal(), key=lambda one: one[0])
+            bisect_right(self._splits, date.toordinal(), key=lambda split: split[0])
             for date in (after, through)
         )
         return self._splits[start:end]
@@ -177,11 +180,13 @@ class History:
 
     @cached_property
     def event_dates(self) -> set[dt.date]:
-        """Those on which a symbol has its first close, splits, is worthless or comes back."""
+        """The dates on which a symbol has its first close, splits, or loses or regains value."""
         days = {day for day, _, _ in self._splits} | set(self.first.tolist())
-        for one in (self.series[number] for number in self._lost):
-            lost = np.flatnonzero(one.levels == 0)
-            days.update(one.days[np.minimum([*lost, *(lost + 1)], len(one.days) - 1)].tolist())
+        for series in (self.series[number] for number in self._ever_worthless):
+            lost = np.flatnonzero(series.levels == 0)
+            days.update(
+                series.days[np.minimum([*lost, *(lost + 1)], len(series.days) - 1)].tolist()
+            )
         return {dt.date.fromordinal(int(day)) for day in days}
 
     def _find_move_days(self, number: int) -> np.ndarray:
@@ -189,7 +194,7 @@ class History:
         return np.concatenate((days[:1], days[1:][self.series[number].moves[1:] != 0]))
 
     def _find_past(self, factor: Factor) -> FactorPast:
-        """Going back in time, each lender takes over where the one before has its first close."""
+        """Going back in time, each proxy takes over where the one before has its first close."""
         number = self.number_of(factor)
         start, proxy_spans, moved = int(self.first[number]), [], self._move_days(number)
         long = np.flatnonzero(np.diff(moved) > LONGEST_HOLIDAY)
@@ -206,7 +211,7 @@ class History:
 
 
 def union(calendars: Sequence[np.ndarray]) -> np.ndarray:
-    """The days that are in any of these, each of which ascends."""
+    """Return the days that are in any of these ascending arrays."""
     calendars = [days for days in calendars if len(days)]
     if not calendars:
         return np.empty(0, np.int64)
@@ -222,7 +227,7 @@ def is_weekday(days: np.ndarray | int) -> np.ndarray | bool:
 
 
 def weekdays_between(after: np.ndarray | int, through: np.ndarray | int) -> np.ndarray | int:
-    """Count them, leaving out the first day."""
+    """Count the weekdays after one day, up to and including another."""
     return _weekdays_so_far(through) - _weekdays_so_far(after)
 
 

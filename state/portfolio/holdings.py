@@ -24,9 +24,10 @@ class Line(NamedTuple):
 
 
 class Holder(NamedTuple):
-    """A portfolio with lines of its own, and the child through which they are held, if any.
+    """A portfolio in the tree that has lines of its own.
 
-    `prices` and `rates` are the numbers of the series whose closes make its days.
+    `child` is the top portfolio's child through which they are held, or empty for the top's own
+    lines. `prices` and `rates` are the numbers of the series whose closes make its days.
     """
 
     name: str
@@ -43,10 +44,16 @@ class Fault(NamedTuple):
     unpriced: str | None = None
 
 
-class Holdings:
-    """`faults` are by symbol, and those positions are left out of the lines.
+def unit_of(in_money: bool, currency: str | None) -> str:
+    """Name the unit of a portfolio's figures: fraction, money, or the code of its currency."""
+    return (currency or "money") if in_money else "fraction"
 
-    `calendar_series` has the numbers of further symbols whose closes make a day of the portfolio.
+
+class Holdings:
+    """The lines of a portfolio and of all its desks, flattened into arrays by line.
+
+    `faults` has, by symbol, the positions that can't be valued and are left out of the lines.
+    `calendar_series` numbers the series outside the basket whose closes also make a day.
     """
 
     def __init__(
@@ -70,12 +77,11 @@ class Holdings:
 
     @property
     def unit(self) -> str:
-        """Of its figures: fraction, money, or the code of its currency."""
-        return (self.currency or "money") if self.basket.in_money else "fraction"
+        return unit_of(self.basket.in_money, self.currency)
 
     @cached_property
     def children(self) -> tuple[tuple[str, ...], np.ndarray]:
-        """Their names in order, and each holder's place among them. Own lines have no name."""
+        """The children's names in order, and the index among them of each holder's child."""
         names = tuple(sorted({holder.child for holder in self.holders}))
         places = {name: at for at, name in enumerate(names)}
         return names, np.array([places[holder.child] for holder in self.holders], np.intp)
@@ -93,10 +99,8 @@ class ValuedHoldings:
         scales = np.where(holdings.is_quantity, of_unit[columns], conversions[columns])
         self.line_exposures: Floats = holdings.sizes * scales
         self.exposures = np.bincount(columns, self.line_exposures, len(of_unit)).astype(float)
-        self.unit_exposures, self.positions = (
-            of_unit,
-            basket.units.resized(self.exposures / of_unit),
-        )
+        self.unit_exposures = of_unit
+        self.positions = basket.units.resized(self.exposures / of_unit)
         self.member_exposures = basket.by_member(self.exposures)
         self.gross = float(np.abs(self.member_exposures).sum())
 
@@ -111,22 +115,22 @@ class ValuedHoldings:
 
     @cached_property
     def in_use(self) -> np.ndarray:
-        """By factor: whether it can shift, and has a level. An unquoted tenor has none."""
+        """A mask of the factors that can shift and have a level, which an unquoted tenor lacks."""
         in_use: np.ndarray = np.isfinite(self.market.levels) & self.basket.can_shift
         return in_use
 
     def shifted(self, shifts: Floats) -> "ValuedHoldings":
-        """With the same quantities and exposures, for further scenarios to start from these."""
+        """Return the same positions in a shifted market, for further scenarios to start from."""
         other, scenario = copy.copy(self), Scenarios(self.basket.factors, shifts[np.newaxis])
         other.market = replace(self.market, levels=scenario.applied_to(self.market).levels[0])
         return other
 
     def pnl(self, scenarios: Scenarios) -> Floats:
-        """Scenarios by members."""
+        """Return the P&L as scenarios by members."""
         return self.basket.by_member(revalue(self.positions, self.market, scenarios))
 
     def returns(self, scenarios: Scenarios) -> Floats:
-        """Scenarios by columns: the P&L of one unit of exposure."""
+        """Return the P&L of one unit of exposure, as scenarios by columns."""
         linear = self.basket.linear_returns(scenarios)
         return (
             self._joined(linear, self._nonlinear_returns(scenarios))
@@ -135,9 +139,9 @@ class ValuedHoldings:
         )
 
     def aged_returns(self, shifts: Floats, linear: Floats) -> tuple[Floats, Floats]:
-        """As `returns` by the next close, given those of the linear columns. It has two parts.
+        """Return `returns` up to the next close, given those of the linear columns, in two parts.
 
-        The second is what the passing of time alone makes, and the first is the rest.
+        The first is what the shifts make. The second is what the passing of time alone makes.
         """
         basket = self.basket
         if not basket.has_nonlinear:
@@ -161,21 +165,19 @@ class ValuedHoldings:
         return whole
 
     def proxied_symbols(self, after: int) -> Iterator[str]:
-        """The symbols that have a lender's moves on some day after this one."""
+        """Yield the symbols that take a proxy's moves on some day after this one."""
         basket = self.basket
         yield from (
             basket.factors[at].symbol for at, span in basket.proxy_spans if span.last > after
         )
         firsts = basket.history.first[basket.numbers]
-        is_lent = (basket.starts < firsts) & (after < firsts) & np.isfinite(self.market.levels)
-        own = (basket.factors[at] for at in np.flatnonzero(is_lent).tolist())
-        yield from (factor.symbol for factor in own if factor.kind == "spread")
+        is_proxied = (basket.starts < firsts) & (after < firsts) & np.isfinite(self.market.levels)
+        proxied = (basket.factors[at] for at in np.flatnonzero(is_proxied).tolist())
+        yield from (factor.symbol for factor in proxied if factor.kind == "spread")
 
     def by_holder(self) -> Floats:
-        """Holders by columns: the exposures before desks are netted against each other."""
+        """Return the exposures before desks are netted, as holders by columns."""
         holdings, width = self.holdings, len(self.exposures)
-        places, size = (
-            holdings.holder_of * width + holdings.column_of,
-            len(holdings.holders) * width,
-        )
-        return np.bincount(places, self.line_exposures, size).reshape(-1, width).astype(float)
+        cells = holdings.holder_of * width + holdings.column_of
+        totals = np.bincount(cells, self.line_exposures, len(holdings.holders) * width)
+        return totals.reshape(-1, width).astype(float)

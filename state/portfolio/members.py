@@ -13,7 +13,7 @@ from .sizes import RunningSizes
 
 
 class Member(NamedTuple):
-    """Figures are in the portfolio's money, or are weights."""
+    """All of a portfolio's positions in one symbol, in its money or as weights."""
 
     symbol: str
     kind: str
@@ -23,7 +23,7 @@ class Member(NamedTuple):
 
 
 def members_of(valued: ValuedHoldings) -> list[Member]:
-    """In the order of the basket's members."""
+    """Return the members in the basket's order."""
     basket, held = valued.basket, valued.holdings
     sizes = np.where(held.is_quantity, held.sizes, np.nan)
     quantities = np.bincount(basket.member_of[held.column_of], sizes, len(basket.members))
@@ -43,15 +43,15 @@ def members_of(valued: ValuedHoldings) -> list[Member]:
 def unvalued_members(
     firm: Firm, name: str, valued: ValuedHoldings
 ) -> Iterator[tuple[str, str, float | None]]:
-    """The symbol, kind and quantity of each that no desk can value."""
-    date, left = valued.date, valued.holdings.faults.keys() - set(valued.basket.members)
-    kinds, quantities = dict.fromkeys(left, "stock"), dict[str, float]()
-    for desk in firm.ledger.tree_on(name, date) if left else ():
+    """Yield the symbol, kind and quantity of each member that no desk can value."""
+    date, unvalued = valued.date, valued.holdings.faults.keys() - set(valued.basket.members)
+    kinds, quantities = dict.fromkeys(unvalued, "stock"), dict[str, float]()
+    for desk in firm.ledger.tree_on(name, date) if unvalued else ():
         account = firm.ledger.account(desk)
         if not account.dates or (change := firm.last_change(desk, date)) < 0:
             continue
         sizes = RunningSizes(account, firm.history).on(change, date)
-        for symbol in left & {*sizes.quantities, *sizes.amounts}:
+        for symbol in unvalued & {*sizes.quantities, *sizes.amounts}:
             kinds[symbol] = kind_of(firm.listings.of(desk, symbol, date).contract.instrument)
             size = math.nan if symbol in sizes.amounts else sizes.quantities[symbol]
             quantities[symbol] = quantities.get(symbol, 0.0) + size

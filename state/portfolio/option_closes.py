@@ -1,4 +1,4 @@
-"""An option's closes may move a hundredfold in a day, which its own book holds as a bad tick.
+"""An option's close may move a hundredfold in a day, and its own book then quarantines it.
 
 A portfolio knows the underlying, and takes such a close if
 
@@ -18,23 +18,24 @@ _LEEWAY = 0.01  # of the underlying, for what time and volatility do
 
 
 def with_option_closes(ledger: Ledger, history: History) -> History:
+    """Return the history with the quarantined closes that their underlyings explain."""
     changed = {}
     for series in history.series:
-        beneath = set(_underlyings(ledger, series.symbol)) if series.held else ()
-        if len(beneath) == 1 and (taken := _explained(series, history, min(beneath))):
-            changed[series.symbol] = _with(series, taken)
+        underlyings = set(_underlyings(ledger, series.symbol)) if series.held else ()
+        if len(underlyings) == 1 and (taken := _explained(series, history, min(underlyings))):
+            changed[series.symbol] = _with_closes(series, taken)
     return history.with_series(changed) if changed else history
 
 
 def _underlyings(ledger: Ledger, symbol: str) -> Iterator[str]:
-    said = [terms for _, terms in ledger.instruments.get(symbol, ())]
+    stated = [terms for _, terms in ledger.instruments.get(symbol, ())]
     for account in ledger.accounts.values():
-        said += (one.terms for one in account.statements.get(symbol, ()))
-    return (one.underlying for one in said if one.kind == "option" and one.underlying)
+        stated += (one.terms for one in account.statements.get(symbol, ()))
+    return (terms.underlying for terms in stated if terms.kind == "option" and terms.underlying)
 
 
 def _explained(series: Series, history: History, underlying: str) -> dict[int, float]:
-    """By day. Each is measured against the last close that was good, or was taken."""
+    """Return the closes to take, by day. Each is measured against the last good or taken one."""
     taken, last, number = {}, (0, 0.0), history.numbered([underlying])
     for day, price in series.held:
         at = int(series.days.searchsorted(day)) - 1
@@ -45,7 +46,7 @@ def _explained(series: Series, history: History, underlying: str) -> dict[int, f
     return taken
 
 
-def _with(series: Series, taken: dict[int, float]) -> Series:
+def _with_closes(series: Series, taken: dict[int, float]) -> Series:
     places = series.days.searchsorted(list(taken))
     days = np.insert(series.days, places, list(taken))
     levels = np.insert(series.levels, places, list(taken.values()))
@@ -54,7 +55,7 @@ def _with(series: Series, taken: dict[int, float]) -> Series:
     new = np.flatnonzero((is_taken | np.append(False, is_taken[:-1])) & (levels > 0))
     moves[new] = np.log(levels[new] / levels[new - 1])
     refused = [day for day in series.refused if day not in taken]
-    held = tuple(one for one in series.held if one[0] not in taken)
+    held = tuple(close for close in series.held if close[0] not in taken)
     return structs.replace(
         series, days=days, levels=levels, moves=moves, refused=refused, held=held
     )

@@ -43,7 +43,10 @@ Start = Checkpoint | Published | None
 
 
 class PortfolioRun:
-    """`new_names` has the symbols that were renamed, as scenarios may still use the old."""
+    """Steps an engine through a portfolio's days, and changes it when the settings change.
+
+    `new_names` has the symbols that were renamed, as scenarios may still use the old names.
+    """
 
     def __init__(
         self,
@@ -68,7 +71,7 @@ class PortfolioRun:
         if isinstance(start, Checkpoint):
             self.engine.load(start.state)
         elif start and start.days:
-            self._go_on_from(start)
+            self._resume_from(start)
 
     @property
     def last_day(self) -> dt.date | None:
@@ -93,7 +96,7 @@ class PortfolioRun:
         policy = policy._replace(through=max(policy.through, silent))
         self.days = Days(self._firm, self._name, policy)
         for day in self.days.after(self.last_day, through):
-            self._enter(self._era_on(day.date))
+            self._enter_era(self._era_on(day.date))
             step = self.engine.step(day)
             if day.date >= since:
                 sequence += 1
@@ -136,8 +139,8 @@ class PortfolioRun:
         engine.rows_only = self._rows_only
         return engine
 
-    def _enter(self, era: Era) -> None:
-        """New models are warmed on all the days before, and take over the official record."""
+    def _enter_era(self, era: Era) -> None:
+        """Switch settings. New models warm up on all earlier days, and take over the record."""
         if era is self._era:
             return
         old, self._era = self.engine, era
@@ -146,75 +149,82 @@ class PortfolioRun:
             return
         self.engine = self._new_engine(era.settings)
         if last := old.last.last_day:
-            self._warm(last)
+            self._warm_up(last)
             self.engine.take_over(old)
 
-    def _warm(self, last: dt.date, eras: bool = False) -> None:
-        """Run the engine up to a day, for nothing but what it then remembers."""
+    def _warm_up(self, last: dt.date, eras: bool = False) -> None:
+        """Run the engine up to a day, only to build up its state. `eras` follows the settings."""
         for day in Days(self._firm, self._name, WaitPolicy(last)).after(self.last_day, last):
             if eras:
-                self._enter(self._era_on(day.date))
+                self._enter_era(self._era_on(day.date))
             self.engine.rows_only = True
             self.engine.step(day)
         self.engine.rows_only = self._rows_only
 
-    def _go_on_from(self, published: Published) -> None:
+    def _resume_from(self, published: Published) -> None:
         """Take up the Basel records from rows that another store or another release worked out."""
         last, engine = published.days[-1][0], self.engine
         has_changed = len({repr(era.settings.of_rows()) for era in self._eras}) > 1
         if not (engine.learns or engine.capital or has_changed) and len(published.days) > 1:
             engine.last.last_day, engine.last.has_had_rows = published.days[-2][0], True
-        self._warm(last, eras=True)
-        self._enter(self._era_on(last))
+        self._warm_up(last, eras=True)
+        self._enter_era(self._era_on(last))
         engine, dates = self.engine, [date for date, _, _ in published.days]
         # A loss is of the side that was forecast on the day before.
         signs = (loss_sign(self._era_on(date).settings.side) for date in (dates[0], *dates))
         official = [
-            (date, sign * made, row)
-            for sign, (date, made, rows) in zip(signs, published.days, strict=False)
+            (date, sign * day_return, row)
+            for sign, (date, day_return, rows) in zip(signs, published.days, strict=False)
             for row in rows
             if row.official
         ]
         for name in engine.ledgers:
-            if record := self._record_of(name, published):
+            if record := self._basel_record(name, published):
                 engine.ledgers[name] = record
         if engine.capital:
             engine.capital.go_on_from(official, engine.settings)
         if horizon := engine.settings.horizon:
-            engine.counters.made = tuple(made for _, made, _ in published.days[-horizon:])
+            engine.counters.made = tuple(
+                day_return for _, day_return, _ in published.days[-horizon:]
+            )
         row = official[-1][2]
-        lacking = members_by_flag(row.flags).get("incomplete", [])
+        incomplete = members_by_flag(row.flags).get("incomplete", [])
         unit = self._firm.holdings(self._name, last).unit
         engine.last = structs.replace(
             engine.last,
             last_day=last,
             has_had_rows=True,
             published_var=row.next_var if row.next_var_amount is None else row.next_var_amount,
-            limits=LimitStanding(published.limits, unit, None, _lacks_since(official)),
+            limits=LimitStanding(published.limits, unit, None, _incomplete_since(official)),
             breached=published.breached,
-            lacking=tuple(lacking),
+            lacking=tuple(incomplete),
         )
 
-    def _record_of(self, model: str, published: Published) -> Ledger | None:
-        """None for a model that joined later, as its record is the one that it would have had."""
-        last, found = self.engine.settings, list[Row]()
+    def _basel_record(self, model: str, published: Published) -> Ledger | None:
+        """Rebuild a model's Basel record from the published rows.
+
+        Return None for a model that joined later, as it keeps the record that it would have had.
+        """
+        last, newest_first = self.engine.settings, list[Row]()
         after, same_horizon = last, len(published.days)
         for date, _, rows in reversed(published.days):
             before = self._era_on(date).settings
             model, after = forebear(model, before, after), before
             is_official = model == before.official_model
-            own = [row for row in rows if (row.official if is_official else row.model == model)]
-            if not own:
+            its_rows = [
+                row for row in rows if (row.official if is_official else row.model == model)
+            ]
+            if not its_rows:
                 return None
             if (before.side, before.horizon) != (last.side, last.horizon):
-                same_horizon = min(same_horizon, len(found))
-            found.append(own[0])
-        record = Ledger.after(found[::-1])
+                same_horizon = min(same_horizon, len(newest_first))
+            newest_first.append(its_rows[0])
+        record = Ledger.after(newest_first[::-1])
         record.horizon_vars = record.horizon_vars[-same_horizon:]
         return record
 
 
-def _lacks_since(official: Sequence[tuple[dt.date, float, Row]]) -> dt.date | None:
+def _incomplete_since(official: Sequence[tuple[dt.date, float, Row]]) -> dt.date | None:
     since = None
     for date, _, row in official:
         since = (since or date) if "incomplete" in members_by_flag(row.flags) else None
@@ -222,5 +232,5 @@ def _lacks_since(official: Sequence[tuple[dt.date, float, Row]]) -> dt.date | No
 
 
 def _renamed(settings: BookSettings, names: Mapping[str, str]) -> BookSettings:
-    scenarios = {name: one.renamed(names) for name, one in settings.scenarios.items()}
+    scenarios = {name: scenario.renamed(names) for name, scenario in settings.scenarios.items()}
     return structs.replace(settings, scenarios=scenarios)

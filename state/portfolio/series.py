@@ -25,9 +25,9 @@ class Series(Struct, frozen=True):
     levels: np.ndarray  # prices as traded, or 1 throughout if it is given as returns
     is_priced: bool
     splits: list[tuple[int, float]]  # new shares for an old one; NaN if that is in doubt
-    refused: list[int]  # the days of closes that were held or rejected
+    refused: list[int]  # the days of closes that were quarantined or rejected
     is_quote: bool = False  # a rate or a node, which has levels and no returns
-    held: tuple[tuple[int, float], ...] = ()  # the day and price of each close that was held
+    held: tuple[tuple[int, float], ...] = ()  # the day and price of each quarantined close
 
 
 def series_from(
@@ -38,11 +38,12 @@ def series_from(
     traded: np.ndarray,
     actions: Mapping[int, Close],
     refused: Iterable[int],
-    held: Iterable[tuple[int, float]],
+    quarantined: Iterable[tuple[int, float]],
 ) -> Series:
-    """The arrays leave out held closes, and a return is NaN where there is none.
+    """Build a series from columns of closes, and find its splits.
 
-    `actions` has, by day, each close that says more than its price.
+    The arrays leave out quarantined closes, and a return is NaN where there is none. `actions` has,
+    by day, each close that comes with a corporate action.
     """
     is_priced = bool(len(days) and np.isnan(returns[0]))
     moves = np.nan_to_num(returns, nan=0.0)
@@ -72,27 +73,29 @@ def series_from(
     )
     ratios = ((at, split_of(close(at), close(at - 1) if at else None)) for at in places)
     splits = [(int(days[at]), ratio) for at, ratio in ratios if ratio != 1]
-    return Series(symbol, days, moves, traded, True, splits, refused, held=tuple(sorted(held)))
+    return Series(
+        symbol, days, moves, traded, True, splits, refused, held=tuple(sorted(quarantined))
+    )
 
 
 def series_of(
     symbol: str, closes: Sequence[Close], values: Values, rejects: Iterable[Reject] = ()
 ) -> Series:
-    """What the store would hold of these closes, which come in date order."""
+    """Build the series that the store would hold of these closes, which come in date order."""
     moves = moves_of(closes, values)
-    usable = [one for one in closes if one.date in moves]
-    used = [one for one in usable if not moves[one.date].held]
+    usable = [c for c in closes if c.date in moves]
+    used = [c for c in usable if not moves[c.date].held]
     latest = max(moves, default=dt.date.min) + dt.timedelta(1)
-    refused = [one.date for one in closes if one.date in moves or one.date <= latest]
-    refused += (one.date for one in rejects if one.date and one.cause in REFUSED_CLOSES)
-    has_action = (one for one in used if one.factor or one.split or one.dividend or one.readjusted)
+    refused = [c.date for c in closes if c.date in moves or c.date <= latest]
+    refused += (c.date for c in rejects if c.date and c.cause in REFUSED_CLOSES)
+    has_action = (c for c in used if c.factor or c.split or c.dividend or c.readjusted)
     return series_from(
         symbol,
-        np.array([one.date.toordinal() for one in used], float),
-        np.array([moves[one.date].value for one in used], float),
-        np.array([one.price for one in used], float),
-        np.array([one.traded or one.price for one in used], float),
-        {one.date.toordinal(): one for one in has_action},
+        np.array([c.date.toordinal() for c in used], float),
+        np.array([moves[c.date].value for c in used], float),
+        np.array([c.price for c in used], float),
+        np.array([c.traded or c.price for c in used], float),
+        {c.date.toordinal(): c for c in has_action},
         [date.toordinal() for date in refused],
-        [(one.date.toordinal(), one.price) for one in usable if moves[one.date].held],
+        [(c.date.toordinal(), c.price) for c in usable if moves[c.date].held],
     )

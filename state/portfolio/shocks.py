@@ -38,7 +38,7 @@ class ShockError(InputError):
 
 
 class Applied(NamedTuple):
-    """The arrays are by factor."""
+    """The shifts that the shocks come to. Both arrays are by factor."""
 
     shifts: Floats
     is_shocked: np.ndarray
@@ -46,7 +46,7 @@ class Applied(NamedTuple):
 
 
 class Shocks:
-    """They mean the same whatever is held. Any method may raise ShockError."""
+    """A scenario's shocks on a date, whatever is held. Any method may raise ShockError."""
 
     def __init__(self, scenario: Scenario, derived: DerivedFactors, today: int) -> None:
         self._derived, self._history, self._today = derived, derived.history, today
@@ -56,7 +56,7 @@ class Shocks:
             self._check_unit(SPREADS, Factor(SPREADS, "spread"))
         names = (name for name in self._shocks if name != SPREADS or not self._of_spreads)
         self._named = {name: self._nodes(name) or (self._series(name),) for name in names}
-        firsts = self._history.first[[self._number(own[0]) for own in self._named.values()]]
+        firsts = self._history.first[[self._number(named[0]) for named in self._named.values()]]
         if unknown := [one for one, day in zip(self._named, firsts, strict=True) if day > today]:
             raise ShockError("unknown_symbol", unknown, "")
         for name, (first, *_) in self._named.items():
@@ -71,8 +71,11 @@ class Shocks:
         return self._applied(basket.factors, valued.market.levels)
 
     def core_factors(self) -> list[CoreFactor]:
-        """At the levels of the day before. `spreads` has no history of its own to lead by."""
-        day, found, young = self._today - 1, [], []
+        """Return the shocked factors that the others follow, at the levels of the day before.
+
+        `spreads` is left out, as it has no history of its own.
+        """
+        day, cores, young = self._today - 1, [], []
         for name, named in self._named.items():
             number = self._number(named[0])
             if named[0].family:
@@ -84,7 +87,7 @@ class Shocks:
                 young.append(name)
             else:
                 quoted = [named[at] for at in np.flatnonzero(is_quoted).tolist()]
-                found.append(CoreFactor(quoted, number, float(shifts[is_quoted].mean())))
+                cores.append(CoreFactor(quoted, number, float(shifts[is_quoted].mean())))
         if young:
             raise ShockError(
                 "no_history",
@@ -92,11 +95,11 @@ class Shocks:
                 f"A correlation needs {FEWEST_DAYS} days of history, and on {self._date} there are "
                 f"fewer of {', '.join(young)}. Shock another symbol, or hold the others still.",
             )
-        return found
+        return cores
 
     def unreached(self, valued: ValuedHoldings, others_follow: bool) -> dict[str, str]:
-        """By member, why it keeps still though the risk that is shocked may be its own."""
-        basket, found = valued.basket, {}
+        """Say, by member, why it keeps still though the risk that is shocked may be its own."""
+        basket, reasons = valued.basket, {}
         if not (basket.has_nonlinear or basket.price_only):
             return {}
         in_use = {basket.factors[at] for at in np.flatnonzero(valued.in_use).tolist()}
@@ -104,21 +107,21 @@ class Shocks:
         prices -= {factor.symbol for factor in in_use if factor.kind == "volatility"}
         # The closes of a symbol that is not held don't say whether they are of a volatility.
         of_volatility = any(
-            own[0].shifts_in_logs and self._shocks[name].unit != "bp" and name not in prices
-            for name, own in self._named.items()
+            named[0].shifts_in_logs and self._shocks[name].unit != "bp" and name not in prices
+            for name, named in self._named.items()
         )
         for instrument in (column.instrument for column in basket.columns):
-            own = {one.kind for one in instrument.feeds if one.implied_by and one in in_use}
-            lacks_spread = self._of_spreads and kind_of(instrument) == "bond" and not own
+            implied = {f.kind for f in instrument.feeds if f.implied_by and f in in_use}
+            lacks_spread = self._of_spreads and kind_of(instrument) == "bond" and not implied
             if instrument.symbol in self._shocks:
                 continue
             if isinstance(instrument, PriceOnly) and (lacks_spread or not others_follow):
-                found[instrument.symbol] = PRICE_ONLY
+                reasons[instrument.symbol] = PRICE_ONLY
             elif lacks_spread:
-                found[instrument.symbol] = NO_SPREAD
-            elif "volatility" in own and of_volatility and not others_follow:
-                found[instrument.symbol] = OWN_VOLATILITY
-        return found
+                reasons[instrument.symbol] = NO_SPREAD
+            elif "volatility" in implied and of_volatility and not others_follow:
+                reasons[instrument.symbol] = OWN_VOLATILITY
+        return reasons
 
     @property
     def _date(self) -> dt.date:
@@ -126,10 +129,10 @@ class Shocks:
 
     def _number(self, factor: Factor) -> int:
         history = self._history
-        return history.number_of(factor) if factor.family else history.numbers.get(factor.symbol, 0)
+        return history.number_of(factor) if factor.family else history.number(factor.symbol)
 
     def _nodes(self, name: str) -> tuple[Factor, ...]:
-        """Those that a name stands for, if it is that of a curve, a surface or one of its nodes."""
+        """Return the nodes that a name stands for, if it is a curve, a surface or one node."""
         history, node = self._history, node_of(name)
         family = node.family if node else name
         nodes = history.families.get(family, ())
@@ -148,21 +151,24 @@ class Shocks:
         return (quoted[name],) if quoted else ()
 
     def _series(self, name: str) -> Factor:
-        """Its kind is as far as the unit and the closes show."""
+        """Return the factor of a plain symbol. The shock's unit and its closes decide its kind."""
         unit, series = self._shocks[name].unit, self._history.of(name)
         if series.is_quote:
             return Factor(name, "rate" if unit == "bp" else "volatility")
         return Factor(name, "volatility" if unit == "pt" and self._has_points(name) else "price")
 
     def _has_points(self, name: str) -> bool:
-        """Returns have no level to add one to, and an exchange rate's point is a pip to some."""
+        """Whether a shock in points can be added to this symbol's level.
+
+        Returns have no level, and an exchange rate's point is a pip to some.
+        """
         history = self._history
-        is_lost = history.is_worthless(history.numbers.get(name, 0), self._today - 1)
+        is_lost = history.is_worthless(history.number(name), self._today - 1)
         return history.of(name).is_priced and not (is_lost or pair_of(name))
 
     def _applied(self, factors: Sequence[Factor], levels: Floats) -> Applied:
         shifts, is_shocked = np.zeros(len(factors)), np.zeros(len(factors), bool)
-        families = {name for name, own in self._named.items() if own[0].family == name}
+        families = {name for name, named in self._named.items() if named[0].family == name}
         symbols, absent = self._named.keys() - families, set(self._shocks)
         for at in np.flatnonzero(np.isfinite(levels)).tolist():
             factor, level = factors[at], float(levels[at])

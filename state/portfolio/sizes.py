@@ -19,7 +19,7 @@ _CACHE_SIZE = 4
 
 
 class Sizes(NamedTuple):
-    """By symbol, at the close of `date`. A quantity in doubt is NaN, and `doubts` says why."""
+    """A desk's sizes by symbol at a close. A quantity in doubt is NaN, and `doubts` says why."""
 
     date: dt.date
     quantities: dict[str, float]
@@ -28,35 +28,35 @@ class Sizes(NamedTuple):
 
 
 class RunningSizes:
-    """It goes on from the sizes that it last gave, so a history costs each trade once."""
+    """Adds up a desk's lists and trades. It resumes from a cache, so each trade is added once."""
 
     def __init__(self, account: Account, history: History) -> None:
         self._account, self._history = account, history
         self._list_dates = list(account.lists)
-        self._known: dict[int, Sizes] = {}
+        self._cache: dict[int, Sizes] = {}
 
     def on(self, change: int, date: dt.date) -> Sizes:
-        """After the record dates up to the one at place `change`, and the splits up to `date`."""
+        """Return the sizes after the record date at index `change`, and the splits up to `date`."""
         sizes = self._after(change)
         if not self._history.splits(sizes.date, date):
             return sizes
         sizes = _copy(sizes)
-        self._split(sizes, sizes.date, date)
+        self._apply_splits(sizes, sizes.date, date)
         return sizes
 
     def _after(self, change: int) -> Sizes:
-        if change in self._known:
-            return self._known[change]
+        if change in self._cache:
+            return self._cache[change]
         account, dates = self._account, self._account.dates
         lists = bisect_right(self._list_dates, dates[change])
         start = bisect_right(dates, self._list_dates[lists - 1]) - 1 if lists else -1
-        if known := [at for at in self._known if start <= at < change]:
-            start = max(known)
-            sizes = _copy(self._known[start])
+        if cached := [at for at in self._cache if start <= at < change]:
+            start = max(cached)
+            sizes = _copy(self._cache[start])
         else:
-            sizes = self._listed(dates[start]) if lists else Sizes(OPENING, {}, {}, {})
+            sizes = self._from_list(dates[start]) if lists else Sizes(OPENING, {}, {}, {})
         for date in dates[start + 1 : change + 1]:
-            self._split(sizes, sizes.date, date)
+            self._apply_splits(sizes, sizes.date, date)
             for trade in account.trades[date]:
                 total = sizes.quantities.get(trade.symbol, 0.0) + trade.quantity
                 if abs(total) < _ROUNDING * abs(trade.quantity):
@@ -64,17 +64,17 @@ class RunningSizes:
                 else:
                     sizes.quantities[trade.symbol] = total
             sizes = sizes._replace(date=date)
-        if len(self._known) >= _CACHE_SIZE:
-            del self._known[next(iter(self._known))]
-        self._known[change] = sizes
+        if len(self._cache) >= _CACHE_SIZE:
+            del self._cache[next(iter(self._cache))]
+        self._cache[change] = sizes
         return sizes
 
-    def _listed(self, date: dt.date) -> Sizes:
+    def _from_list(self, date: dt.date) -> Sizes:
         listed, sizes = self._account.lists[date], Sizes(date, {}, {}, {})
         for line in listed.lines:
             if line.size:
-                own = sizes.quantities if line.unit == "quantity" else sizes.amounts
-                own[line.symbol] = own.get(line.symbol, 0.0) + line.size
+                by_symbol = sizes.quantities if line.unit == "quantity" else sizes.amounts
+                by_symbol[line.symbol] = by_symbol.get(line.symbol, 0.0) + line.size
         before = max(date, OPENING + dt.timedelta(1)) - dt.timedelta(1)
         for day, symbol, _ in self._history.splits(before, listed.given_on):
             if symbol in sizes.quantities:
@@ -82,7 +82,7 @@ class RunningSizes:
                 sizes.doubts[symbol] = split_in_undated_list(listed.portfolio, symbol, day)
         return sizes
 
-    def _split(self, sizes: Sizes, after: dt.date, through: dt.date) -> None:
+    def _apply_splits(self, sizes: Sizes, after: dt.date, through: dt.date) -> None:
         for day, symbol, ratio in self._history.splits(after, through):
             if symbol in sizes.quantities:
                 sizes.quantities[symbol] *= ratio
@@ -95,23 +95,21 @@ class RunningSizes:
 
 
 def lists_with_faces(ledger: Ledger) -> Iterator[PositionList]:
-    """Those with a notional that proves to be the quantity of a bond, a swap or a forward."""
+    """Yield the lists again in which a notional proves to be a quantity, with that corrected.
+
+    That is so if its symbol is a bond, a swap or a forward.
+    """
     for account in ledger.accounts.values():
         for date, listed in account.lists.items():
             faces = {
-                one: structs.replace(one, unit="quantity", is_notional=False)
-                for one in listed.lines
-                if one.is_notional
-                and (
-                    account.statement_on(one.symbol, date).terms.kind
-                    or ledger.terms_on(one.symbol, date).kind
-                )
-                in BY_FACE
+                line: structs.replace(line, unit="quantity", is_notional=False)
+                for line in listed.lines
+                if line.is_notional
+                and ledger.desk_terms(account.name, line.symbol, date).kind in BY_FACE
             }
             if faces:
-                yield structs.replace(
-                    listed, lines=tuple(map(faces.get, listed.lines, listed.lines))
-                )
+                lines = tuple(faces.get(line, line) for line in listed.lines)
+                yield structs.replace(listed, lines=lines)
 
 
 def split_in_undated_list(portfolio: str, symbol: str, day: int) -> str:

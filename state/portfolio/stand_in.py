@@ -34,21 +34,22 @@ _DRAWS, _DRAWS_NU = 1021, 5.0
 
 
 class Missing(NamedTuple):
-    """The factors that lack some of a window's days, as places in a basket."""
+    """The factors that lack some of a window's days, as indices into a basket's factors."""
 
     factors: np.ndarray
     days: np.ndarray  # a row for each day, true where the factor has no move of its own
-    young: list[str]
-    halted: list[str]
+    young: list[str]  # the feeds whose history starts late
+    halted: list[str]  # and those that have stopped moving
 
 
 def missing_days(valued: ValuedHoldings, days: np.ndarray) -> Missing | None:
-    """`days` are the closes of a window, with the one before. None is later than the positions.
+    """Find the days of a window on which factors have no history.
 
-    A price that stands still for days has not become safe, so those days count as missing too.
+    `days` are the window's closes, with the one before. A price that stands still for days has not
+    become safe, so those days count as missing too.
     """
     basket, today, first = valued.basket, valued.date.toordinal(), int(days[0])
-    history, in_use = basket.history, np.isfinite(valued.market.levels) & basket.can_shift
+    history, in_use = basket.history, valued.in_use
     usual_start = basket.calendar[min(_FEW_DAYS, len(basket.calendar) - 1)]
     is_padded = first < basket.calendar[0]
     is_young = basket.starts > (first if is_padded else max(first, usual_start))
@@ -70,7 +71,7 @@ def missing_days(valued: ValuedHoldings, days: np.ndarray) -> Missing | None:
     for at, after, before in spans:
         rows = slice(days[1:].searchsorted(after, "right"), days[1:].searchsorted(before))
         mask[rows, factors.searchsorted(at)] = True
-    names = ([basket.factors[at].feed for at in own] for own in (young.tolist(), halted))
+    names = ([basket.factors[at].feed for at in indices] for indices in (young.tolist(), halted))
     return Missing(factors, mask, *names)
 
 
@@ -78,37 +79,39 @@ def daily_losses(
     valued: ValuedHoldings,
     factors: np.ndarray,
     sign: float,
-    stirred: Floats | float,
+    vol_ratio: Floats | float,
     bad_day: Floats,
 ) -> Floats:
-    """Holders by factors: the loss for a move of one day's usual size, times `stirred`.
+    """Return the loss for one day's usual move times `vol_ratio`, as holders by factors.
 
     An option's is not in proportion to the move, and depends on what else happens. So it is a third
     of that for three times the move, on top of `bad_day`, which has a shift for every factor.
     """
-    basket, moves = valued.basket, _up_and_down(valued, factors, stirred)
+    basket, moves = valued.basket, _up_and_down(valued, factors, vol_ratio)
     returns = valued.returns(moves)
     if basket.is_option.any():
         far = _STRESS_DEVIATIONS * moves.of(basket.factors).shifts
         far[(far > 0) & [factor.kind == "volatility" for factor in basket.factors]] *= _JUMP
         shifts = np.vstack((bad_day, bad_day + far))
         days = basket.days_to_next_close(valued.date)
-        made = valued.returns(Scenarios(basket.factors, shifts, days))
-        returns = np.where(basket.is_option, (made[1:] - made[0]) / _STRESS_DEVIATIONS, returns)
+        stressed = valued.returns(Scenarios(basket.factors, shifts, days))
+        returns = np.where(
+            basket.is_option, (stressed[1:] - stressed[0]) / _STRESS_DEVIATIONS, returns
+        )
     return _worse(valued, returns, sign)
 
 
 def stress_losses(
     valued: ValuedHoldings, factors: np.ndarray, weekdays: int, sign: float
 ) -> Floats:
-    """By factor: the loss for three times its usual move over this many days."""
+    """Return, by factor, the loss for three times its usual move over this many days."""
     moves = _up_and_down(valued, factors, _STRESS_DEVIATIONS * math.sqrt(max(weekdays, 1)))
     losses: Floats = _worse(valued, valued.returns(moves), sign).sum(axis=0)
     return losses
 
 
 def daily_scales(days: np.ndarray, rest: Floats, loss: float) -> Floats:
-    """How many usual moves the stand-in makes on each day: as many as the `rest` of the book does.
+    """Return how many usual moves the stand-in makes each day: as many as the book's `rest`.
 
     So it adds to each of the rest's losses. On days with a gain it gains too, or the models would
     take it for a drift. A fat-tailed draw for the date is used where the rest stands still, and as
@@ -128,7 +131,7 @@ def daily_scales(days: np.ndarray, rest: Floats, loss: float) -> Floats:
 
 
 def ranked_scales(days: np.ndarray, rest: Floats, is_missing: np.ndarray) -> Floats:
-    """As `daily_scales`, by factor, for a rest whose P&L is as lopsided as an option's.
+    """Return `daily_scales` by factor, for a rest whose P&L is as skewed as an option's.
 
     Only the order of a factor's missing days counts: the worst has the largest of the draws.
     """
@@ -139,9 +142,9 @@ def ranked_scales(days: np.ndarray, rest: Floats, is_missing: np.ndarray) -> Flo
     return np.where(rest[:, np.newaxis], ranked, _draws()[days % _DRAWS, np.newaxis])
 
 
-def _is_halted(basket: Basket, at: int, moved: int, today: int) -> bool:
-    """The holidays of a stated calendar don't count."""
-    exchange = basket.exchange_of(basket.factors[at].feed)
+def _is_halted(basket: Basket, index: int, moved: int, today: int) -> bool:
+    """Whether a price has not moved for some days, not counting its calendar's holidays."""
+    exchange = basket.exchange_of(basket.factors[index].feed)
     if not exchange or today - moved > LONGEST_HOLIDAY:
         return bool(weekdays_between(moved, today) >= _HALTED)
     days = map(dt.date.fromordinal, range(moved + 1, today + 1))
@@ -157,25 +160,27 @@ def _up_and_down(
 
 
 def _worse(valued: ValuedHoldings, returns: Floats, sign: float) -> Floats:
-    """`returns` are those of `_up_and_down`."""
+    """Return each holder's loss in the worse direction, from the returns of `_up_and_down`."""
     up, down = np.split(sign * (valued.by_holder() @ returns.T), 2, axis=1)
     worse: Floats = np.maximum(up, down).clip(min=0)
     return worse
 
 
-def _daily_size(basket: Basket, at: int, today: int) -> float:
-    """That of its last year of moves. A guess counts too, ever less, for its first month."""
-    if not basket.can_shift[at] or basket.starts[at] > today:
+def _daily_size(basket: Basket, index: int, today: int) -> float:
+    """Return the RMS of a factor's last year of moves, blended with a guess in its first month."""
+    if not basket.can_shift[index] or basket.starts[index] > today:
         return 0.0
-    moves = basket.own_moves(at, basket.history.last_move(int(basket.numbers[at]), today), _YEAR)
-    closes = len(basket.own_moves(at, today, _MONTH))
-    guess = _GUESS if basket.factors[at].kind in ("price", "fx") else _OTHER_GUESS
+    moves = basket.own_moves(
+        index, basket.history.last_move(int(basket.numbers[index]), today), _YEAR
+    )
+    closes = len(basket.own_moves(index, today, _MONTH))
+    guess = _GUESS if basket.factors[index].kind in ("price", "fx") else _OTHER_GUESS
     moves, guessed = moves[moves != 0], _GUESS_DAYS * (1 - closes / _MONTH)
     if not len(moves):
         return guess if guessed else 0.0
     # In logs, or the guess would swamp the moves of a quiet price.
-    own, share = math.sqrt((moves * moves).mean()), guessed / (guessed + len(moves))
-    return float(own ** (1 - share) * guess**share)
+    measured, share = math.sqrt((moves * moves).mean()), guessed / (guessed + len(moves))
+    return float(measured ** (1 - share) * guess**share)
 
 
 @cache

@@ -30,7 +30,9 @@ _TOO_LARGE = "An exchange rate can't fall to zero. Give a smaller shock."
 
 
 class StressResult(NamedTuple):
-    """`pnl` is by member, and leaves out `stand_ins`, which are by the feed that lacks history.
+    """What a stress scenario does to a portfolio.
+
+    `pnl` is by member, and leaves out `stand_ins`, which are by the feed that lacks history.
 
     With no figure, `pnl` is None and the flags say why. `is_measured` is False if there is none
     though there should be, or if nothing but stand-ins went into it.
@@ -39,7 +41,7 @@ class StressResult(NamedTuple):
     pnl: Floats | None
     flags: list[str]
     stand_ins: Mapping[str, float] = {}
-    proxies: Mapping[str, str] = {}  # the lender of each symbol that borrowed its move
+    proxies: Mapping[str, str] = {}  # by symbol, the proxy whose move it took
     is_measured: bool = True
     unreached: Mapping[str, str] = {}  # by member, why a shock leaves some of its risk alone
     refusal: str = ""  # the cause and the cure, if a shock can't be applied
@@ -52,9 +54,10 @@ class StressResult(NamedTuple):
 
 
 class MemberOutcome(NamedTuple):
-    """`source` is empty for a member's own history, or else proxy:SYMBOL or stand_in.
+    """One member's part in a stress result.
 
-    `value` is the market value, or a future's notional. `move` is the P&L as a part of it.
+    `source` is empty for a member's own history, or else proxy:SYMBOL or stand_in. `value` is the
+    market value, or a future's notional. `move` is the P&L as a fraction of it.
     """
 
     member: str
@@ -67,36 +70,38 @@ class MemberOutcome(NamedTuple):
 def stressed(
     valued: ValuedHoldings, scenario: Scenario, sign: float, through: dt.date = dt.date.max
 ) -> StressResult:
-    """`sign` turns a P&L into a loss. A period that ends after `through` has no figure yet."""
+    """Apply a scenario of shocks or a past period. `sign` turns a P&L into a loss.
+
+    A period that ends after `through` has no figure yet.
+    """
     if not (period := scenario.period()):
         try:
             return _shocked(valued, scenario, sign)
         except ShockError as error:
             is_early = error.flags[0] == "no_history"
             return StressResult(None, error.flags, is_measured=is_early, refusal=str(error))
-    return (
-        replayed(valued, *period, sign)
-        if period[1] <= through
-        else StressResult(None, ["no_history"])
-    )
+    if period[1] > through:
+        return StressResult(None, ["no_history"])
+    return replayed(valued, *period, sign)
 
 
 def replayed(valued: ValuedHoldings, start: dt.date, end: dt.date, sign: float) -> StressResult:
+    """Apply the factors' moves between two past closes to today's positions."""
     basket, first, last = valued.basket, start.toordinal(), end.toordinal()
-    (missing,) = _lack_periods(valued, np.array([first]), np.array([last]))
+    (missing,) = _lacks_history(valued, np.array([first]), np.array([last]))
     is_still = (basket.history.last_closes(basket.numbers, last) <= first) & ~missing
-    lent = _proxies_used(valued, first, last, missing)
+    proxied = _proxies_used(valued, first, last, missing)
     still = {basket.factors[at].feed for at in np.flatnonzero(is_still & valued.in_use)}
-    still -= lent.keys()
+    still -= proxied.keys()
     (shifts,) = basket.between(start, end).shifts
     weekdays = int(weekdays_between(first, last))
-    return _valued(valued, shifts, missing, weekdays, sign, lent, flag_of("carried", still))
+    return _result(valued, shifts, missing, weekdays, sign, proxied, flag_of("carried", still))
 
 
 def worst_periods(
     valued: ValuedHoldings, sign: float, length: int, through: dt.date
 ) -> Iterator[tuple[dt.date, dt.date]]:
-    """Periods of `length` trading days, worst first, each but those that overlap a worse one.
+    """Yield periods of `length` trading days, worst first, but none that overlaps a worse one.
 
     A period is given by the closes from and to which it runs.
     """
@@ -107,7 +112,9 @@ def worst_periods(
     step = max(_CELLS // max(len(basket.factors), len(basket.columns), _PAYMENT_DATES), 1)
     parts = (days[at : at + step + length] for at in range(0, len(days) - length, step))
     stand_ins = cache(lambda weekdays: np.full(len(basket.factors), np.nan))
-    losses = np.concatenate([_losses(valued, part, length, sign, stand_ins) for part in parts])
+    losses = np.concatenate(
+        [_period_losses(valued, part, length, sign, stand_ins) for part in parts]
+    )
     is_taken = np.zeros(len(days), bool)
     for start in np.argsort(-losses, kind="stable").tolist():
         if not is_taken[start : start + length].any():
@@ -116,13 +123,14 @@ def worst_periods(
 
 
 def by_member(valued: ValuedHoldings, outcome: StressResult) -> list[MemberOutcome]:
-    """Their P&Ls add up to the total. A stand-in counts for the member whose price it is.
+    """Split a result into P&Ls that add up to its total.
 
-    That of an exchange rate, or of a feed that several members share, has a line of its own.
+    A stand-in counts for the member whose price it is. That of an exchange rate, or of a feed that
+    several members share, has a line of its own.
     """
     assert outcome.pnl is not None
     basket, members = valued.basket, {one.symbol: one for one in members_of(valued)}
-    made = dict(zip(basket.members, outcome.pnl.tolist(), strict=True))
+    pnls = dict(zip(basket.members, outcome.pnl.tolist(), strict=True))
     priced_by: dict[str, set[str]] = {}
     main_feed: dict[str, str] = {}  # such as an option's underlying, and not its volatility
     for column in basket.columns:
@@ -137,45 +145,48 @@ def by_member(valued: ValuedHoldings, outcome: StressResult) -> list[MemberOutco
     for symbol, pnl in outcome.stand_ins.items():
         holders = priced_by.get(symbol, set())
         name = min(holders) if len(holders) == 1 else symbol
-        made[name] = made.get(name, 0.0) + pnl
+        pnls[name] = pnls.get(name, 0.0) + pnl
         for member in {name, *holders}:
             if main_feed.get(member, symbol) == symbol:
                 sources[member] = "stand_in"
             else:
                 sources.setdefault(member, f"stand_in:{symbol}")
-    found = []
-    for name, pnl in made.items():
+    outcomes = []
+    for name, pnl in pnls.items():
         _, kind, _, value, exposure = members.get(name, (name, "", None, 0.0, 0.0))
         value = exposure if kind == "future" else value
         has_move = kind not in ("swap", "forward") and abs(value) > _LEAST_PREMIUM * abs(exposure)
         move = pnl / value + 0.0 if has_move else None
-        found.append(MemberOutcome(name, value, move, pnl + 0.0, sources.get(name, "")))
-    return found
+        outcomes.append(MemberOutcome(name, value, move, pnl + 0.0, sources.get(name, "")))
+    return outcomes
 
 
-def _losses(
+def _period_losses(
     valued: ValuedHoldings,
     days: np.ndarray,
     length: int,
     sign: float,
     stand_ins: Callable[[int], Floats],
 ) -> Floats:
-    """Of each period in these days. `stand_ins` has those known so far, by count of weekdays."""
+    """Return the loss of each period in these days.
+
+    `stand_ins` caches the stand-in losses by factor, for each count of weekdays.
+    """
     basket, starts, ends = valued.basket, days[:-length], days[length:]
-    missing, shifts = _lack_periods(valued, starts, ends), basket.scenarios(days, length).shifts
+    missing, shifts = _lacks_history(valued, starts, ends), basket.scenarios(days, length).shifts
     shifts[missing] = 0
     losses: Floats = sign * valued.pnl(Scenarios(basket.factors, shifts)).sum(axis=1)
     weekdays = np.asarray(weekdays_between(starts, ends))
     for count in np.unique(weekdays[missing.any(axis=1)]).tolist():
-        own, known = weekdays == count, stand_ins(count)
-        if len(new := np.flatnonzero(missing[own].any(axis=0) & np.isnan(known))):
+        periods, known = weekdays == count, stand_ins(count)
+        if len(new := np.flatnonzero(missing[periods].any(axis=0) & np.isnan(known))):
             known[new] = stress_losses(valued, new, count, sign)
-        losses[own] += missing[own] @ np.nan_to_num(known)
+        losses[periods] += missing[periods] @ np.nan_to_num(known)
     return losses
 
 
-def _lack_periods(valued: ValuedHoldings, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """Periods by factors: whether its past starts later, or it stands still for weeks on end.
+def _lacks_history(valued: ValuedHoldings, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Mark, as periods by factors, where a history starts later or stands still for weeks.
 
     That is judged at the positions' date or the period's end, so later closes change nothing.
     """
@@ -194,46 +205,48 @@ def _lack_periods(valued: ValuedHoldings, starts: np.ndarray, ends: np.ndarray) 
 def _proxies_used(
     valued: ValuedHoldings, first: int, last: int, is_left_out: np.ndarray
 ) -> dict[str, str]:
+    """Return, by symbol, the proxy whose moves it takes between two days."""
     basket, history = valued.basket, valued.basket.history
-    found = {
+    proxies = {
         basket.factors[at].symbol: history.series[span.number].symbol
         for at, span in basket.proxy_spans
         if span.first < last and first < span.last and not is_left_out[at]
     }
-    is_lent = (first < history.first[basket.numbers]) & valued.in_use & ~is_left_out
-    for factor in (basket.factors[at] for at in np.flatnonzero(is_lent).tolist()):
+    is_proxied = (first < history.first[basket.numbers]) & valued.in_use & ~is_left_out
+    for factor in (basket.factors[at] for at in np.flatnonzero(is_proxied).tolist()):
         if isinstance(bond := factor.implied_by, Bond) and bond.proxy:
-            found[factor.symbol] = bond.proxy.symbol
-    return found
+            proxies[factor.symbol] = bond.proxy.symbol
+    return proxies
 
 
 def _shocked(valued: ValuedHoldings, scenario: Scenario, sign: float) -> StressResult:
     basket, today = valued.basket, valued.date.toordinal()
     shocks = Shocks(scenario, basket.derived, today)
     shifts, is_shocked, absent = shocks.applied_to(valued)
-    missing, lent = np.zeros(len(shifts), bool), dict[str, str]()
+    missing, proxied = np.zeros(len(shifts), bool), dict[str, str]()
     flags = flag_of("not_held", absent) if is_shocked.any() else ["untouched"]
     if core_factors := shocks.core_factors() if scenario.others == "correlated" else []:
         expected, missing, first = expected_shifts(basket, core_factors, today)
         shifts = np.where(is_shocked, shifts, np.where(valued.in_use, expected, 0.0))
         missing &= valued.in_use & ~is_shocked
-        lent, flags = _proxies_used(valued, first, today, missing | is_shocked), []
+        proxied, flags = _proxies_used(valued, first, today, missing | is_shocked), []
     unreached = shocks.unreached(valued, bool(core_factors))
     flags += flag_of("unreached", unreached)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        outcome = _valued(valued, shifts, missing, SPAN, sign, lent, flags)
+        outcome = _result(valued, shifts, missing, SPAN, sign, proxied, flags)
     return outcome._replace(unreached=unreached)
 
 
-def _valued(
+def _result(
     valued: ValuedHoldings,
     shifts: Floats,
     missing: np.ndarray,
     weekdays: int,
     sign: float,
-    lent: dict[str, str],
+    proxied: dict[str, str],
     flags: list[str],
 ) -> StressResult:
+    """Revalue under one set of shifts, with stand-in losses for the factors that are `missing`."""
     basket, stand_ins = valued.basket, dict[str, float]()
     shifts = np.where(missing, 0.0, shifts)
     (pnl,) = valued.pnl(Scenarios(basket.factors, shifts[np.newaxis]))
@@ -249,7 +262,7 @@ def _valued(
             if loss:  # a price that has never moved has none
                 symbol = basket.factors[at].feed
                 stand_ins[symbol] = stand_ins.get(symbol, 0.0) + sign * loss
-    flags = [*flag_of("proxy", lent), *flag_of("stand_in", stand_ins), *flags]
+    flags = [*flag_of("proxy", proxied), *flag_of("stand_in", stand_ins), *flags]
     return StressResult(
-        pnl, flags, stand_ins, lent, not (stand_ins and missing[valued.in_use].all())
+        pnl, flags, stand_ins, proxied, not (stand_ins and missing[valued.in_use].all())
     )

@@ -28,19 +28,20 @@ class Booked(NamedTuple):
 
 
 def booked(firm: Firm, changes: Changes, date: dt.date, seen_on: dt.date) -> Booked:
-    """The firm, had these changes been made at the close of `date`, so that `seen_on` has them.
+    """Return the firm, had these changes been made at the close of `date`.
 
-    `seen_on` is the last day of the portfolio that is asked about, which may be earlier or later.
+    They are dated so that they are in effect on `seen_on`. That is the last day of the portfolio
+    that is asked about, which may be earlier or later than `date`.
     """
     dates = []
     for desk, lines in changes.items():
         # A later list would replace the trade, so the trade goes into that list.
         in_effect = _last_in_effect(firm, desk, seen_on)
-        lists = (one for one in firm.ledger.account(desk).lists if one <= in_effect)
+        lists = (listed for listed in firm.ledger.account(desk).lists if listed <= in_effect)
         day = max([min(date, seen_on), *lists])
         while True:
-            own = [_in_shares_of(firm.history, one, date, day) for one in lines]
-            tried = Firm(with_trade(firm, desk, day, own), firm.history)
+            adjusted = [_in_shares_of(firm.history, line, date, day) for line in lines]
+            tried = Firm(with_trade(firm, desk, day, adjusted), firm.history)
             if _last_in_effect(tried, desk, seen_on) >= day:
                 break
             day -= dt.timedelta(1)  # the desk has had no close since; within a week it counts
@@ -50,17 +51,17 @@ def booked(firm: Firm, changes: Changes, date: dt.date, seen_on: dt.date) -> Boo
 
 
 def with_trade(firm: Firm, desk: str, date: dt.date, changes: Sequence[Line]) -> Ledger:
-    """The ledger, had the desk also made these changes at the close of `date`.
+    """Return the ledger, had the desk also made these changes at the close of `date`.
 
     Quantities are booked as trades. An amount or a weight needs a list, and so does a date that has
     one, since a list includes its date's trades.
     """
     ledger = firm.ledger
     listed = ledger.account(desk).lists.get(date)
-    if not listed and all(one.unit == "quantity" for one in changes):
+    if not listed and all(change.unit == "quantity" for change in changes):
         return ledger.with_records(
-            Trade(desk, f"{_ID} {one.symbol}", date, one.symbol, one.size, one.terms)
-            for one in changes
+            Trade(desk, f"{_ID} {change.symbol}", date, change.symbol, change.size, change.terms)
+            for change in changes
         )
     listed = listed or _as_list(firm, desk, date)
     lines: dict[tuple[str, bool], Line] = {}
@@ -89,13 +90,14 @@ def _as_list(firm: Firm, desk: str, date: dt.date) -> PositionList:
 
 
 def _last_in_effect(firm: Firm, desk: str, date: dt.date) -> dt.date:
-    """The date of the desk's last list or trade that counts at this close."""
+    """Return the date of the desk's last list or trade that counts at this close."""
     dates = firm.ledger.account(desk).dates
     change = firm.last_change(desk, date) if dates else -1
     return dates[change] if change >= 0 else dt.date.min
 
 
 def _in_shares_of(history: History, line: Line, given_on: dt.date, date: dt.date) -> Line:
+    """Restate a quantity that was given on one date in the shares of another, across splits."""
     splits = history.splits(*sorted((given_on, date))) if line.unit == "quantity" else ()
     ratio = math.prod(ratio for _, symbol, ratio in splits if symbol == line.symbol)
     if math.isnan(ratio):

@@ -23,20 +23,23 @@ _SLIGHT = 0.05  # of a usual P&L; a smaller stand-in is not worth a shorter wind
 
 
 class StandIns(NamedTuple):
-    """As fractions, like the window's returns."""
+    """The stand-in losses of factors that lack history, as fractions like the window's returns."""
 
     factors: np.ndarray
     losses: Floats  # holders by factors, for a usual move
     scales: Floats  # days by factors: the P&L that a loss of 1 comes to; 0 where there is history
 
     def returns(self) -> Floats:
-        """Days by factors."""
+        """Return the stand-ins' returns, as days by factors."""
         returns: Floats = self.scales * self.losses.sum(axis=0)
         return returns
 
 
 class Window(NamedTuple):
-    """Each scenario is a day older than the positions. What that alone makes is kept apart."""
+    """The returns of today's positions in each past day's scenario.
+
+    Positions age by a day in each scenario. What that alone makes is kept apart, in `ageing`.
+    """
 
     days: np.ndarray
     members: Floats  # days by the basket's columns, for one unit of exposure
@@ -59,23 +62,23 @@ class Window(NamedTuple):
 
 
 def window_of(valued: ValuedHoldings, length: int, at_least: int, sign: float) -> Window:
-    """Up to `length` days. If there are fewer than `at_least`, stand-ins fill weekdays before them.
+    """Build a window of up to `length` days. `sign` turns a P&L into a loss.
 
-    `sign` turns a P&L into a loss.
+    If there are fewer than `at_least` days, stand-ins fill the weekdays before them.
     """
     weights = valued.exposures / valued.base
     (days, shifts, _), members, ageing = _past(valued, length, at_least)
-    if (lacking := at_least - len(members)) > 0:
-        earlier = np.arange(days[0] - 2 * lacking - 7, days[0])
-        days = np.concatenate((earlier[is_weekday(earlier)][-lacking:], days))
-        members, shifts = (np.pad(one, ((lacking, 0), (0, 0))) for one in (members, shifts))
+    if (padding := at_least - len(members)) > 0:
+        earlier = np.arange(days[0] - 2 * padding - 7, days[0])
+        days = np.concatenate((earlier[is_weekday(earlier)][-padding:], days))
+        members, shifts = (np.pad(table, ((padding, 0), (0, 0))) for table in (members, shifts))
     returns = np.einsum("ti,i->t", members, weights)
     flags = flag_of("proxy", valued.proxied_symbols(int(days[0])))
     window = Window(days[1:], members, weights, returns, ageing, shifts, None, flags)
     if not (missing := stand_in.missing_days(valued, days)):
         return window
     flags += (*flag_of("short_history", missing.young), *flag_of("halted", missing.halted))
-    return _filled(window, valued, missing.factors, missing.days, sign)
+    return _add_stand_ins(window, valued, missing.factors, missing.days, sign)
 
 
 def with_filtered(window: Window, valued: ValuedHoldings, length: int, sign: float) -> Window:
@@ -83,35 +86,42 @@ def with_filtered(window: Window, valued: ValuedHoldings, length: int, sign: flo
 
     They also serve an instrument so near to its end that no scenario moves it.
     """
-    basket, weights, known = valued.basket, window.weights, window.stand_ins
+    basket, weights, stand_ins = valued.basket, window.weights, window.stand_ins
     if not weights[basket.is_option].any() and window.returns.any():
         return window
-    if known:  # a real past, though shorter, shows how a volatility moves with its underlying
-        own_days = (known.scales[::-1] != 0).argmax(axis=0)
-        matters = known.losses.sum(axis=0) > _SLIGHT * window.returns.std()
-        length = int(own_days[matters & (own_days >= _ENOUGH_DAYS)].min(initial=length))
+    if stand_ins:  # a real past, though shorter, shows how a volatility moves with its underlying
+        real_days = (stand_ins.scales[::-1] != 0).argmax(axis=0)
+        matters = stand_ins.losses.sum(axis=0) > _SLIGHT * window.returns.std()
+        length = int(real_days[matters & (real_days >= _ENOUGH_DAYS)].min(initial=length))
     shifts = filtered_shifts(raw := window.shifts[-length:])
     linear = basket.linear_returns(Scenarios(basket.factors, shifts))
     members, _ = valued.aged_returns(shifts, linear)
     returns = np.einsum("ti,i->t", members, weights)
-    own = Window(window.days[-length:], members, weights, returns, window.ageing, shifts, None, [])
-    if known and (is_missing := known.scales[-length:] != 0).any():
-        factors = known.factors[is_short := is_missing.any(axis=0)]
-        now, usual = (np.square(one[-BACKTEST_DAYS:, factors]).sum(axis=0) for one in (shifts, raw))
-        stirred = np.sqrt(now / np.where(usual, usual, 1)).clip(min=1)
-        own = _filled(own, valued, factors, is_missing[:, is_short], sign, stirred)
-    return window._replace(filtered=own)
+    filtered = Window(
+        window.days[-length:], members, weights, returns, window.ageing, shifts, None, []
+    )
+    if stand_ins and (is_missing := stand_ins.scales[-length:] != 0).any():
+        factors = stand_ins.factors[is_short := is_missing.any(axis=0)]
+        now, usual = (
+            np.square(table[-BACKTEST_DAYS:, factors]).sum(axis=0) for table in (shifts, raw)
+        )
+        vol_ratio = np.sqrt(now / np.where(usual, usual, 1)).clip(min=1)
+        filtered = _add_stand_ins(
+            filtered, valued, factors, is_missing[:, is_short], sign, vol_ratio
+        )
+    return window._replace(filtered=filtered)
 
 
 def ageing_of(window: Window, valued: ValuedHoldings, horizon: int | None, sign: float) -> Ageing:
-    basket, own, horizon_carry = valued.basket, window.filtered or window, window.carry
+    """Return what the models need to know of the carry, and of the options' share of the risk."""
+    basket, scenarios, horizon_carry = valued.basket, window.filtered or window, window.carry
     if horizon:
         later = np.busday_offset(valued.date, horizon, "backward") - np.datetime64(valued.date)
         days = int(later.astype(int)) if np.all(is_weekday(window.days[-7:])) else horizon
         still = Scenarios(basket.factors, np.zeros((1, len(basket.factors))), days)
         horizon_carry = float(valued.returns(still)[0] @ window.weights)
-    share = _options_share(own, valued, own.weights, sign) if window.filtered else 0.0
-    return Ageing(window.carry, horizon_carry, share, sign * own.returns)
+    share = _options_share(scenarios, valued, scenarios.weights, sign) if window.filtered else 0.0
+    return Ageing(window.carry, horizon_carry, share, sign * scenarios.returns)
 
 
 def _options_share(window: Window, valued: ValuedHoldings, weights: Floats, sign: float) -> float:
@@ -119,15 +129,15 @@ def _options_share(window: Window, valued: ValuedHoldings, weights: Floats, sign
     return options_share(of_options, sign * window.returns)
 
 
-def _filled(
+def _add_stand_ins(
     window: Window,
     valued: ValuedHoldings,
     factors: np.ndarray,
     is_missing: np.ndarray,
     sign: float,
-    stirred: Floats | float = 1.0,
+    vol_ratio: Floats | float = 1.0,
 ) -> Window:
-    """With stand-ins for these factors. `stirred` is their volatility now, over the usual."""
+    """Add stand-ins for these factors. `vol_ratio` is their volatility now, over the usual."""
     basket, days = valued.basket, window.days
     weights = np.where(basket.moved_by(factors, mainly=True).any(axis=0), 0.0, window.weights)
     rest, share, bad_day = np.einsum("ti,i->t", window.members, weights), 0.0, np.zeros(0)
@@ -136,18 +146,21 @@ def _filled(
         bad_day = window.shifts[order[int(_BAD_DAY * len(order))]]
     if weights[basket.is_option].any():
         share = _options_share(window._replace(returns=rest), valued, weights, sign)
-    losses = stand_in.daily_losses(valued, factors, sign, stirred, bad_day) / valued.base
+    losses = stand_in.daily_losses(valued, factors, sign, vol_ratio, bad_day) / valued.base
     scales = stand_in.daily_scales(days, rest, losses.sum())[:, np.newaxis]
     if share:
         scales = scales + share * (stand_in.ranked_scales(days, rest, is_missing) - scales)
-    own = StandIns(factors, losses, is_missing * scales)
-    return window._replace(returns=window.returns + own.returns().sum(axis=1), stand_ins=own)
+    stand_ins = StandIns(factors, losses, is_missing * scales)
+    return window._replace(
+        returns=window.returns + stand_ins.returns().sum(axis=1), stand_ins=stand_ins
+    )
 
 
 def _past(valued: ValuedHoldings, length: int, at_least: int) -> tuple[PastDays, Floats, Floats]:
-    """As `Basket.past`, without weekends if only some members trade then and they are quieter.
+    """Return `Basket.past`, the returns by column, and the ageing.
 
-    Or a little bitcoin would give a book of stocks two still days a week, and lower its VaR.
+    Weekends are left out if only some members trade then, and they are quieter. Otherwise a little
+    bitcoin would give a book of stocks two still days a week, and lower its VaR.
     """
     basket = valued.basket
     past = basket.past(valued.date, length * 7 // 5 + 2 if basket.has_thin_weekends else length)
@@ -161,25 +174,31 @@ def _past(valued: ValuedHoldings, length: int, at_least: int) -> tuple[PastDays,
 
 
 def first_real_day(window: Window, valued: ValuedHoldings) -> int:
-    """The place from which to seek a stress year: where most of the exposure has a history.
+    """Return the index from which to seek a stress year: where most exposure has a history.
 
     If that is too late to take in 2007, the stand-ins go back so far.
     """
-    if not (own := window.stand_ins):
+    if not (stand_ins := window.stand_ins):
         return 0
     sizes = np.abs(window.weights)
-    lacking = (own.scales != 0) @ (valued.basket.moved_by(own.factors) @ sizes) > sizes.sum() / 2
-    first = int(np.append(lacking, False).argmin())
-    latest = min(int(window.days.searchsorted(_STRESS_SEARCH_FROM)), len(lacking) - BACKTEST_DAYS)
+    is_missing = (stand_ins.scales != 0) @ (
+        valued.basket.moved_by(stand_ins.factors) @ sizes
+    ) > sizes.sum() / 2
+    first = int(np.append(is_missing, False).argmin())
+    latest = min(
+        int(window.days.searchsorted(_STRESS_SEARCH_FROM)), len(is_missing) - BACKTEST_DAYS
+    )
     return max(min(first, latest), 0)
 
 
 def with_stand_ins(window: Window, valued: ValuedHoldings) -> Floats:
-    """For a model of the members: each stand-in joins the largest member that it is for."""
-    if not (own := window.stand_ins):
+    """Return the members' returns, with each stand-in added to the largest that it is for."""
+    if not (stand_ins := window.stand_ins):
         return window.members
     members, sizes = window.members.copy(), np.abs(window.weights)
-    for moved, returns in zip(valued.basket.moved_by(own.factors), own.returns().T, strict=True):
+    for moved, returns in zip(
+        valued.basket.moved_by(stand_ins.factors), stand_ins.returns().T, strict=True
+    ):
         column = (sizes * moved if sizes[moved].any() else sizes).argmax()
         members[:, column] += returns / window.weights[column]
     return members

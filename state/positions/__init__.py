@@ -1,1 +1,1 @@
-"""The ledger of positions: dated records, each with a key, and what they say that a desk holds."""
+"""The ledger of positions: dated records with keys. Start at records.py, then admission.py."""

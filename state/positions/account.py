@@ -1,4 +1,4 @@
-"""One portfolio's current records, in the orders that they are read in."""
+"""One portfolio's current records, with the indexes by which they are read."""
 
 import datetime as dt
 from bisect import bisect_right
@@ -33,7 +33,7 @@ _DEFINING_TERMS = ("underlying", "right", "strike", "expiry", "coupon", "maturit
 
 
 class Statement(NamedTuple):
-    """All that a portfolio's own lines have said of a symbol up to a date."""
+    """The terms that a portfolio's own lines have stated for a symbol, up to a date."""
 
     date: dt.date
     terms: Terms
@@ -50,7 +50,7 @@ class Membership(NamedTuple):
 
 
 class Account:
-    """It never changes. A ledger with other records has another account."""
+    """A portfolio's records by key. It is immutable, so every index is built once."""
 
     def __init__(self, name: str, records: Mapping[Key, Stored]) -> None:
         self.name, self.records = name, records
@@ -60,31 +60,31 @@ class Account:
 
     @cached_property
     def lists(self) -> dict[dt.date, PositionList]:
-        """In order of date."""
+        """The lists of positions, in order of date."""
         return dict(sorted((one.date or OPENING, one) for one in self._of_kind(PositionList)))
 
     @cached_property
     def trades(self) -> dict[dt.date, list[Trade]]:
-        """Those that are not cancelled, in order of date and id."""
-        found: dict[dt.date, list[Trade]] = {}
+        """The trades that are not cancelled, by date and in order of id."""
+        by_date: dict[dt.date, list[Trade]] = {}
         for trade in sorted(self._of_kind(Trade), key=attrgetter("date", "id")):
             if trade.quantity:
-                found.setdefault(trade.date, []).append(trade)
-        return found
+                by_date.setdefault(trade.date, []).append(trade)
+        return by_date
 
     @cached_property
     def cancelled(self) -> dict[str, list[Trade]]:
-        """By symbol, cancelled trades that state a term, on which other lines may have relied."""
-        found: dict[str, list[Trade]] = {}
+        """The cancelled trades that state a term, by symbol. Other lines may have relied on it."""
+        by_symbol: dict[str, list[Trade]] = {}
         stating = (one for one in self._of_kind(Trade) if not one.quantity and one.terms != BLANK)
         for trade in sorted(stating, key=attrgetter("date", "id")):
-            if all(trade.terms != one.terms for one in found.setdefault(trade.symbol, [])):
-                found[trade.symbol].append(trade)
-        return found
+            if all(trade.terms != one.terms for one in by_symbol.setdefault(trade.symbol, [])):
+                by_symbol[trade.symbol].append(trade)
+        return by_symbol
 
     @cached_property
     def dates(self) -> list[dt.date]:
-        """Those with a list or a trade."""
+        """The dates that have a list or a trade, in order."""
         return sorted(self.lists.keys() | self.trades.keys())
 
     @cached_property
@@ -93,12 +93,12 @@ class Account:
 
     @cached_property
     def profile(self) -> Profile | None:
-        found = self.records.get(Profile(self.name).key)
-        return found if isinstance(found, Profile) else None
+        record = self.records.get(Profile(self.name).key)
+        return record if isinstance(record, Profile) else None
 
     @cached_property
     def memberships(self) -> list[Membership]:
-        """A list that repeats its parent starts no new spell, and a blank `fx` keeps the last."""
+        """Its periods under parents. Repeating a parent starts none, and a blank `fx` is kept."""
         memberships: list[Membership] = []
         for move in sorted(self._of_kind(Parent), key=attrgetter("date")):
             date, fx = move.date or OPENING, move.fx
@@ -111,7 +111,7 @@ class Account:
         return memberships
 
     def membership_on(self, date: dt.date) -> Membership | None:
-        """`date.max` gives the one that has not ended."""
+        """Return the membership on a date. `date.max` gives the one that has not ended."""
         for membership in self.memberships:
             if membership.start <= date and (
                 date < membership.end or membership.end == dt.date.max
@@ -137,36 +137,37 @@ class Account:
 
     @cached_property
     def statements(self) -> dict[str, list[Statement]]:
-        """By symbol, in order of first mention: the first, and each one that says something new."""
-        found: dict[str, list[Statement]] = {}
+        """The statements by symbol, in order of first mention. A repeat adds none."""
+        by_symbol: dict[str, list[Statement]] = {}
         for date in self.dates:
             for trade in self.trades.get(date, ()):
-                _note(found, trade.symbol, date, trade.terms, is_list=False)
+                _add_statement(by_symbol, trade.symbol, date, trade.terms, is_list=False)
             for line in self.lists[date].lines if date in self.lists else ():
-                _note(found, line.symbol, date, line.terms, is_list=True)
-        return found
+                _add_statement(by_symbol, line.symbol, date, line.terms, is_list=True)
+        return by_symbol
 
     def statement_on(self, symbol: str, date: dt.date) -> Statement:
-        own = self.statements.get(symbol, ())
-        at = bisect_right(own, date, key=itemgetter(0))
-        return own[at - 1] if at else Statement(date, BLANK)
+        statements = self.statements.get(symbol, ())
+        at = bisect_right(statements, date, key=itemgetter(0))
+        return statements[at - 1] if at else Statement(date, BLANK)
 
     def last_named(self, symbol: str, date: dt.date) -> dt.date:
-        """Of a symbol that is held on a date: that of the last list, or of a later trade in it."""
-        lists, trades = self._naming[None], self._naming.get(symbol, [OPENING])
-        return max(own[bisect_right(own, date) - 1] for own in (lists, trades))
+        """Return the date of the last list up to a date, or of a later trade in the symbol."""
+        lists, trades = self._mention_dates[None], self._mention_dates.get(symbol, [OPENING])
+        return max(dates[bisect_right(dates, date) - 1] for dates in (lists, trades))
 
     @cached_property
-    def _naming(self) -> dict[str | None, list[dt.date]]:
-        found: dict[str | None, list[dt.date]] = {None: [OPENING, *self.lists]}
+    def _mention_dates(self) -> dict[str | None, list[dt.date]]:
+        """The dates of the trades in each symbol, and under None those of the lists."""
+        dates: dict[str | None, list[dt.date]] = {None: [OPENING, *self.lists]}
         for date, trades in self.trades.items():
             for trade in trades:
-                found.setdefault(trade.symbol, [OPENING]).append(date)
-        return found
+                dates.setdefault(trade.symbol, [OPENING]).append(date)
+        return dates
 
     @cached_property
     def latest_symbols(self) -> set[str]:
-        """What it holds after its last record, leaving splits aside."""
+        """The symbols that it holds after its last record, leaving splits aside."""
         since = next(reversed(self.lists), None)
         sizes = {} if since is None else {one.symbol: one.size for one in self.lists[since].lines}
         for date, trades in self.trades.items():
@@ -175,13 +176,17 @@ class Account:
         return {symbol for symbol, size in sizes.items() if size}
 
 
-def _note(
-    found: dict[str, list[Statement]], symbol: str, date: dt.date, terms: Terms, is_list: bool
+def _add_statement(
+    by_symbol: dict[str, list[Statement]], symbol: str, date: dt.date, terms: Terms, is_list: bool
 ) -> None:
-    if not (own := found.get(symbol)):
-        found[symbol] = [Statement(date, terms)]
+    """Merge a line's terms into the symbol's statements.
+
+    A trade that gives a defining term another value contradicts it, and a list settles it.
+    """
+    if not (statements := by_symbol.get(symbol)):
+        by_symbol[symbol] = [Statement(date, terms)]
         return
-    _, known, contradicted = own[-1]
+    _, known, contradicted = statements[-1]
     if terms is BLANK or (terms == known and not contradicted):
         return
     for name in (*_SIZING_TERMS, *(_DEFINING_TERMS if known.kind in REQUIRED_TERMS else ())):
@@ -190,5 +195,5 @@ def _note(
             contradicted = None
         elif None not in (old, new) and old != new and not is_list:
             contradicted = name
-    if (statement := Statement(date, terms.over(known), contradicted))[1:] != own[-1][1:]:
-        own.append(statement)
+    if (statement := Statement(date, terms.over(known), contradicted))[1:] != statements[-1][1:]:
+        statements.append(statement)

@@ -1,4 +1,4 @@
-"""A delivery taken into the ledger. Each input is understood, set aside, or refused."""
+"""Takes a delivery into the ledger. Each input is understood, set aside, or refused."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -18,7 +18,7 @@ from . import checks
 from .cash import filed
 from .draft import LedgerDraft, Refusal, RefusalError, Replacement, StoreFacts, Version
 from .ledger import Ledger
-from .lists import WEEK_AHEAD, ListIntake
+from .lists import IMPORTED, LAST_UNDATED, WEEK_AHEAD, ListIntake, digest_of
 from .records import (
     OPENING,
     CurveTerms,
@@ -26,6 +26,7 @@ from .records import (
     Delivery,
     Entry,
     FirstSettings,
+    GivenAs,
     Input,
     InstrumentTerms,
     ListWithdrawal,
@@ -39,12 +40,13 @@ from .records import (
     Trade,
 )
 from .trades import TradeIntake
-from .undated import IMPORTED, LAST_UNDATED, digest_of
 
 _PAYLOAD_BYTES = 1000
 
 
 class Admission(NamedTuple):
+    """The ledger after a delivery, with the versions that it added and what it must report."""
+
     ledger: Ledger
     versions: Sequence[Version] = ()
     replacements: Sequence[Replacement] = ()
@@ -53,7 +55,7 @@ class Admission(NamedTuple):
 
     @property
     def portfolios(self) -> set[str]:
-        """Those that have a new record."""
+        """The portfolios that have a new record."""
         named = {getattr(record, "portfolio", "") for record, _ in self.versions}
         return named & self.ledger.portfolios
 
@@ -68,19 +70,22 @@ class Admission(NamedTuple):
 
 
 def admit(ledger: Ledger, delivery: Delivery, facts: StoreFacts) -> Admission:
-    """Raises InputError for a bad file. A bad message is found by halving, and is rejected."""
+    """Take a delivery in. A bad file raises InputError, while a bad message is rejected.
+
+    If a check of the whole delivery fails, the message at fault is found by bisection.
+    """
     draft = LedgerDraft(ledger, delivery, facts)
     try:
         refused = _import(draft) if delivery.given_as == "imported" else _take(draft)
     except RefusalError as error:
         if delivery.is_all_or_nothing:
             raise
-        messages = [tuple(own) for _, own in groupby(delivery.entries, attrgetter("where"))]
+        messages = [tuple(message) for _, message in groupby(delivery.entries, attrgetter("where"))]
         if len(messages) < 2:
             refusals = (Refusal(one, error.cause, error.text) for one in delivery.entries[-1:])
             return Admission(ledger, rejects=list(map(_reject, refusals)))
         first, second = (
-            structs.replace(delivery, entries=tuple(entry for own in half for entry in own))
+            structs.replace(delivery, entries=tuple(entry for message in half for entry in message))
             for half in (messages[: len(messages) // 2], messages[len(messages) // 2 :])
         )
         done = admit(ledger, first, facts)
@@ -90,29 +95,31 @@ def admit(ledger: Ledger, delivery: Delivery, facts: StoreFacts) -> Admission:
 
 
 def check_alone(delivery: Delivery) -> None:
-    """Raises InputError for what is wrong with a delivery, whatever the ledger holds."""
+    """Raise InputError for what is wrong with a delivery, whatever the ledger holds."""
     entries = tuple(
         one
         for one in delivery.entries
         if not isinstance(one.record, ListWithdrawal | SettingsChange)
     )
-    given_as = "change" if delivery.given_as in ("change", "config") else "messages"
-    draft = LedgerDraft(
-        Ledger(), Delivery(entries, given_as, delivery.date), StoreFacts(today_in_utc())
-    )  # type: ignore[arg-type]
+    given_as: GivenAs = "change" if delivery.given_as in ("change", "config") else "messages"
+    alone = Delivery(entries, given_as, delivery.date)
+    draft = LedgerDraft(Ledger(), alone, StoreFacts(today_in_utc()))
     for entry, cause, text in _take(draft):
         if cause not in ("unknown_portfolio", checks.MISSING_TERM):
             raise InputError(f"{entry.where}: {text}")
 
 
 def _take(draft: LedgerDraft) -> list[Refusal]:
-    """The kinds of record that explain others go first. Each key's versions keep their order."""
-    entries = list(_news(draft))
+    """Take the entries, run the checks, and return the refusals.
+
+    The kinds of record that explain others go first. Each key's versions keep their order.
+    """
+    entries = list(_new_entries(draft))
     given = {entry.record.key for entry in entries}
     entries[:0] = (one.entry for one in draft.old.suspended if one.entry.record.key not in given)
     if draft.delivery.given_as == "rebuild":
-        _clear(draft, entries)
-    draft.take_each(entries, partial(_take_description, draft))
+        _clear_for_rebuild(draft, entries)
+    draft.take_each(entries, partial(_take_reference_data, draft))
     checks.check_sides(draft, entries)
     ListIntake(draft, entries).take_all()
     checks.check_tree(draft)
@@ -128,8 +135,8 @@ def _take(draft: LedgerDraft) -> list[Refusal]:
 
 
 def _import(draft: LedgerDraft) -> list[Refusal]:
-    """What has come since the earlier release stopped is newer, and stands."""
-    for record, where, _ in map(structs.astuple, _news(draft)):
+    """Take an earlier release's records, except where a newer version has come since."""
+    for record, where, _ in map(structs.astuple, _new_entries(draft)):
         if isinstance(record, FirstSettings) or not draft.old.get(record.key):
             draft.put(record, where)
         receipt = Receipt(record.key[1], LAST_UNDATED, IMPORTED)
@@ -138,8 +145,8 @@ def _import(draft: LedgerDraft) -> list[Refusal]:
     return []
 
 
-def _news(draft: LedgerDraft) -> Iterator[Entry]:
-    """The entries under today's names. Of a server's settings, only those that have changed."""
+def _new_entries(draft: LedgerDraft) -> Iterator[Entry]:
+    """Yield the entries under today's symbols, without settings that have not changed."""
     names = draft.facts.new_names
     for record, where, sided in map(structs.astuple, draft.delivery.entries):
         if draft.delivery.given_as == "settings" and not isinstance(record, FirstSettings):
@@ -148,29 +155,31 @@ def _news(draft: LedgerDraft) -> Iterator[Entry]:
             draft.put(receipt, where)
             if known == receipt or (not known and _was_imported(draft, record)):
                 continue
-        yield Entry(_filed(record.renamed(names) if names else record), where, sided)
+        yield Entry(_with_cash_names(record.renamed(names) if names else record), where, sided)
 
 
 def _was_imported(draft: LedgerDraft, record: Input) -> bool:
-    """An earlier release has taken this list from the settings, and may since have replaced it."""
+    """Whether an earlier release took this list from the settings, and may have replaced it."""
     receipt = Receipt(record.key[1], LAST_UNDATED, IMPORTED)
     is_known = isinstance(record, PositionList) and draft.old.get(record.key)
     return bool(is_known) and draft.old.get(receipt.key) == receipt
 
 
-def _filed(record: Input) -> Input:
+def _with_cash_names(record: Input) -> Input:
     if isinstance(record, Trade):
         symbol, terms = filed(record.symbol, record.terms)
         return structs.replace(record, symbol=symbol, terms=terms)
     if isinstance(record, PositionList):
-        named = ((one, *filed(one.symbol, one.terms)) for one in record.lines)
-        lines = tuple(structs.replace(one, symbol=name, terms=said) for one, name, said in named)
+        named = ((line, *filed(line.symbol, line.terms)) for line in record.lines)
+        lines = tuple(
+            structs.replace(line, symbol=name, terms=stated) for line, name, stated in named
+        )
         return structs.replace(record, lines=lines)
     return record
 
 
-def _clear(draft: LedgerDraft, entries: Sequence[Entry]) -> None:
-    """What a rebuild gives of a portfolio's lists, parents or settings is all that it has."""
+def _clear_for_rebuild(draft: LedgerDraft, entries: Sequence[Entry]) -> None:
+    """Remove the lists, parents or settings that a rebuild gives anew for a portfolio."""
     kinds = {PositionList: "list", Parent: "parent", FirstSettings: "change"}
     records = [one.record for one in entries]
     given = {(kinds[type(one)], one.key[1]) for one in records if type(one) in kinds}
@@ -182,8 +191,8 @@ def _clear(draft: LedgerDraft, entries: Sequence[Entry]) -> None:
                 draft.put(Removal(key), "rebuild")
 
 
-def _take_description(draft: LedgerDraft, entry: Entry) -> None:
-    """Take an entry that gives no position. A blank in it keeps what was said before."""
+def _take_reference_data(draft: LedgerDraft, entry: Entry) -> None:
+    """Take an entry that gives no position. A blank in it keeps what was stated before."""
     record, where = entry.record, entry.where
     match record, draft.get(record.key):
         case InstrumentTerms(), InstrumentTerms(terms=known):
@@ -200,7 +209,7 @@ def _take_description(draft: LedgerDraft, entry: Entry) -> None:
             draft.check_date(date, WEEK_AHEAD, where)
             draft.put(known if isinstance(known, DayEnd) and known.date > date else record, where)
         case FirstSettings(), _:
-            _set_first(draft, record, where)
+            _take_first_settings(draft, record, where)
         case SettingsChange(), known:
             fields = (known.settings if isinstance(known, SettingsChange) else {}) | record.settings
             try:
@@ -229,8 +238,8 @@ def _revised_profile(draft: LedgerDraft, new: Profile, old: Profile, where: str)
     return Profile(old.portfolio, new.currency or old.currency, new.fx or old.fx)
 
 
-def _set_first(draft: LedgerDraft, record: FirstSettings, where: str) -> None:
-    """A portfolio that has started keeps its settings. It may be given any that it has had."""
+def _take_first_settings(draft: LedgerDraft, record: FirstSettings, where: str) -> None:
+    """Set a new portfolio's settings. One that has started may only be given any it has had."""
     name = record.portfolio
     try:
         given = msgspec.convert(record.settings, BookSettings)
@@ -251,26 +260,26 @@ def _set_first(draft: LedgerDraft, record: FirstSettings, where: str) -> None:
 
 
 def _start_portfolios(draft: LedgerDraft) -> None:
-    """A new portfolio keeps the settings that are the usual ones when it starts.
+    """Give each new portfolio the default settings of the moment, which it then keeps.
 
     One that has rows but no settings is of an earlier release, and is yet to be imported.
     """
-    ledger, usual = draft.ledger, Settings().portfolio_book.resolved().as_plain()
+    ledger, defaults = draft.ledger, Settings().portfolio_book.resolved().as_plain()
     if isinstance(stated := ledger.get(FirstSettings("", {}).key), FirstSettings):
-        usual = stated.settings
+        defaults = stated.settings
     for name in sorted(ledger.portfolios - draft.facts.last_days.keys()):
         if not ledger.account(name).timeline:
-            draft.put(FirstSettings(name, usual), "the settings")
+            draft.put(FirstSettings(name, defaults), "the settings")
 
 
 def _reject(refusal: Refusal) -> Reject:
-    (record, where, _), cause, text = structs.astuple(refusal.entry), refusal.cause, refusal.text
+    record, where = refusal.entry.record, refusal.entry.where
     date = getattr(record, "date", None)
     return Reject(
         source=where,
         symbol=record.key[1] or None,
         date=None if date == OPENING else date,
-        cause=cause,
-        message=text,
+        cause=refusal.cause,
+        message=refusal.text,
         payload=msgspec.json.encode(record)[:_PAYLOAD_BYTES].decode(errors="ignore"),
     )

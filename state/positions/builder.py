@@ -1,4 +1,4 @@
-"""Instruments from their terms, with the market's usual ones in place of blanks."""
+"""Builds instruments from their terms, with the market's conventions in place of blanks."""
 
 import datetime as dt
 from collections.abc import Collection, Iterator
@@ -34,14 +34,18 @@ from .terms import major_currency
 
 
 class Listing(NamedTuple):
-    """Each doubt gives its cause and its cure. One about a quantity leaves an amount alone."""
+    """The contract that a desk's line stands for, and any doubts about it.
+
+    Each doubt is a message with its cause and its cure. One about a quantity doesn't affect a line
+    that gives an amount.
+    """
 
     contract: Contract
     currency_doubt: str | None = None  # by the desk's own lines, the record or the price file
     blank_doubt: str | None = None  # by another desk's line
     quantity_doubt: str | None = None
     unconverted: str | None = None  # its currency, if it has no rate and the desk's is not known
-    terms_error: str | None = None  # a term without which it is only worth its own closes
+    terms_error: str | None = None  # names a missing term; it is then held at its own closes
 
     def doubt(self, is_quantity: bool) -> str | None:
         instrument = self.contract.instrument
@@ -56,7 +60,7 @@ class Listing(NamedTuple):
 
 
 class Builder:
-    """`priced` has the symbols with closes, and `quoted` is the currency of a symbol's closes."""
+    """Builds the instrument of a desk's line. `priced` has the symbols with closes."""
 
     def __init__(self, ledger: Ledger, currencies: Currencies, priced: Collection[str]) -> None:
         self._ledger, self._currencies, self._priced = ledger, currencies, priced
@@ -65,7 +69,7 @@ class Builder:
     def listing(
         self, desk: str, symbol: str, terms: Terms, date: dt.date, quoted: str | None
     ) -> Listing:
-        """It is still in the instrument's own currency."""
+        """Build it in its own currency, with no FX rate. `quoted` is its closes' currency."""
         currency = terms.currency or major_currency(quoted or "") or self._currencies.of(desk, date)
         term = missing_term(terms, symbol in self._priced)
         if terms.kind in REQUIRED_TERMS and (term or not (terms.curve or currency)):
@@ -75,46 +79,45 @@ class Builder:
             case "cash":
                 return Listing(Contract(Cash(symbol)))
             case "bond" | "swap":
-                built = self._with_legs(symbol, terms, currency)
+                built = self._bond_or_swap(symbol, terms, currency)
                 if isinstance(built, Bond) and built.has_closes and terms.proxy not in (None, NONE):
-                    built = structs.replace(
-                        built, proxy=self._spread(desk, terms.proxy or "", date)
-                    )
+                    proxy = self._spread(desk, terms.proxy or "", date)
+                    built = structs.replace(built, proxy=proxy)
                 return Listing(Contract(built))
             case "forward" | "option":
-                theirs = self._terms(desk, beneath := terms.underlying or "", date)
-                underlying = self._priced_as(desk, beneath, theirs, date)
-                option = self._for_delivery(symbol, terms, currency, underlying)
-                return Listing(Contract(option), **_doubts(option, terms, theirs, currency))
-        return Listing(Contract(self._priced_as(desk, symbol, terms, date)))
+                its_terms = self._ledger.desk_terms(desk, name := terms.underlying or "", date)
+                underlying = self._stock_or_future(desk, name, its_terms, date)
+                option = self._forward_or_option(symbol, terms, currency, underlying)
+                return Listing(Contract(option), **_doubts(option, terms, its_terms, currency))
+        return Listing(Contract(self._stock_or_future(desk, symbol, terms, date)))
 
     def with_underlyings(self, desk: str, terms: Terms, date: dt.date, quoted: str | None) -> Terms:
-        """A forward or an option is in its underlying's currency, and has its dividend yield."""
+        """Fill a forward's or option's currency, fx and dividend yield in from its underlying."""
         symbol = terms.underlying or ""
-        theirs, pair = self._terms(desk, symbol, date), pair_of(symbol)
-        usual = Terms(dividend_yield=theirs.dividend_yield, currency=theirs.currency, fx=theirs.fx)
+        underlying, pair = self._ledger.desk_terms(desk, symbol, date), pair_of(symbol)
+        inherited = Terms(
+            dividend_yield=underlying.dividend_yield, currency=underlying.currency, fx=underlying.fx
+        )
         if pair:
             is_foreign = pair[0] == self._currencies.of(desk, date)
-            usual = Terms(currency=pair[1], fx=f"1/{symbol}" if is_foreign else None)
-        if terms.currency not in (None, usual.currency):
-            usual = structs.replace(usual, fx=None)
-        in_pence = quoted == PENCE or (theirs.currency, theirs.multiplier) == ("GBP", 0.01)
-        if in_pence and not terms.currency and (terms.multiplier or theirs.kind != "future"):
+            inherited = Terms(currency=pair[1], fx=f"1/{symbol}" if is_foreign else None)
+        if terms.currency not in (None, inherited.currency):
+            inherited = structs.replace(inherited, fx=None)
+        in_pence = quoted == PENCE or (underlying.currency, underlying.multiplier) == ("GBP", 0.01)
+        if in_pence and not terms.currency and (terms.multiplier or underlying.kind != "future"):
             terms = structs.replace(terms, multiplier=(terms.multiplier or 1) / 100)
-        return terms.over(usual)
-
-    def _terms(self, desk: str, symbol: str, date: dt.date) -> Terms:
-        said = self._ledger.account(desk).statement_on(symbol, date).terms
-        return said.over(self._ledger.terms_on(symbol, date))
+        return terms.over(inherited)
 
     def _spread(self, desk: str, symbol: str, date: dt.date) -> Factor:
-        """That of a bond with closes, or else the symbol's own closes as a series of spreads."""
-        terms = structs.replace(self._terms(desk, symbol, date), proxy=None)
+        """Return the spread of a bond with closes, or else the symbol as a series of spreads."""
+        terms = structs.replace(self._ledger.desk_terms(desk, symbol, date), proxy=None)
         built = terms.kind == "bond" and self.listing(desk, symbol, terms, date, None).contract[0]
         return next(iter(getattr(built, "spread", ())), Factor(symbol, "spread"))
 
-    def _priced_as(self, desk: str, symbol: str, terms: Terms, date: dt.date) -> Stock | Future:
-        proxy = (terms.proxy,) if terms.proxy and terms.proxy != NONE else ()
+    def _stock_or_future(
+        self, desk: str, symbol: str, terms: Terms, date: dt.date
+    ) -> Stock | Future:
+        proxy = _proxies(terms.proxy)
         if terms.kind != "future":
             return Stock(symbol, Factor(symbol, "price", proxy), terms.multiplier or 1.0)
         chain = () if terms.underlying else self._earlier_contracts(desk, symbol, terms, date)
@@ -124,16 +127,16 @@ class Builder:
     def _earlier_contracts(
         self, desk: str, symbol: str, terms: Terms, date: dt.date
     ) -> tuple[str, ...]:
-        """The others of its chain that expire before it or don't say, the nearest first."""
-        chain, found = terms.chain or "", []
+        """Return the rest of a future's chain but those that expire later, the nearest first."""
+        chain, earlier = terms.chain or "", []
         for other in {*self.chains.get(chain, ()), *self.own_chains(desk).get(chain, ())}:
-            theirs = self._terms(desk, other, date)
-            is_later = theirs.expiry and terms.expiry and theirs.expiry > terms.expiry
-            if other != symbol and theirs.chain == chain and not is_later:
-                found.append((theirs.expiry or dt.date.min, other))
-        return tuple(other for _, other in sorted(found, reverse=True))
+            its_terms = self._ledger.desk_terms(desk, other, date)
+            is_later = its_terms.expiry and terms.expiry and its_terms.expiry > terms.expiry
+            if other != symbol and its_terms.chain == chain and not is_later:
+                earlier.append((its_terms.expiry or dt.date.min, other))
+        return tuple(other for _, other in sorted(earlier, reverse=True))
 
-    def _with_legs(self, symbol: str, terms: Terms, currency: str | None) -> Bond | Swap:
+    def _bond_or_swap(self, symbol: str, terms: Terms, currency: str | None) -> Bond | Swap:
         """It must have all its terms, and a curve or a `currency`."""
         usual = CONVENTIONS.get(currency or terms.curve or "", Conventions())
         curve, multiplier = self._curve(terms.curve or currency), terms.multiplier or 1.0
@@ -150,29 +153,21 @@ class Builder:
             dates = _schedule(terms, usual, frequency, terms.day_count or "ACT/ACT", False)
             leg = Leg(dates, terms.coupon, repays=True)
             return Bond(symbol, (leg,), curve, None, multiplier, symbol in self._priced)
-        fixed, floating = (
-            _schedule(terms, usual, frequency, day_count, True)
-            for frequency, day_count in (
-                (
-                    terms.frequency or usual.fixed_frequency,
-                    terms.day_count or usual.fixed_day_count,
-                ),
-                (
-                    terms.float_frequency or usual.float_frequency,
-                    terms.float_day_count or usual.float_day_count,
-                ),
-            )
-        )
+        frequency = terms.frequency or usual.fixed_frequency
+        fixed = _schedule(terms, usual, frequency, terms.day_count or usual.fixed_day_count, True)
+        frequency = terms.float_frequency or usual.float_frequency
+        day_count = terms.float_day_count or usual.float_day_count
+        floating = _schedule(terms, usual, frequency, day_count, True)
         legs = (
             Leg(fixed, terms.coupon),
             Leg(floating, terms.spread or 0.0, -1.0, True, terms.fixing),
         )
         return Swap(symbol, legs, curve, float_curve, multiplier)
 
-    def _for_delivery(
+    def _forward_or_option(
         self, symbol: str, terms: Terms, currency: str | None, underlying: Stock | Future
     ) -> Forward | Option:
-        """As `_with_legs`. `underlying` is the instrument that its underlying symbol would be."""
+        """It must have all its required terms. `underlying` is built from its own terms."""
         assert terms.strike
         assert terms.expiry
         price, pair = underlying.price, pair_of(underlying.symbol)
@@ -201,7 +196,7 @@ class Builder:
         return nodes if nodes and nodes[0].kind == "volatility" else (Factor(name, "volatility"),)
 
     def _find_curve(self, name: str | None) -> Curve | None:
-        """One that is not declared, or has no quote yet, gets a single node that never has any."""
+        """Build a curve. One that is undeclared or unquoted gets one node that has no closes."""
         if name is None or name == NONE:
             return None
         nodes, declared = self._families.get(name, ()), self._ledger.curves.get(name)
@@ -215,45 +210,49 @@ class Builder:
 
     @cached_property
     def chains(self) -> dict[str, set[str]]:
-        said = self._ledger.instruments.items()
-        return _by_chain((symbol, terms) for symbol, own in said for _, terms in own)
+        recorded = self._ledger.instruments.items()
+        return _by_chain((symbol, terms) for symbol, versions in recorded for _, terms in versions)
 
     def _find_own_chains(self, desk: str) -> dict[str, set[str]]:
-        said = self._ledger.account(desk).statements.items()
-        return _by_chain((symbol, one.terms) for symbol, own in said for one in own)
+        stated = self._ledger.account(desk).statements.items()
+        return _by_chain((symbol, one.terms) for symbol, statements in stated for one in statements)
 
 
 def at_price(
     symbol: str, kind: str | None, multiplier: float | None, proxy: str | None
 ) -> PriceOnly:
-    """A bond's closes are per 100 of its face."""
-    price = Factor(symbol, "price", (proxy,) if proxy and proxy != NONE else ())
+    """Build an instrument that is held at its price. A bond's closes are per 100 of its face."""
+    price = Factor(symbol, "price", _proxies(proxy))
     size = (multiplier or 1.0) / (100 if kind == "bond" else 1)
     return PriceOnly(symbol, price, size, kind or "")
+
+
+def _proxies(proxy: str | None) -> tuple[str, ...]:
+    return (proxy,) if proxy and proxy != NONE else ()
 
 
 def _doubts(
     instrument: Instrument, terms: Terms, underlying: Terms, currency: str | None
 ) -> dict[str, str]:
-    """About a forward or an option, by what is known of its underlying."""
+    """Check a forward or an option against its underlying. Return fields for its `Listing`."""
     name, pair = f"The {terms.kind} {instrument.symbol}", pair_of(terms.underlying or "")
     if underlying.kind in REQUIRED_TERMS:
         cause = f"{name} is on the {underlying.kind} {terms.underlying}, and can't be valued."
         return {"blank_doubt": f"{cause} Leave out its underlying, and send closes of its own."}
-    if (own := pair[1] if pair else underlying.currency) and own != currency:
-        cause = f"{name} is in {currency}, but the price of {terms.underlying} is in {own}."
-        return {"currency_doubt": f"{cause} Give it the currency {own}."}
+    if (quoted_in := pair[1] if pair else underlying.currency) and quoted_in != currency:
+        cause = f"{name} is in {currency}, but the price of {terms.underlying} is in {quoted_in}."
+        return {"currency_doubt": f"{cause} Give it the currency {quoted_in}."}
     if underlying.kind == "future" and not (terms.multiplier or underlying.multiplier):
         return {"quantity_doubt": f"{name} has no multiplier, and nor has its future. State it."}
     return {}
 
 
-def _by_chain(said: Iterator[tuple[str, Terms]]) -> dict[str, set[str]]:
-    found: dict[str, set[str]] = {}
-    for symbol, terms in said:
+def _by_chain(stated: Iterator[tuple[str, Terms]]) -> dict[str, set[str]]:
+    chains: dict[str, set[str]] = {}
+    for symbol, terms in stated:
         if terms.chain:
-            found.setdefault(terms.chain, set()).add(symbol)
-    return found
+            chains.setdefault(terms.chain, set()).add(symbol)
+    return chains
 
 
 def _schedule(

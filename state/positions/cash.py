@@ -22,11 +22,11 @@ def is_cash_name(symbol: str, currency: str | None = None) -> bool:
 
 
 def filed(symbol: str, terms: Terms) -> tuple[str, Terms]:
-    """The name and terms under which the ledger keeps a line, so that currencies stay apart."""
-    if terms.kind not in (None, "cash") or not (found := CASH_NAME.fullmatch(symbol)):
+    """Return the name and terms under which the ledger keeps a line, so currencies stay apart."""
+    if terms.kind not in (None, "cash") or not (match := CASH_NAME.fullmatch(symbol)):
         return symbol, terms
-    if found[1]:
-        return symbol, structs.replace(terms, currency=terms.currency or found[1].upper())
+    if match[1]:
+        return symbol, structs.replace(terms, currency=terms.currency or match[1].upper())
     if terms.currency:
         return f"CASH.{terms.currency}", structs.replace(terms, ticker=symbol)
     return symbol, terms

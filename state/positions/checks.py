@@ -15,25 +15,27 @@ from .kinds import REQUIRED_TERMS
 from .ledger import Ledger
 from .listings import Listings, mixed_currencies
 from .missing_terms import lacks_term, missing_term
-from .records import BLANK, Entry, Input, InstrumentTerms, Parent, PositionList, Quotation, Trade
+from .records import Entry, Input, InstrumentTerms, Parent, PositionList, Quotation, Trade
 
 MOST_POSITIONS, MOST_PORTFOLIOS, MOST_LEVELS = 200_000, 5_000, 50
-"""In one tree of portfolios."""
+"""The largest size of one tree of portfolios."""
 MISSING_TERM = "missing_term"
 
 
 def check_tree(draft: LedgerDraft) -> None:
-    """Comes first, as everything else walks the tree."""
+    """Refuse a cycle, or a tree that is too large. It comes first, as the rest walk the tree."""
     ledger, moves = draft.ledger, [one for one in draft.versions if one.record.key[0] == "parent"]
     memberships = {
         name: account.memberships
         for name, account in ledger.accounts.items()
         if account.memberships
     }
-    if all(own == draft.old.account(name).memberships for name, own in memberships.items()):
+    if all(periods == draft.old.account(name).memberships for name, periods in memberships.items()):
         return
     places = {one.record.key[1]: one.where for one in moves}
-    for date in sorted({membership.start for own in memberships.values() for membership in own}):
+    for date in sorted(
+        {membership.start for periods in memberships.values() for membership in periods}
+    ):
         below: dict[str, int] = {}
         for name in memberships:
             path = [name]
@@ -59,11 +61,13 @@ def check_tree(draft: LedgerDraft) -> None:
 
 
 def check_portfolios(draft: LedgerDraft) -> None:
-    """Their names, units and sizes, and that their models can take them."""
+    """Check the names, units and sizes of the portfolios touched, and their models' limits."""
     ledger, touched = draft.ledger, dict[str, str]()
     for record, where in draft.versions:
         if (name := getattr(record, "portfolio", "")) and name not in touched:
-            touched |= {one: where for one in _up_from(ledger, name) if one not in touched}
+            touched |= {
+                one: where for one in _self_and_ancestors(ledger, name) if one not in touched
+            }
     sizes = cache(lambda name: len(ledger.account(name).latest_symbols))
     check_models = cache(_check_models)
     names = ledger.portfolios
@@ -91,8 +95,7 @@ def check_portfolios(draft: LedgerDraft) -> None:
             try:
                 check_models(msgspec.json.encode(timeline), max(len(symbols), 1))
             except InputError as error:
-                cure = str(error).replace("--models", "--portfolio-models")
-                raise RefusalError(where, f"Portfolio {name!r}: {cure}", "bad_change") from None
+                raise RefusalError(where, f"Portfolio {name!r}: {error}", "bad_change") from None
 
 
 def check_currencies(draft: LedgerDraft) -> None:
@@ -103,8 +106,10 @@ def check_currencies(draft: LedgerDraft) -> None:
         listing = listings.of(name, symbol, dt.date.max)
         if listing.currency_doubt:
             raise RefusalError(where, listing.currency_doubt)
-        if (own := listing.unconverted) and own != (home := unconverted.setdefault(name, own)):
-            raise RefusalError(where, mixed_currencies(name, symbol, own, home))
+        if (currency := listing.unconverted) and currency != (
+            home := unconverted.setdefault(name, currency)
+        ):
+            raise RefusalError(where, mixed_currencies(name, symbol, currency, home))
         _check_late_multiplier(draft, name, symbol, where)
         if words := _other_multiplier(ledger, name, symbol):
             draft.warnings.append(f"{where}: {words}")
@@ -115,11 +120,14 @@ def check_currencies(draft: LedgerDraft) -> None:
 
 
 def check_sides(draft: LedgerDraft, entries: Iterable[Entry]) -> None:
-    """A file's reader refuses this too, but knows only the kinds that come with the file."""
+    """Refuse a swap that is given as a buy or a sell.
+
+    A file's reader refuses this too, but knows only the kinds that come with the file.
+    """
     for entry in entries:
         for symbol in entry.sided:
-            said = draft.old.account(entry.record.key[1]).statement_on(symbol, dt.date.max).terms
-            if (said.kind or draft.ledger.terms_on(symbol, dt.date.max).kind) == "swap":
+            stated = draft.old.account(entry.record.key[1]).statement_on(symbol, dt.date.max).terms
+            if (stated.kind or draft.ledger.terms_on(symbol, dt.date.max).kind) == "swap":
                 text = f"{symbol} is a swap, and buy or sell doesn't say which leg it pays."
                 raise RefusalError(entry.where, f"{text} Write pay or receive, for the fixed rate.")
 
@@ -129,24 +137,10 @@ def check_terms(draft: LedgerDraft) -> None:
 
     A message is reported but kept, as its closes or the rest of its terms may be on their way.
     """
-    ledger, assets, given = draft.ledger, draft.facts.assets, dict[tuple[str, str], Version]()
-    for version in draft.versions:
-        record = version.record
-        if isinstance(record, InstrumentTerms):
-            holders = (one for one in ledger.accounts.values() if record.symbol in one.statements)
-            given |= {
-                (name, record.symbol): version for name in [one.name for one in holders] or [""]
-            }
-        elif isinstance(record, Trade | PositionList):
-            lines = [record] if isinstance(record, Trade) else record.lines
-            named = (
-                one.symbol for one in lines if one.terms.kind or one.symbol in ledger.instruments
-            )
-            given |= {(record.portfolio, symbol): version for symbol in named}
+    ledger, assets = draft.ledger, draft.facts.assets
     listings, reported = Listings(ledger, assets), {}
-    for (desk, symbol), (record, where) in given.items():
-        said = ledger.account(desk).statement_on(symbol, dt.date.max).terms if desk else BLANK
-        terms = said.over(ledger.terms_on(symbol, dt.date.max))
+    for (desk, symbol), (record, where) in _lines_with_new_terms(draft).items():
+        terms = ledger.desk_terms(desk, symbol, dt.date.max)
         if terms.kind not in REQUIRED_TERMS or symbol in assets:
             continue
         stated = [getattr(terms, name) is not None for name in REQUIRED_TERMS[terms.kind]]
@@ -162,50 +156,68 @@ def check_terms(draft: LedgerDraft) -> None:
     draft.refused += reported.values()
 
 
+def _lines_with_new_terms(draft: LedgerDraft) -> dict[tuple[str, str], Version]:
+    """Map each desk and symbol to its last new version. The desk is empty if none holds it."""
+    ledger, given = draft.ledger, dict[tuple[str, str], Version]()
+    for version in draft.versions:
+        record = version.record
+        if isinstance(record, InstrumentTerms):
+            desks = [a.name for a in ledger.accounts.values() if record.symbol in a.statements]
+            given |= {(desk, record.symbol): version for desk in desks or [""]}
+        elif isinstance(record, Trade | PositionList):
+            for line in [record] if isinstance(record, Trade) else record.lines:
+                if line.terms.kind or line.symbol in ledger.instruments:
+                    given[record.portfolio, line.symbol] = version
+    return given
+
+
 def _other_multiplier(ledger: Ledger, desk: str, symbol: str) -> str | None:
     recorded = ledger.terms_on(symbol, dt.date.max).multiplier
-    own = recorded and ledger.account(desk).statement_on(symbol, dt.date.max).terms.multiplier
-    if not own or own == recorded:
+    stated = recorded and ledger.account(desk).statement_on(symbol, dt.date.max).terms.multiplier
+    if not stated or stated == recorded:
         return None
     return (
-        f"{desk} gives {symbol} a multiplier of {own:g}, which is used for it. The instrument's "
+        f"{desk} gives {symbol} a multiplier of {stated:g}, which is used for it. The instrument's "
         f"record has {recorded:g}. Correct the one that is wrong."
     )
 
 
 def _check_late_multiplier(draft: LedgerDraft, desk: str, symbol: str, where: str) -> None:
-    """A term holds from its own date. Earlier lines that are stored stand, with a warning."""
-    said = draft.ledger.account(desk).statements.get(symbol, [])
-    later = next((one for one in said if one.terms.multiplier), None)
-    if not later or later is said[0] or later.terms.multiplier == 1:
+    """Refuse a multiplier that a desk states only after its first line in the symbol.
+
+    A term holds from its own date. Earlier lines that are already stored stand, with a warning.
+    """
+    stated = draft.ledger.account(desk).statements.get(symbol, [])
+    later = next((one for one in stated if one.terms.multiplier), None)
+    if not later or later is stated[0] or later.terms.multiplier == 1:
         return
     before = draft.old.account(desk).statements.get(symbol, [])
-    if said == before or draft.ledger.terms_on(symbol, said[0].date).multiplier:
+    if stated == before or draft.ledger.terms_on(symbol, stated[0].date).multiplier:
         return
     text = (
         f"{desk} gives {symbol} a multiplier from {later.date}, and none on its line of "
-        f"{on_date(said[0].date)}. State it there too, even if it is 1."
+        f"{on_date(stated[0].date)}. State it there too, even if it is 1."
     )
-    if said[:1] != before[:1]:
+    if stated[:1] != before[:1]:
         raise RefusalError(where, text)
     draft.warnings.append(f"{where}: {text}")
 
 
 def _lines_at_stake(draft: LedgerDraft) -> dict[tuple[str, str], str]:
-    """By desk and symbol, the place where something new is said of it."""
-    ledger, found, described = draft.ledger, dict[tuple[str, str], str](), dict[str, str]()
+    """Map each desk and symbol to the place in the input that states something new of it."""
+    ledger, places, described = draft.ledger, dict[tuple[str, str], str](), dict[str, str]()
     for record, where in draft.versions:
         if isinstance(record, PositionList):
-            found |= {(record.portfolio, one.symbol): where for one in record.lines if one.size}
+            places |= {(record.portfolio, one.symbol): where for one in record.lines if one.size}
         elif (
             isinstance(record, Trade) and record.quantity and ledger.account(record.portfolio).lists
         ):
-            found[record.portfolio, record.symbol] = where
+            places[record.portfolio, record.symbol] = where
         elif isinstance(record, Quotation | InstrumentTerms):
             described[record.symbol] = where
     for name, account in ledger.accounts.items() if described else ():
-        found |= {(name, one): described[one] for one in account.latest_symbols & described.keys()}
-    return found
+        places |= {(name, one): described[one] for one in account.latest_symbols & described.keys()}
+    return places
 
 
 def _check_units(ledger: Ledger, name: str, where: str) -> None:
@@ -230,7 +242,7 @@ def _check_models(timeline: bytes, size: int) -> None:
     check_timeline(msgspec.json.decode(timeline, type=Timeline), size)
 
 
-def _up_from(ledger: Ledger, name: str) -> Iterator[str]:
+def _self_and_ancestors(ledger: Ledger, name: str) -> Iterator[str]:
     above: str | None = name
     while above:
         yield above

@@ -15,14 +15,14 @@ _PAIR = re.compile(r"([A-Z]{3})[/._]?([A-Z]{3})(=X)?")
 
 
 class Dated(NamedTuple):
-    """A currency or a rate, and the date from which the ledger knows it."""
+    """A currency or an FX rate, and the date from which the ledger knows it."""
 
     since: dt.date
     text: str
 
 
 class Conversion(NamedTuple):
-    """From a desk's currency into its parent's. With a `doubt`, there is no way."""
+    """The FX rates from a desk's currency into its parent's, or a `doubt` if there is no way."""
 
     rates: tuple[FxRate, ...] = ()
     doubt: str | None = None
@@ -40,27 +40,32 @@ class Currencies:
         return _on(self.first(name), date)
 
     def rate_for(self, name: str, currency: str, date: dt.date) -> str | None:
-        """One by which the portfolio already converts that currency on another line."""
+        """Return the FX rate by which the portfolio already converts a currency on some line."""
         return _on(self.rates_used(name).get(currency), date)
 
     def into_parent(self, desk: str, date: dt.date) -> Conversion:
         if not (membership := self._ledger.account(desk).membership_on(date)):
             return Conversion()
-        own, above = self.of(desk, date), self.of(membership.parent, date)
-        if own and own == above:
+        currency, above = self.of(desk, date), self.of(membership.parent, date)
+        if currency and currency == above:
             return Conversion()
         fx = membership.fx or self._stated_rate(desk, date)
-        if not fx and own and above and not (fx := _on(self._known_rate(own, above), date)):
+        if (
+            not fx
+            and currency
+            and above
+            and not (fx := _on(self._known_rate(currency, above), date))
+        ):
             return Conversion(
-                doubt=f"{desk} is in {own}, and {membership.parent} in {above}. Give "
+                doubt=f"{desk} is in {currency}, and {membership.parent} in {above}. Give "
                 f"[portfolios.{desk}] an fx: the symbol of its currency's price in its parent's."
             )
         if not fx or fx == NONE:
             return Conversion()
-        return Conversion((rate := FxRate.of(fx),), upside_down(rate, desk, own, above))
+        return Conversion((rate := FxRate.of(fx),), upside_down(rate, desk, currency, above))
 
     def _terms(self, name: str) -> Iterator[tuple[dt.date, dt.date, Terms]]:
-        """For each symbol in order of first mention: that date, and its terms from each date on."""
+        """Yield each symbol's terms from each date on, after the date of its first mention."""
         account, ledger = self._ledger.account(name), self._ledger
         for symbol, statements in account.statements.items():
             first = statements[0].date
@@ -70,33 +75,39 @@ class Currencies:
             dates = {one.date for one in statements}
             dates |= {max(date, first) for date, _ in ledger.instruments[symbol]}
             for date in sorted(dates):
-                said = account.statement_on(symbol, date).terms
-                yield first, date, said.over(ledger.terms_on(symbol, date))
+                yield first, date, ledger.desk_terms(name, symbol, date)
 
     def _find_stated(self, name: str) -> Dated | None:
-        """Its profile's currency, or else that of its first line that has one and no fx."""
+        """Return its profile's currency, or else that of its first line with one and no fx."""
         if (profile := self._ledger.account(name).profile) and profile.currency:
             return Dated(OPENING, profile.currency)
-        found = None
+        earliest = None
         for first, date, terms in self._terms(name):
-            if found and first >= found.since:
+            if earliest and first >= earliest.since:
                 break
-            if terms.currency and terms.fx in (None, NONE) and not (found and found.since <= date):
-                found = Dated(date, terms.currency)
-        return found
+            if (
+                terms.currency
+                and terms.fx in (None, NONE)
+                and not (earliest and earliest.since <= date)
+            ):
+                earliest = Dated(date, terms.currency)
+        return earliest
 
     def _find_first(self, name: str, below: frozenset[str] = frozenset()) -> Dated | None:
-        """A parent that states none takes that of a first desk which the others convert into."""
-        own, found = self._stated(name), []
+        """Return a portfolio's currency, and since when it is known.
+
+        A parent that states none takes that of a first desk which the others can convert into.
+        """
+        stated, of_desks = self._stated(name), []
         for desk, membership in self._ledger.desks.get(name, ()) if name not in below else ():
             if (known := self._find_first(desk, below | {name})) and known.since < membership.end:
                 since = max(known.since, membership.start)
                 if not (membership.fx or self._stated_rate(desk, since)):
-                    found.append(Dated(since, known.text))
-        since = min((one.since for one in found), default=dt.date.max)
-        if not found or (own and own.since <= since):
-            return own
-        codes = list(dict.fromkeys(one.text for one in found if one.since == since))
+                    of_desks.append(Dated(since, known.text))
+        since = min((one.since for one in of_desks), default=dt.date.max)
+        if not of_desks or (stated and stated.since <= since):
+            return stated
+        codes = list(dict.fromkeys(one.text for one in of_desks if one.since == since))
 
         def suits(code: str) -> bool:
             return all(one == code or _on(self._known_rate(one, code), since) for one in codes)
@@ -104,33 +115,33 @@ class Currencies:
         return Dated(since, next(filter(suits, codes), codes[0]))
 
     def _find_rates_used(self, name: str) -> dict[str, Dated]:
-        found: dict[str, Dated] = {}
+        rates: dict[str, Dated] = {}
         for _, date, terms in self._terms(name):
             if terms.currency and terms.fx and terms.fx != NONE:
                 new = Dated(date, terms.fx)
-                found[terms.currency] = min(found.get(terms.currency, new), new)
-        return found
+                rates[terms.currency] = min(rates.get(terms.currency, new), new)
+        return rates
 
     def _stated_rate(self, desk: str, date: dt.date) -> str | None:
-        """The fx of its profile, or of a line in its own currency, converts it for its parent."""
+        """Return the fx of a desk's profile, or of a line in the desk's own currency."""
         if (profile := self._ledger.account(desk).profile) and profile.fx:
             return profile.fx
-        own = _on(self._stated(desk), date)
-        return self.rate_for(desk, own, date) if own else None
+        currency = _on(self._stated(desk), date)
+        return self.rate_for(desk, currency, date) if currency else None
 
     def _find_known_rate(self, source: str, target: str) -> Dated | None:
-        """One by which some portfolio in the target currency converts a line from the source."""
-        found = [
+        """Return an FX rate by which any portfolio in `target` converts a line from `source`."""
+        rates = [
             Dated(max(rate.since, home.since), rate.text)
             for name in self._ledger.accounts
             if (home := self._stated(name)) and home.text == target
             if (rate := self.rates_used(name).get(source))
         ]
-        return min(found, default=None)
+        return min(rates, default=None)
 
 
 def pair_of(symbol: str) -> tuple[str, str] | None:
-    """The base currency and the other, if a name such as EURUSD shows them."""
+    """Return the base currency and the quote currency, if a name such as EURUSD shows them."""
     pair = _PAIR.fullmatch(symbol)
     return (pair[1], pair[2]) if pair and {pair[1], pair[2]} <= CURRENCIES else None
 
@@ -144,7 +155,7 @@ def leads_elsewhere(rate: FxRate, source: str | None, target: str | None) -> boo
 
 
 def upside_down(rate: FxRate, name: str, source: str | None, target: str | None) -> str | None:
-    """The cause and the cure, if a name such as USDJPY shows that the rate leads the other way."""
+    """Give the cause and the cure, if a name such as USDJPY shows that the rate is inverted."""
     pair = _PAIR.fullmatch(rate.symbol)
     if not pair or pair.group(1, 2) != ((source, target) if rate.inverted else (target, source)):
         return None

@@ -24,7 +24,7 @@ from .records import (
 
 
 class StoreFacts(NamedTuple):
-    """What admission must know beyond the ledger."""
+    """What admission must know of the store, beyond the ledger."""
 
     today: dt.date
     assets: Collection[str] = ()  # symbols that have closes, or are about to
@@ -34,6 +34,8 @@ class StoreFacts(NamedTuple):
 
 
 class Version(NamedTuple):
+    """A new version of a record, and the place in the input that it came from."""
+
     record: Stored
     where: str
 
@@ -62,6 +64,8 @@ class Refusal(NamedTuple):
 
 
 class LedgerDraft:
+    """Collects the versions, refusals and warnings of a delivery, on top of the `old` ledger."""
+
     def __init__(self, ledger: Ledger, delivery: Delivery, facts: StoreFacts) -> None:
         self.old, self.delivery, self.facts = ledger, delivery, facts
         self.versions: list[Version] = []
@@ -73,18 +77,18 @@ class LedgerDraft:
 
     @property
     def ledger(self) -> Ledger:
-        """With every version so far. Ask seldom, as each change since makes it anew."""
+        """The ledger with every version so far. Ask seldom, as it is rebuilt after any change."""
         if self._unapplied:
             self._ledger = self._ledger.with_records(self._unapplied.values())
             self._unapplied = {}
         return self._ledger
 
     def get(self, key: Key) -> Stored | None:
-        found = self._unapplied.get(key) or self._ledger.get(key)
-        return None if isinstance(found, Removal) else found
+        record = self._unapplied.get(key) or self._ledger.get(key)
+        return None if isinstance(record, Removal) else record
 
     def put(self, record: Stored, where: str) -> None:
-        """A version that says nothing new is not kept."""
+        """Add a version of a record, unless it changes nothing."""
         known = self.get(key := record.key)
         if known == record or (known is None and isinstance(record, Removal)):
             return
@@ -94,7 +98,7 @@ class LedgerDraft:
             self.replacements.append(replacement)
 
     def keep(self, entry: Entry, record: Input) -> None:
-        """Put in what an entry comes to, in place of any version of it that was set aside."""
+        """Add the record that an entry comes to, and drop any version that was set aside."""
         self.put(record, entry.where)
         if self.set_aside or self.old.suspended:
             self.set_aside.pop(entry.record.key, None)
@@ -115,7 +119,7 @@ class LedgerDraft:
                 self.refused.append(Refusal(entry, error.cause, error.text))
 
     def check_date(self, date: dt.date | None, days_ahead: int, where: str) -> None:
-        """Only `riskmon change` plans ahead."""
+        """Refuse a date in the future, unless it is planned by `riskmon change`."""
         is_planned = self.delivery.given_as in ("change", "config")
         if date and not is_planned and (date - self.facts.today).days > days_ahead:
             text = f"{date} is in the future. Send it under its right date."
@@ -129,14 +133,13 @@ def on_date(date: dt.date | None) -> str:
 def _replacement(old: Stored, new: Stored) -> Replacement | None:
     match old, new:
         case PositionList(), PositionList():
-            before, after = ({one.symbol: one for one in own.lines} for own in (old, new))
+            before, after = ({one.symbol: one for one in listed.lines} for listed in (old, new))
             count = sum(before.get(one) != after.get(one) for one in before.keys() | after.keys())
             words = f"the list was replaced by one that differs in {count:,} of its lines"
             return Replacement(old.portfolio, old.date or OPENING, "list", words)
         case PositionList(), Removal():
-            return Replacement(
-                old.portfolio, old.date or OPENING, "withdrawal", "the list was withdrawn"
-            )
+            words = "the list was withdrawn"
+            return Replacement(old.portfolio, old.date or OPENING, "withdrawal", words)
         case Trade(), Trade():
             now = f"is now {_trade_in_words(new)}" if new.quantity else "is cancelled"
             words = f"the trade {old.id} was {_trade_in_words(old)}, and {now}"
@@ -153,12 +156,14 @@ def _replacement(old: Stored, new: Stored) -> Replacement | None:
                 (n, getattr(old.terms, n), getattr(new.terms, n))
                 for n in old.terms.__struct_fields__
             )
-            said = [
+            changes = [
                 f"{name} was {was} and is now {now or 'not stated'}"
                 for name, was, now in pairs
                 if was and was != now
             ]
-            return Replacement(old.symbol, old.date, "terms", "; ".join(said)) if said else None
+            return (
+                Replacement(old.symbol, old.date, "terms", "; ".join(changes)) if changes else None
+            )
     return None
 
 

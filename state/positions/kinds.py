@@ -6,7 +6,7 @@ Kind = Literal["stock", "cash", "future", "forward", "bond", "swap", "option"]
 
 
 class Rules(NamedTuple):
-    """Any kind may also have a currency, a multiplier, an fx, a proxy and a calendar."""
+    """A kind's terms. Any kind may also have a currency, multiplier, fx, proxy and calendar."""
 
     required: tuple[str, ...] = ()  # a kind that has any is valued from its terms
     optional: tuple[str, ...] = ()
@@ -50,7 +50,7 @@ KINDS: dict[Kind, Rules] = {
 REQUIRED_TERMS: dict[str | None, tuple[str, ...]] = {
     kind: rules.required for kind, rules in KINDS.items() if rules.required
 }
-"""Of the kinds that are valued from their terms."""
+"""The required terms of each kind that is valued from its terms."""
 TERMS_OF: dict[str | None, tuple[str, ...]] = {
     kind: (*rules.required, *rules.optional) for kind, rules in KINDS.items() if rules.optional
 }
@@ -58,4 +58,4 @@ CONTRACT_TERMS = tuple(dict.fromkeys(name for own in TERMS_OF.values() for name 
 WITH_COUPONS = tuple(kind for kind, rules in KINDS.items() if "coupon" in rules.required)
 BY_FACE = tuple(kind for kind, rules in KINDS.items() if rules.quantity in ("face", "notional"))
 DERIVATIVES = tuple(kind for kind, own in KINDS.items() if own.required and own.quantity != "face")
-"""Those that are valued from their terms, and whose exposure is a notional and not their value."""
+"""The kinds that are valued from their terms, and whose exposure is a notional."""

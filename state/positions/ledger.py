@@ -26,6 +26,8 @@ _OF_PORTFOLIOS = frozenset(("list", "trade", "parent", "profile", "pnl", "settin
 
 
 class Ledger:
+    """It has an account for each portfolio. Instruments, curves and the like stand apart."""
+
     def __init__(
         self,
         accounts: Mapping[str, Account] | None = None,
@@ -34,7 +36,7 @@ class Ledger:
         self.accounts, self._others = accounts or {}, others or {}
 
     def with_records(self, records: Iterable[Stored]) -> "Ledger":
-        """Each replaces the one that has its key. Accounts that get none are shared."""
+        """Return a ledger in which each record replaces the one with its key."""
         changed: dict[str, dict[Key, Stored]] = {}
         others = dict(self._others)
         for record in records:
@@ -47,7 +49,7 @@ class Ledger:
                 target.pop(key, None)
             else:
                 target[key] = record
-        accounts = {name: Account(name, own) for name, own in changed.items()}
+        accounts = {name: Account(name, by_key) for name, by_key in changed.items()}
         return Ledger({**self.accounts, **accounts}, others)
 
     def get(self, key: Key) -> Stored | None:
@@ -61,7 +63,7 @@ class Ledger:
 
     @cached_property
     def portfolios(self) -> set[str]:
-        """Those that have positions of their own, and all that are ever above them."""
+        """The names that have positions of their own, and all that are ever above them."""
         names = {name for name, account in self.accounts.items() if account.dates}
         waiting = list(names)
         while waiting:
@@ -74,12 +76,12 @@ class Ledger:
 
     @cached_property
     def desks(self) -> dict[str, list[tuple[str, Membership]]]:
-        """By parent, each portfolio that is ever directly below it, in order of name."""
-        found: dict[str, list[tuple[str, Membership]]] = {}
+        """Each parent's children of any time, in order of name, with their memberships."""
+        by_parent: dict[str, list[tuple[str, Membership]]] = {}
         for name in sorted(self.accounts):
             for membership in self.accounts[name].memberships:
-                found.setdefault(membership.parent, []).append((name, membership))
-        return found
+                by_parent.setdefault(membership.parent, []).append((name, membership))
+        return by_parent
 
     def desks_on(self, parent: str, date: dt.date) -> list[str]:
         memberships = self.desks.get(parent, ())
@@ -94,23 +96,23 @@ class Ledger:
         return membership.parent if membership else None
 
     def family(self, name: str) -> list[str]:
-        """A portfolio, and all that are ever below it."""
-        found, seen = [name], {name}
-        for parent in found:  # it grows on the way
+        """Return a portfolio, and all that are ever below it."""
+        names, seen = [name], {name}
+        for parent in names:  # it grows on the way
             for desk, _ in self.desks.get(parent, ()):
                 if desk not in seen:
                     seen.add(desk)
-                    found.append(desk)
-        return found
+                    names.append(desk)
+        return names
 
     def tree_on(self, name: str, date: dt.date) -> Iterator[str]:
-        """A portfolio, and all that are below it on a date."""
+        """Yield a portfolio, and all that are below it on a date."""
         yield name
         for desk in self.desks_on(name, date):
             yield from self.tree_on(desk, date)
 
     def start(self, name: str, before: dt.date = dt.date.max) -> dt.date:
-        """The first date on which it, or a desk below it, has positions. `date.max` if never."""
+        """Return the first date on which it or a desk below it has positions, or `date.max`."""
         start = min([before, *self.account(name).dates[:1]])
         for desk, membership in self.desks.get(name, ()):
             if membership.start < (end := min(start, membership.end)):
@@ -123,19 +125,25 @@ class Ledger:
 
     @cached_property
     def instruments(self) -> dict[str, list[tuple[dt.date, Terms]]]:
-        """By symbol, its terms from each date on, with the blanks filled in from earlier ones."""
-        found: dict[str, list[tuple[dt.date, Terms]]] = {}
+        """Each symbol's terms from each date on, with the blanks filled in from earlier ones."""
+        by_symbol: dict[str, list[tuple[dt.date, Terms]]] = {}
         for key in sorted(key for key in self._others if key[0] == "instrument"):
             if isinstance(record := self._others[key], InstrumentTerms):
-                own = found.setdefault(record.symbol, [])
-                own.append((record.date, record.terms.over(own[-1][1] if own else BLANK)))
-        return found
+                versions = by_symbol.setdefault(record.symbol, [])
+                versions.append(
+                    (record.date, record.terms.over(versions[-1][1] if versions else BLANK))
+                )
+        return by_symbol
 
     def terms_on(self, symbol: str, date: dt.date) -> Terms:
-        """What an instrument's own record says."""
-        own = self.instruments.get(symbol, ())
-        at = bisect_right(own, date, key=itemgetter(0))
-        return own[at - 1][1] if at else BLANK
+        """Return what an instrument's own record states on a date."""
+        versions = self.instruments.get(symbol, ())
+        at = bisect_right(versions, date, key=itemgetter(0))
+        return versions[at - 1][1] if at else BLANK
+
+    def desk_terms(self, desk: str, symbol: str, date: dt.date) -> Terms:
+        """Return what a desk's own lines state, with the instrument's record for the blanks."""
+        return self.account(desk).statement_on(symbol, date).terms.over(self.terms_on(symbol, date))
 
     @cached_property
     def quotations(self) -> dict[str, Quotation]:
@@ -146,16 +154,16 @@ class Ledger:
         return {one.name: one for one in self._others.values() if isinstance(one, CurveTerms)}
 
     def calendar_of(self, name: str) -> str | None:
-        """A curve's, or a symbol's exchange. That of a bond's coupons is not for its closes."""
+        """Return the calendar of a curve's or a symbol's closes, and never that of coupons."""
         if name in self.curves:
             return self.curves[name].calendar
         calendar = self.terms_on(name, dt.date.max).calendar
         return None if calendar and is_for_coupons(calendar) else calendar
 
     def ended_through(self, symbol: str) -> dt.date:
-        """The last date for which no more closes of this symbol are coming."""
+        """Return the last date for which no more closes of this symbol are coming."""
         ends = (self._others.get(DayEnd(OPENING, name).key) for name in ("", symbol))
-        return max((one.date for one in ends if isinstance(one, DayEnd)), default=OPENING)
+        return max((end.date for end in ends if isinstance(end, DayEnd)), default=OPENING)
 
     @cached_property
     def suspended(self) -> list[Suspended]:
@@ -163,17 +171,13 @@ class Ledger:
 
     @cached_property
     def term_dates(self) -> list[dt.date]:
-        """Every date from which a term, a currency or the tree of desks may be another."""
-        said = [own for one in self.accounts.values() for own in one.statements.values()]
-        dated = [(one.date, one.terms) for own in said for one in own]
-        dated += (one for own in self.instruments.values() for one in own)
-        dates = {date for date, _ in dated} | {terms.expiry for _, terms in dated if terms.expiry}
-        dates |= {one.date for one in self.quotations.values()}
-        cancelled = (own for one in self.accounts.values() for own in one.cancelled.values())
-        dates |= {trade.date for own in cancelled for trade in own}
-        memberships = (
-            membership for one in self.accounts.values() for membership in one.memberships
-        )
-        return sorted(
-            dates.union(*((membership.start, membership.end) for membership in memberships))
-        )
+        """Every date from which a term, a currency or the tree of desks may differ."""
+        dated = [version for versions in self.instruments.values() for version in versions]
+        dates = {quotation.date for quotation in self.quotations.values()}
+        for account in self.accounts.values():
+            for statements in account.statements.values():
+                dated += ((statement.date, statement.terms) for statement in statements)
+            dates.update(trade.date for trades in account.cancelled.values() for trade in trades)
+            dates.update(date for m in account.memberships for date in (m.start, m.end))
+        dates |= {date for date, _ in dated} | {terms.expiry for _, terms in dated if terms.expiry}
+        return sorted(dates)

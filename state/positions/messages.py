@@ -59,7 +59,7 @@ class StatedTerms(  # type: ignore[call-arg]
     omit_defaults=True,
     forbid_unknown_fields=True,
 ):
-    """An unknown field is refused, since one such as `barrier` changes what the instrument is."""
+    """An instrument's terms. An unknown field is refused, as `barrier` would change them."""
 
     attributes: dict[str, str] = {}  # noqa: RUF012
 
@@ -103,7 +103,7 @@ class CurveMessage(Struct, frozen=True, omit_defaults=True, forbid_unknown_field
 
 
 class PortfolioMessage(Struct, frozen=True, omit_defaults=True):
-    """It has `positions` or `quantities`, or else a trade's `id`, or else `pnl`."""
+    """A list (`positions` or `quantities`), or else a trade (`id`), or else a day's `pnl`."""
 
     portfolio: str
     date: dt.date

@@ -22,7 +22,7 @@ def is_feature(title: str) -> bool:
 
 
 def missing_term(terms: Terms, has_closes: bool) -> str | None:
-    """The first that its kind needs and that is not stated, or a feature without a formula."""
+    """Return the first required term that is not stated, or a feature that has no formula."""
     if terms.kind not in REQUIRED_TERMS:
         return None
     for name, text in terms.attributes:
@@ -55,7 +55,7 @@ def lacks_term(symbol: str, kind: str | None, term: str) -> str:
 
 
 def no_quotes(instrument: Instrument, factor: Factor) -> str:
-    """The cause and the cure, for a factor of the instrument that has no close yet."""
+    """Give the cause and the cure, for a factor of the instrument that has no close yet."""
     name, symbol = factor.feed, instrument.symbol
     if factor.kind == "rate":
         return (
@@ -64,4 +64,8 @@ def no_quotes(instrument: Instrument, factor: Factor) -> str:
         )
     if isinstance(instrument, Option) and name == symbol:
         return lacks_term(symbol, "option", "vol")
-    return f"{name} has no price. Send its closes, or correct the symbol."
+    return no_price(name)
+
+
+def no_price(symbol: str) -> str:
+    return f"{symbol} has no price. Send its closes, or correct the symbol."

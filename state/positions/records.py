@@ -24,7 +24,7 @@ Key = tuple[str, str, str]
 
 
 class Terms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
-    """What is said of an instrument. None is a blank, which says nothing."""
+    """The terms that are stated for an instrument. None is a blank, which says nothing."""
 
     kind: Kind | None = None
     currency: Currency | None = None
@@ -57,7 +57,7 @@ class Terms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
     ticker: str | None = None  # a line filed as CASH.EUR is this symbol, if that has prices
 
     def over(self, earlier: "Terms") -> "Terms":
-        """These terms, with each blank filled in from the earlier ones."""
+        """Return these terms, with each blank filled in from the earlier ones."""
         if self == earlier or earlier == BLANK:
             return self
         if self == BLANK:
@@ -91,12 +91,12 @@ class Record(Struct, frozen=True, omit_defaults=True, tag_field="record"):
         raise NotImplementedError
 
     def renamed(self, names: Mapping[str, str]) -> Any:
-        """The same record, with each symbol under its name of today."""
+        """Return the same record, with each symbol under its name of today."""
         return self
 
 
 class InstrumentTerms(Record, frozen=True, tag="instrument"):
-    """An instrument's own record, from `date` on. A blank keeps what was said before."""
+    """An instrument's own record, from `date` on. A blank keeps what was stated before."""
 
     symbol: str
     terms: Terms
@@ -157,9 +157,9 @@ class PositionList(Record, frozen=True, tag="list"):
     def renamed(self, names: Mapping[str, str]) -> "PositionList":
         lines = (
             structs.replace(
-                one, symbol=names.get(one.symbol, one.symbol), terms=one.terms.renamed(names)
+                line, symbol=names.get(line.symbol, line.symbol), terms=line.terms.renamed(names)
             )
-            for one in self.lines
+            for line in self.lines
         )
         return structs.replace(self, lines=tuple(lines))
 
@@ -363,11 +363,11 @@ class Delivery(Struct, frozen=True, omit_defaults=True):
 
 
 def portfolios_in(entries: Iterable[Entry]) -> set[str]:
-    """The portfolios whose positions, P&L or place in the tree these entries give."""
+    """Return the portfolios whose positions, P&L or place in the tree these entries give."""
     kinds = PositionList | Trade | ActualPnl | Parent | ListWithdrawal
-    own = [entry.record for entry in entries if isinstance(entry.record, kinds)]
-    parents = (record.parent for record in own if isinstance(record, Parent))
-    return {record.key[1] for record in own}.union(filter(None, parents))
+    records = [entry.record for entry in entries if isinstance(entry.record, kinds)]
+    parents = (record.parent for record in records if isinstance(record, Parent))
+    return {record.key[1] for record in records}.union(filter(None, parents))
 
 
 def renamed_rate(text: str | None, names: Mapping[str, str]) -> str | None:

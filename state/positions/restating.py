@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 from .ledger import Ledger
 from .listings import Listings
+from .lists import sizes_of
 from .records import (
     LATEST_EFFECT,
     OPENING,
@@ -21,23 +22,23 @@ from .records import (
     Stored,
     Trade,
 )
-from .undated import sizes_of
 
 LOOK_AGAIN = dt.date.max
-"""In place of a date: no row changes, but more days may be ready."""
+"""Stands in place of a date where no row changes, but more days may be ready."""
 
 
 def first_changes(
     old: Ledger, new: Ledger, keys: Iterable[Key], priced: Collection[str]
 ) -> dict[str, dt.date]:
-    """By portfolio. `keys` are those of the records that have a new version."""
-    marks, own, keys = _Marks(old, new), dict[str, dt.date](), set(keys)
+    """Return each portfolio's first date that may differ. `keys` name the changed records."""
+    keys, marks = set(keys), _Marks(old, new)
+    unshared: dict[str, dt.date] = {}  # changes that don't reach the portfolios above
     for key in keys:
         before, after, name = old.get(key), new.get(key), key[1]
         if isinstance(after, DayEnd | InstrumentTerms | CurveTerms):  # it may have a calendar
-            own |= dict.fromkeys(new.portfolios - own.keys(), LOOK_AGAIN)
+            unshared |= dict.fromkeys(new.portfolios - unshared.keys(), LOOK_AGAIN)
         elif isinstance(after, ActualPnl):
-            own[name] = min(own.get(name, LOOK_AGAIN), after.date)
+            unshared[name] = min(unshared.get(name, LOOK_AGAIN), after.date)
         elif key[0] in ("list", "trade"):
             marks.note(name, LOOK_AGAIN)
             if _sizes(before) != _sizes(after):
@@ -47,18 +48,18 @@ def first_changes(
     for name in {name for kind, name, _ in keys if kind in ("settings", "change")}:
         was, now = old.account(name).timeline, new.account(name).timeline
         since = now.differs_from(was) if now and was else OPENING
-        own[name] = min(own.get(name, LOOK_AGAIN), since or LOOK_AGAIN)
+        unshared[name] = min(unshared.get(name, LOOK_AGAIN), since or LOOK_AGAIN)
     if any(
         kind in ("list", "trade", "parent", "profile", "instrument", "quotation", "curve")
         for kind, _, _ in keys
     ):
         _compare_terms(marks, Listings(old, priced), Listings(new, priced), keys)
-    names = (own.keys() | marks.dates.keys()) & (old.portfolios | new.portfolios)
-    return {name: min(own.get(name, LOOK_AGAIN), marks.of(name)) for name in names}
+    names = (unshared.keys() | marks.dates.keys()) & (old.portfolios | new.portfolios)
+    return {name: min(unshared.get(name, LOOK_AGAIN), marks.of(name)) for name in names}
 
 
 class _Marks:
-    """A desk's mark is also that of each portfolio that is above it from then on."""
+    """The earliest changed date of each portfolio. A desk's mark also goes up to its parents."""
 
     def __init__(self, old: Ledger, new: Ledger) -> None:
         self._ledgers, self.dates = (old, new), dict[str, dt.date]()
@@ -94,15 +95,15 @@ def _compare_terms(marks: _Marks, old: Listings, new: Listings, keys: set[Key]) 
     if not (changed or has_curves or any(kind in ("parent", "profile") for kind, _, _ in keys)):
         return
     is_relied_on = bool(changed.keys() & (old.relied_on | new.relied_on))
-    dates = {date for own in changed.values() for date in own}
+    dates = {date for its_dates in changed.values() for date in its_dates}
     for name in sorted(old.ledger.portfolios | new.ledger.portfolios):
         account, start = new.ledger.account(name), min(one.ledger.start(name) for one in (old, new))
         firsts = [one.currencies.first(name) for one in (old, new)]
-        turns = {start, *(max(one.since, start) for one in firsts if one)}
-        for date in sorted(turns):
+        starts = {start, *(max(one.since, start) for one in firsts if one)}
+        for date in sorted(starts):
             if old.currencies.of(name, date) != new.currencies.of(name, date):
                 marks.note(name, date)
-        _compare_parents(marks, old, new, name, start, turns | dates)
+        _compare_parents(marks, old, new, name, start, starts | dates)
         if marks.of(name) <= start:
             continue
         rates = [one.currencies.rates_used(name) for one in (old, new)]
@@ -110,9 +111,9 @@ def _compare_terms(marks: _Marks, old: Listings, new: Listings, keys: set[Key]) 
         if is_relied_on or has_curves or rates[0] != rates[1]:
             symbols = set(account.statements)
         for symbol in symbols & old.ledger.account(name).statements.keys():
-            said = [one.date for one in account.statements[symbol]]
+            stated = [one.date for one in account.statements[symbol]]
             others = dates if is_relied_on else changed.get(symbol, dates)
-            for date in sorted({max(one, said[0]) for one in (*said, *others)}):
+            for date in sorted({max(one, stated[0]) for one in (*stated, *others)}):
                 if date < marks.of(name) and _differ(old, new, name, symbol, date):
                     marks.note(name, date)
 
@@ -136,16 +137,16 @@ def _compare_parents(
 
 
 def _changed_symbols(old: Ledger, new: Ledger, keys: set[Key]) -> dict[str, set[dt.date]]:
-    """Those of which anything else is said, each with the dates of what is said of it."""
-    found: dict[str, set[dt.date]] = {}
+    """Return the symbols whose stated terms have changed, each with those terms' dates."""
+    dates: dict[str, set[dt.date]] = {}
     for symbol, date in _changed_statements(old, new, keys):
-        found.setdefault(symbol, set()).add(date)
+        dates.setdefault(symbol, set()).add(date)
     for key in keys:
         for record in (old.get(key), new.get(key)):
             if isinstance(record, InstrumentTerms | Quotation):
                 later = (date for date, _ in new.instruments.get(record.symbol, ()))
-                found.setdefault(record.symbol, set()).update((record.date, *later))
-    return found
+                dates.setdefault(record.symbol, set()).update((record.date, *later))
+    return dates
 
 
 def _changed_statements(old: Ledger, new: Ledger, keys: set[Key]) -> Iterator[tuple[str, dt.date]]:
@@ -159,7 +160,10 @@ def _changed_statements(old: Ledger, new: Ledger, keys: set[Key]) -> Iterator[tu
 
 
 def _differ(old: Listings, new: Listings, name: str, symbol: str, date: dt.date) -> bool:
-    """A currency that is only now known matters where the ledger knows another."""
+    """Whether a line means something else in the new ledger.
+
+    A currency that is only now known matters only where the ledger knows another.
+    """
 
     def meaning(listings: Listings) -> object:
         listing = listings.of(name, symbol, date)

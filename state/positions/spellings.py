@@ -1,4 +1,4 @@
-"""Each of an instrument's terms as people write it. A reader's ValueError says what to write."""
+"""Reads each term as people write it. A reader's ValueError says what to write instead."""
 
 import datetime as dt
 import re
@@ -132,7 +132,7 @@ _CALENDARS = _by_spelling(
 
 
 def implied_by(word: str) -> dict[str, Any]:
-    """The terms that a name for a kind gives, as `put` gives a right. Any other word gives none."""
+    """Return the terms that a word for a kind implies, as `put` does a right, or else none."""
     key = _key(word)
     return _IMPLIED.get(key) or _IMPLIED.get(key.removesuffix("s"), {})
 
@@ -171,7 +171,7 @@ def frequency(text: str) -> int:
 
 
 def coupon_calendar(text: str) -> str:
-    """The holidays of a bond or a swap. Joined ones are put in order of name."""
+    """Read the calendar of a bond or a swap. Joined ones are put in order of name."""
     names = set()
     for part in re.split(r"[+,&;/]", text):
         if (name := _CALENDARS.get(_key(part))) is None:
@@ -201,20 +201,20 @@ def date(text: str) -> dt.date:
 
 
 def rate(text: str, may_be_bare: bool = True) -> float:
-    """A yearly rate as a fraction. A number with no unit is taken only if it can't be mistaken."""
-    found = _RATE.fullmatch(text) or _RATE.fullmatch(_plain(text))
-    if not found:
+    """Read a yearly rate as a fraction. A bare number is taken only if it can't be mistaken."""
+    match = _RATE.fullmatch(text) or _RATE.fullmatch(_plain(text))
+    if not match:
         raise ValueError("Write it like 4.25% or 25bp.")
-    sign, whole, numerator, denominator, decimal, unit = found.groups()
+    sign, whole, numerator, denominator, decimal, unit = match.groups()
     if decimal:
         size = Decimal(decimal.replace(",", "."))
     else:
         size = int(whole or 0) + Decimal(numerator) / int(denominator)
     least, most = _PLAINLY_PERCENT
     if size and not unit and not (may_be_bare and (numerator or least <= size <= most)):
-        own, scaled = f"{sign}{float(size):g}", f"{sign}{float(size * 100):g}"
-        other = f"{scaled}%" if size < least else f"{own}bp"
-        raise ValueError(f"Write its unit, as it could be {own}% or {other}.")
+        bare, scaled = f"{sign}{float(size):g}", f"{sign}{float(size * 100):g}"
+        other = f"{scaled}%" if size < least else f"{bare}bp"
+        raise ValueError(f"Write its unit, as it could be {bare}% or {other}.")
     size /= 10_000 if unit and unit[0] == "b" else 100
     if size >= 1:
         raise ValueError("A yearly rate is below 100%.")
@@ -222,13 +222,13 @@ def rate(text: str, may_be_bare: bool = True) -> float:
 
 
 def _plain(text: str) -> str:
-    """With a minus for brackets, and 4 1/4 for 4¼."""
+    """Write a minus for brackets, and 4 1/4 for 4¼."""
     text = re.sub("(?=[¼-¾⅛-⅞])", " ", re.sub(r"^\((.*)\)$", r"-\1", text.lower()))
     return " ".join(unicodedata.normalize("NFKC", text).replace("⁄", "/").replace("−", "-").split())
 
 
 def spread(text: str) -> float:
-    """A bare 5 could be percent or basis points."""
+    """Read a rate that needs its unit, as a bare 5 could be percent or basis points."""
     return rate(text, may_be_bare=False)
 
 
@@ -253,7 +253,7 @@ def symbol_or_none(text: str) -> str:
 
 
 def series(text: str) -> str:
-    """A volatility or a fixing, which moves, and so is no number."""
+    """Read the symbol of a volatility or a fixing. It moves, so a number is refused."""
     if _RATE.fullmatch(text.lower()):
         raise ValueError("Name a symbol that has it as its closes, in percent.")
     return symbol(text)

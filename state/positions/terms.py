@@ -11,6 +11,7 @@ from typing import Any
 
 from msgspec import structs
 
+from ...valuation.factors import FxRate
 from .. import calendars
 from ..errors import InputError, suggest
 from ..records import symbol_problem
@@ -67,16 +68,11 @@ _ZERO = re.compile(r"0([.,]0*)? ?%?")  # as some systems fill a column that does
 _YEARS = range(1902, 2199)  # QuantLib's
 
 
-def read_terms(symbol: str, stated: Mapping[str, object], earlier: Terms = BLANK) -> Terms:
-    """Read text, numbers and dates by the names of TERM_KEYS. Pence are still GBX.
-
-    `earlier` is what is already known of the symbol, such as its kind. An error names the term.
-    """
-    return checked_terms(symbol, stated_terms(stated), earlier)
-
-
 def stated_terms(stated: Mapping[str, object], types: Iterable[str] = ()) -> Terms:
-    """Read each term by itself, for `checked_terms`. `types` are more words for its kind."""
+    """Read text, numbers and dates by the names in TERM_KEYS, for `checked_terms`.
+
+    `types` are more words for the kind. Pence are still GBX, and an error names the term.
+    """
     terms = {}
     for key, value in stated.items():
         if type(value) in (bool, dict, list) and (key, type(value)) != ("calendar", list):
@@ -92,7 +88,7 @@ def stated_terms(stated: Mapping[str, object], types: Iterable[str] = ()) -> Ter
 
 
 def written(value: object) -> str:
-    """A number, a date or a list of calendars as the text that stands for it."""
+    """Write a number, a date or a list of calendars as the text that stands for it."""
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, list):
@@ -126,7 +122,10 @@ def read_as(key: str, text: str, reader: Callable[[str], Any]) -> Any:
 
 
 def checked_terms(symbol: str, terms: Terms, earlier: Terms = BLANK) -> Terms:
-    """Return the terms as the ledger keeps them. Raises InputError for impossible ones."""
+    """Return the terms as the ledger keeps them, or raise InputError for impossible ones.
+
+    `earlier` is what is already known of the symbol, such as its kind.
+    """
     terms, whole = _fitted(terms, earlier)
     _check_symbols(symbol, terms, whole)
     if terms.fx is not None and (fx := checked_rate(symbol, terms.fx)) != terms.fx:
@@ -136,7 +135,7 @@ def checked_terms(symbol: str, terms: Terms, earlier: Terms = BLANK) -> Terms:
 
 @lru_cache(maxsize=256)
 def _fitted(terms: Terms, earlier: Terms) -> tuple[Terms, Terms]:
-    """The terms as their kind takes them, alone and with the earlier ones."""
+    """Fit the terms to their kind. Return them alone, and merged with the earlier ones."""
     if terms.kind and earlier.kind not in (None, terms.kind):
         earlier = BLANK
     is_option = terms.right or (terms.strike and (terms.exercise or terms.vol))
@@ -169,7 +168,7 @@ def _with_last_day(terms: Terms, kind: Kind | None) -> Terms:
 
 
 def _idle_terms(terms: Terms, kind: Kind | None, coupon: object) -> Iterator[str]:
-    """Those that don't apply, and say zero or none. Anything else there is refused."""
+    """Yield the terms that don't apply, but say zero or none. Refuse any other such term."""
     if terms.multiplier == 0 and kind not in (None, "future", "option"):
         yield "multiplier"
     if terms.frequency == 0 and not coupon:  # type: ignore[comparison-overlap]
@@ -185,7 +184,7 @@ def _idle_terms(terms: Terms, kind: Kind | None, coupon: object) -> Iterator[str
                 f"a bond with a fixed coupon has no {key}. Remove it, or make the coupon floating."
             )
         else:
-            kinds = " or ".join(str(one) for one, theirs in TERMS_OF.items() if key in theirs)
+            kinds = " or ".join(str(other) for other, allowed in TERMS_OF.items() if key in allowed)
             cure = f"Remove it, or make the kind {kinds}" if kind else f"State {kinds} here too"
             raise InputError(
                 f"it has the term {key!r}, but its kind is {kind or 'not stated'}. {cure}."
@@ -194,12 +193,12 @@ def _idle_terms(terms: Terms, kind: Kind | None, coupon: object) -> Iterator[str
 
 @cache
 def _foreign_terms(kind: Kind | None, is_fixed: bool) -> tuple[str, ...]:
-    """A stock's dividend yield is for the options on it."""
-    own = TERMS_OF.get(kind, () if kind == "cash" else ("dividend_yield",))
+    """Return the terms that a kind can't have. A stock's dividend yield is for its options."""
+    allowed = TERMS_OF.get(kind, () if kind == "cash" else ("dividend_yield",))
     return tuple(
         key
         for key in CONTRACT_TERMS
-        if key not in (("coupon", "maturity", *FIXED_TERMS) if is_fixed else own)
+        if key not in (("coupon", "maturity", *FIXED_TERMS) if is_fixed else allowed)
     )
 
 
@@ -288,17 +287,18 @@ def check_own_symbol(symbol: str, strike: float | None, kind: Kind | None) -> No
 
 def checked_rate(name: str, text: str) -> str:
     """Spell the `fx` of a symbol or portfolio as EURUSD or 1/USDJPY."""
-    symbol = re.sub(r"^1\s*/\s*", "", text)
+    rate = FxRate.of(text)
+    symbol = rate.symbol
     if symbol == name or symbol_problem(symbol) or re.fullmatch(r"\d[.,]?|\d*[.,]\d+", symbol):
         raise InputError(
             f"the fx of {name!r} can't be {text[:40]!r}. Give the symbol of an exchange rate, "
             "such as EURUSD or 1/USDJPY."
         )
-    return symbol if symbol == text else f"1/{symbol}"
+    return str(rate)
 
 
 def in_pounds(terms: Terms, unit: Unit | None = "quantity") -> Terms:
-    """Pence are hundredths of the pounds that an exchange rate is for.
+    """Turn terms in pence into pounds with a hundredth of the multiplier, as FX rates need.
 
     An amount or a weight takes only the returns, which are the same in both.
     """
@@ -315,7 +315,7 @@ def major_currency(code: str) -> str:
 
 
 def contradiction(one: Terms, other: Terms) -> str | None:
-    """The first term or attribute that both state, and differently."""
+    """Return the first term or attribute that both state, and differently."""
     first, second = (structs.asdict(terms) | dict(terms.attributes) for terms in (one, other))
     differing = (
         key

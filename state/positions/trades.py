@@ -1,4 +1,4 @@
-"""Trades and the front office's P&L taken into the ledger."""
+"""Takes trades and the front office's P&L into the ledger."""
 
 from functools import cache, cached_property
 
@@ -40,7 +40,7 @@ class TradeIntake:
             self._suspend_unknown(entry, record.portfolio)
 
     def _take_trade(self, entry: Entry) -> None:
-        """A trade may start a portfolio only where its name can't be a slip."""
+        """Add or amend a trade. It may start a portfolio only if the name is no typing error."""
         trade = entry.record
         assert isinstance(trade, Trade)
         draft, name = self._draft, trade.portfolio
@@ -75,7 +75,7 @@ class TradeIntake:
         return draft.keep(entry, trade)
 
     def _twin_of(self, trade: Trade) -> str | None:
-        """Another desk that has what looks like this trade. One delivery may share out a block."""
+        """Return another desk that seems to have this trade. A delivery may share out a block."""
         for desk in sorted(self._desks.get(trade.id, set()) - {trade.portfolio}):
             other = self._draft.get(structs.replace(trade, portfolio=desk).key)
             if isinstance(other, Trade) and other.symbol == trade.symbol:
@@ -87,13 +87,13 @@ class TradeIntake:
 
     @cached_property
     def _desks(self) -> dict[str, set[str]]:
-        """By id, those that have a trade under it."""
-        found: dict[str, set[str]] = {}
+        """By trade id, the desks that have a trade under it."""
+        by_id: dict[str, set[str]] = {}
         for account in self._draft.old.accounts.values():
             for kind, name, id in account.records:
                 if kind == "trade":
-                    found.setdefault(id, set()).add(name)
-        return found
+                    by_id.setdefault(id, set()).add(name)
+        return by_id
 
     def _suspend_unknown(self, entry: Entry, name: str) -> None:
         hint = f" Did you mean {near!r}?" if (near := self._near(name)) else ""

@@ -7,11 +7,17 @@ import pytest
 import QuantLib as ql
 
 from riskmon.state.errors import InputError
-from riskmon.state.positions.records import Terms
-from riskmon.state.positions.terms import TERM_KEYS, checked_terms, read_terms
+from riskmon.state.positions.records import BLANK, Terms
+from riskmon.state.positions.terms import TERM_KEYS, checked_terms, stated_terms
 from riskmon.valuation.conventions import CALENDARS, calendar_of, day_counter_of
 
 BOND, SWAP = {"kind": "bond"}, {"kind": "swap"}
+
+
+def read_terms(symbol, stated, earlier=BLANK):
+    return checked_terms(symbol, stated_terms(stated), earlier)
+
+
 OPTION = {"kind": "option", "underlying": "SP500"}
 
 

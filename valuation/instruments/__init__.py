@@ -1,4 +1,4 @@
-"""The kinds of instrument, one to a file. Each has its frozen terms and a pricer for many."""
+"""The kinds of instrument, one to a file. Each has frozen terms, and a pricer for many at once."""
 
 from .base import Instrument, Pricer
 from .bond import Bond

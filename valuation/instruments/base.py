@@ -1,4 +1,4 @@
-"""What every kind of instrument owes to `revalue`."""
+"""The interface that every kind of instrument implements for `revalue`."""
 
 import datetime as dt
 from abc import ABC, abstractmethod
@@ -23,19 +23,19 @@ class Pricer(ABC):
     def value(self, market: Market) -> Floats: ...
 
     def paid(self, before: Market, after: Market) -> Floats | None:
-        """The cash received between two closes, if there is any."""
+        """Return the cash that is received between two closes, or None if there is none."""
         return None
 
     def exposure(self, market: Market) -> Floats:
-        """The size that risk is a fraction of: the value, or a derivative's notional."""
+        """Return the size that risk is a fraction of: the value, or a derivative's notional."""
         return self.value(market)
 
     def max_loss(self, market: Market) -> Floats:
-        """All that a long position can lose."""
+        """Return the most that a long position can lose."""
         return self.value(market)
 
     def vega(self, market: Market) -> Floats | None:
-        """For one point of the instrument's own volatility, if it has any."""
+        """Return the change in value for one point of volatility, or None if it has none."""
         return None
 
     def missing_fixings(self, market: Market) -> Sequence[MissingFixing]:
@@ -43,13 +43,15 @@ class Pricer(ABC):
 
 
 class Implied(NamedTuple):
-    """An instrument's own factors by day, and the days on which its closes say much about them."""
+    """The factors that an instrument's closes imply by day, and on which days they are sound."""
 
     levels: Floats
     is_sound: np.ndarray
 
 
 class Instrument(Struct, frozen=True, cache_hash=True, gc=False):
+    """The frozen terms of something that a portfolio can hold."""
+
     kind: ClassVar[str]
     is_linear: ClassVar[bool] = True
     """Whether its return in a scenario is the same in every market and on every date."""
@@ -58,33 +60,33 @@ class Instrument(Struct, frozen=True, cache_hash=True, gc=False):
 
     @property
     def factors(self) -> tuple[Factor, ...]:
-        """Those that its value depends on. The first is the one that it can least do without."""
+        """The risk factors of its value. The first is the main one, such as an underlying."""
         return ()
 
     @property
     def feeds(self) -> tuple[Factor, ...]:
-        """As `factors`, but with only the first node of each curve or surface."""
+        """The same as `factors`, but with only the first node of each curve or surface."""
         return self.factors
 
     @property
     def last_day(self) -> dt.date | None:
-        """It is worth nothing from this close on."""
+        """Its expiry or last payment, from whose close on it is worth nothing."""
         return None
 
     @property
     def group(self) -> Hashable:
-        """Instruments of one kind are valued together if this is the same."""
+        """Instruments of one kind share a pricer if this key is the same."""
         return None
 
     @classmethod
     def pricer(cls, instruments: Sequence[Self], places: Mapping[Factor, int]) -> Pricer:
-        """`places` gives each factor's column in the markets that it will be asked about."""
+        """Make a pricer for these instruments. `places` gives each factor's column in a market."""
         raise NotImplementedError
 
     def quoted_from(self, date: dt.date | None) -> Self:
-        """With closes of its own from a date on, or with none, if its kind has the choice."""
+        """Return it with closes of its own from a date on, or with none, if its kind can differ."""
         return self
 
     def implied(self, markets: Market, closes: Floats) -> Implied:
-        """The levels of its own factors that make it worth each day's close."""
+        """Solve for the spread or volatility that makes it worth each day's close."""
         raise NotImplementedError

@@ -26,11 +26,11 @@ class Bond(CouponInstrument, frozen=True):
     kind = "bond"
 
     has_closes: bool = False
-    proxy: Factor | None = None  # a spread that lends its moves from before the first close
+    proxy: Factor | None = None  # the spread whose moves are used before its first close
 
     @property
     def spread(self) -> tuple[Factor, ...]:
-        """Its own factor, if it has closes."""
+        """The factor of its spread over the curve, which it has only if it has closes."""
         if not self.has_closes:
             return ()
         return (Factor(self.symbol, "spread", implied_by=structs.replace(self, multiplier=1.0)),)
@@ -63,30 +63,35 @@ class Bond(CouponInstrument, frozen=True):
         # A row a day, so that a day's sums don't depend on how many days there are.
         values, years, spread = values.T.copy(), years.T.copy(), np.zeros(len(price))
         for _ in range(_NEWTON_STEPS):  # on the log of the value, which is nearly linear
-            own = values * np.exp(-spread[:, np.newaxis] * years)
-            value = own.sum(axis=1)
-            spread += np.log(value / price) * value / (own * years).sum(axis=1)
+            discounted = values * np.exp(-spread[:, np.newaxis] * years)
+            value = discounted.sum(axis=1)
+            spread += np.log(value / price) * value / (discounted * years).sum(axis=1)
         return Implied(np.where(closes, 100 * spread, _WORTHLESS)[np.newaxis], closes > 0)
 
     def _accrued(self, flows: Cashflows, markets: Market) -> Floats:
-        """With a coupon that has accrued in full, and whose payment waits for a business day."""
+        """Return the accrued interest on each day.
+
+        It includes a coupon that has accrued in full, and whose payment waits for a business day.
+        """
         days, lines = np.atleast_1d(markets.today), np.arange(len(flows.ends))
         coupons, total = flows.coupons(markets, lines), np.zeros(len(days))
-        coupons, unpaid = np.broadcast_to(coupons, (len(lines), len(days))), flows.payments
+        coupons = np.broadcast_to(coupons, (len(lines), len(days)))
         for later in (0, 1):
-            line = unpaid.searchsorted(days, "right") + later
-            at = np.minimum(line, len(lines) - 1)
-            share = self.legs[0].schedule.elapsed(flows.starts[at], flows.ends[at], days)
-            total += coupons[at, np.arange(len(days))] * share * (line == at)
+            line = flows.payments.searchsorted(days, "right") + later
+            clipped = np.minimum(line, len(lines) - 1)
+            share = self.legs[0].schedule.elapsed(flows.starts[clipped], flows.ends[clipped], days)
+            total += coupons[clipped, np.arange(len(days))] * share * (line == clipped)
         return total
 
 
 class _SpreadPricer(LegsPricer):
+    """Values bonds that have closes, each at its own spread over the curve."""
+
     def __init__(self, instruments: Sequence[Bond], places: Mapping[Factor, int]) -> None:
-        super().__init__(instruments, places, apart=True)
+        super().__init__(instruments, places, in_chunks=True)
         self._spreads = np.array([places[factor] for one in instruments for factor in one.spread])
 
     def _values(self, market: Market, first: int, flows: Cashflows) -> Floats:
         lines, values, years = flows.present_values(market)
-        spreads = np.nan_to_num(market.by_factor[self._spreads[first : first + self._size]])
+        spreads = np.nan_to_num(market.by_factor[self._spreads[first : first + self._chunk_size]])
         return flows.totals(lines, values * np.exp(spreads[flows.owners[lines]] * (-years / 100)))

@@ -22,7 +22,7 @@ from .base import Instrument, Pricer
 
 
 class Deliverable(Instrument, frozen=True):
-    """A future's `base_curve` is its `curve`."""
+    """A forward or an option. If its underlying is a future, `base_curve` is its `curve`."""
 
     is_linear = False
 
@@ -56,9 +56,9 @@ class Deliverable(Instrument, frozen=True):
 
 
 class DeliveryPricer(Pricer):
-    """Its tables are instruments by rows, and `own` picks some of the instruments."""
+    """Its tables are instruments by rows, and a `chunk` selects some of the instruments."""
 
-    _cells = 16_384  # that are worked on at once, so that they stay in the processor's cache
+    _chunk_cells = 16_384  # few enough to stay in the processor's cache
 
     def __init__(self, instruments: Sequence[Deliverable], places: Mapping[Factor, int]) -> None:
         first = instruments[0]
@@ -75,19 +75,19 @@ class DeliveryPricer(Pricer):
         self._strikes, self._expiries, self._yields, self._multipliers = columns
 
     @abstractmethod
-    def _value(self, market: Market, own: slice) -> Floats:
-        """Of one unit of the underlying, if it has not expired."""
+    def _value(self, market: Market, chunk: slice) -> Floats:
+        """Return the value for one unit of the underlying, as if it had not expired."""
 
     @abstractmethod
     def _payoff(self, gains: Floats) -> Floats:
-        """`gains` are the price less the strike."""
+        """Return what it pays at expiry. `gains` are the price less the strike."""
 
     def value(self, market: Market) -> Floats:
         count, rows = len(self._strikes), market.by_factor.shape[1]
-        values, step = np.empty((count, rows)), max(self._cells // rows, 1)
+        values, step = np.empty((count, rows)), max(self._chunk_cells // rows, 1)
         scales = self._multipliers * (self._expiries > market.today)
-        for own in (slice(first, first + step) for first in range(0, count, step)):
-            np.multiply(self._value(market, own), scales[own], out=values[own])
+        for chunk in (slice(first, first + step) for first in range(0, count, step)):
+            np.multiply(self._value(market, chunk), scales[chunk], out=values[chunk])
         return market.by_row(values)
 
     def paid(self, before: Market, after: Market) -> Floats | None:
@@ -99,26 +99,26 @@ class DeliveryPricer(Pricer):
     def exposure(self, market: Market) -> Floats:
         return market.by_row(self._spots(market) * self._multipliers)
 
-    def _spots(self, market: Market, own: slice | np.ndarray = slice(None)) -> Floats:
-        return market.by_factor.take(self._underlyings[own], axis=0)
+    def _spots(self, market: Market, chunk: slice | np.ndarray = slice(None)) -> Floats:
+        return market.by_factor.take(self._underlyings[chunk], axis=0)
 
-    def _years(self, market: Market, own: slice) -> Floats:
-        """At least a day, so that one that has expired still has a figure to be put aside."""
-        years: Floats = np.maximum(self._expiries[own] - market.today, 1) / 365
+    def _years(self, market: Market, chunk: slice) -> Floats:
+        """Return the time to expiry. It is at least a day, so that expired ones stay finite."""
+        years: Floats = np.maximum(self._expiries[chunk] - market.today, 1) / 365
         return years
 
     def _delivered(
-        self, market: Market, own: slice | np.ndarray, years: Floats
+        self, market: Market, chunk: slice | np.ndarray, years: Floats
     ) -> tuple[Floats, Floats]:
-        """Today's values of the underlying and the strike. `years` may have an axis of dates."""
+        """Return today's values of the underlying and the strike, if delivered in `years`.
+
+        `years` may have a middle axis of dates, for the steps of a tree.
+        """
         dates = (slice(None), *[np.newaxis] * (years.ndim - 2))
+        flat, shape = years.reshape(-1, years.shape[-1]), (*years.shape[:-1], -1)
         base, discounts = (
-            market.discounts(*curve, years.reshape(-1, years.shape[-1])).reshape(
-                *years.shape[:-1], -1
-            )
-            if curve
-            else 1.0
+            market.discounts(*curve, flat).reshape(shape) if curve else 1.0
             for curve in self._curves
         )
-        carry = base * np.exp(-self._yields[own][dates] * years)
-        return self._spots(market, own)[dates] * carry, self._strikes[own][dates] * discounts
+        carry = base * np.exp(-self._yields[chunk][dates] * years)
+        return self._spots(market, chunk)[dates] * carry, self._strikes[chunk][dates] * discounts

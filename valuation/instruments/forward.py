@@ -23,8 +23,8 @@ class Forward(Deliverable, frozen=True):
 
 
 class _ForwardPricer(DeliveryPricer):
-    def _value(self, market: Market, own: slice) -> Floats:
-        received, paid = self._delivered(market, own, self._years(market, own))
+    def _value(self, market: Market, chunk: slice) -> Floats:
+        received, paid = self._delivered(market, chunk, self._years(market, chunk))
         return received - paid
 
     def _payoff(self, gains: Floats) -> Floats:

@@ -11,11 +11,11 @@ from ..factors import Factor, Floats
 from ..market import Market
 from .base import Instrument, Pricer
 
-_AT_ONCE = 50  # instruments, where each payment is discounted by itself
+_CHUNK_SIZE = 50  # instruments, where each payment is discounted by itself
 
 
 class CouponInstrument(Instrument, frozen=True):
-    """One unit is a face or notional of `multiplier`."""
+    """A bond or a swap. One unit has a face or notional of `multiplier`."""
 
     is_linear = False
 
@@ -47,18 +47,20 @@ class CouponInstrument(Instrument, frozen=True):
 
 
 class LegsPricer(Pricer):
-    """With `apart`, it values a few instruments at a time, which bounds the memory."""
+    """Values bonds or swaps. `in_chunks` takes a few at a time, which bounds the memory."""
 
     def __init__(
         self,
         instruments: Sequence[CouponInstrument],
         places: Mapping[Factor, int],
-        apart: bool = False,
+        in_chunks: bool = False,
     ) -> None:
         self._instruments, self._places = instruments, places
-        self._size = _AT_ONCE if apart or len(instruments[0].curves) != 1 else len(instruments)
+        self._chunk_size = (
+            _CHUNK_SIZE if in_chunks or len(instruments[0].curves) != 1 else len(instruments)
+        )
         self._multipliers = np.array([one.multiplier for one in instruments])
-        self._made: list[tuple[int, Cashflows]] = []
+        self._chunks: list[tuple[int, Cashflows]] = []
 
     def value(self, market: Market) -> Floats:
         parts = [self._values(market, *part) for part in self.cashflows(market)]
@@ -66,34 +68,34 @@ class LegsPricer(Pricer):
 
     def paid(self, before: Market, after: Market) -> Floats | None:
         parts = self.cashflows(before)
-        found = [(first, flows.paid(before, after)) for first, flows in parts]
-        if all(paid is None for _, paid in found):
+        payments = [(first, flows.paid(before, after)) for first, flows in parts]
+        if all(paid is None for _, paid in payments):
             return None
         total = np.zeros((len(self._instruments), after.by_factor.shape[1]))
-        for first, paid in found:
+        for first, paid in payments:
             if paid is not None:
                 total[first : first + len(paid)] = paid
         return self._per_unit(after, [total])
 
     def missing_fixings(self, market: Market) -> list[MissingFixing]:
-        found = (
-            (first, one)
-            for first, own in self.cashflows(market)
-            for one in own.missing_fixings(market)
-        )
-        return [one._replace(owner=first + one.owner) for first, one in found]
+        return [
+            missing._replace(owner=first + missing.owner)
+            for first, flows in self.cashflows(market)
+            for missing in flows.missing_fixings(market)
+        ]
 
     def cashflows(self, market: Market) -> list[tuple[int, Cashflows]]:
-        """Each with the place of its first instrument."""
+        """Return the cash flows of each chunk, with the index of its first instrument."""
         since = dt.date.fromordinal(int(np.min(market.known_through)))
-        if not self._made or since < self._made[0][1].since:
-            legs, one = [one.legs for one in self._instruments], self._instruments[0]
-            curves, size = (one.curve, one.float_curve), self._size
-            self._made = [
+        if not self._chunks or since < self._chunks[0][1].since:
+            legs = [instrument.legs for instrument in self._instruments]
+            curves = self._instruments[0].curve, self._instruments[0].float_curve
+            size = self._chunk_size
+            self._chunks = [
                 (first, Cashflows(legs[first : first + size], curves, self._places, since))
                 for first in range(0, len(legs), size)
             ]
-        return self._made
+        return self._chunks
 
     def _values(self, market: Market, first: int, flows: Cashflows) -> Floats:
         return flows.values(market)
