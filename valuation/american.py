@@ -45,11 +45,11 @@ def early_exercise(sign: Floats, spot: Floats, strike: Floats, deviation: Floats
         d = (np.log(spot[:, -1] / strike[:, -1]) / deviation).clip(-_FARTHEST, _FARTHEST)
     premiums = np.empty((2, *d.shape))
     for stride, premium in zip((1, _COARSE), premiums, strict=True):
-        probability, weighted = (
+        p, weighted = (
             _up_probability(d + side * deviation / 2, steps // stride) for side in (-1, 1)
         )
-        up, down = weighted / probability, (1 - weighted) / (1 - probability)
-        _roll_back(sign[:, 0].copy(), spot, strike, probability, up, down, stride, premium)
+        up, down = weighted / p, (1 - weighted) / (1 - p)
+        _roll_back(sign[:, 0].copy(), spot, strike, p, up, down, stride, premium)
     fine, coarse = premiums
     extrapolated: Floats = np.maximum(fine + (fine - coarse) / (_COARSE - 1), 0)
     return extrapolated
@@ -86,7 +86,9 @@ def _roll_back(
     for option, sign in enumerate(signs):
         for first in range(0, rows, _LANES):
             lanes = min(_LANES, rows - first)
-            p, u, d = probability[option, first:], up[option, first:], down[option, first:]
+            p = probability[option, first:]
+            u = up[option, first:]
+            d = down[option, first:]
             price, cost = spot[option, -1, first:], strike[option, -1, first:]
             for lane in range(lanes):
                 growth[0, lane], odds[lane], european[lane], back[lane] = 1.0, 1.0, 0.0, 1 / d[lane]
@@ -95,7 +97,9 @@ def _roll_back(
                     growth[0, lane] *= d[lane]
                     odds[lane] *= 1 - p[lane]
             for node in range(steps + 1):
-                here, value, ways = growth[node], values[node], (steps - node) / (node + 1)
+                here = growth[node]
+                value = values[node]
+                ways = (steps - node) / (node + 1)
                 for lane in range(lanes):
                     value[lane] = max(sign * (price[lane] * here[lane] - cost[lane]), 0.0)
                     european[lane] += odds[lane] * value[lane]
@@ -109,10 +113,8 @@ def _roll_back(
                     here, value, above = growth[node], values[node], values[node + 1]
                     for lane in range(lanes):
                         here[lane] *= back[lane]
-                        continuation = value[lane] + p[lane] * (above[lane] - value[lane])
-                        value[lane] = max(
-                            continuation, sign * (price[lane] * here[lane] - cost[lane])
-                        )
+                        hold = value[lane] + p[lane] * (above[lane] - value[lane])
+                        value[lane] = max(hold, sign * (price[lane] * here[lane] - cost[lane]))
             for lane in range(lanes):
                 premium[option, first + lane] = values[0, lane] - european[lane]
 

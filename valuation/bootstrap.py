@@ -54,9 +54,8 @@ def zero_rates_from_par(nodes: tuple[Node, ...], yields: Floats, today: int | Da
         together, start = rates[np.newaxis], rates[:, :1].copy()
         _solve(bonds, exponents, yields[np.newaxis, :, :1], together[..., :1], _MOST_STEPS)
         rates[:, 1:] += rates[:, :1] - start
-        unsolved = unsolved[
-            _solve(bonds, exponents, yields[np.newaxis], together, _SHARED_STEPS)[0]
-        ]
+        is_left = _solve(bonds, exponents, yields[np.newaxis], together, _SHARED_STEPS)[0]
+        unsolved = unsolved[is_left]
     if len(unsolved):
         solved, quoted = (table.T[unsolved, :, np.newaxis] for table in (rates, yields))
         _solve(bonds, exponents, quoted, solved, _MOST_STEPS)
@@ -73,11 +72,8 @@ def _solve(
     cheaper than one each.
     """
     searched = np.flatnonzero(~bonds.is_bill)
-    coupons, faces, quoted = (
-        bonds.coupons[searched],
-        bonds.faces[searched].argmax(axis=1),
-        yields[:, searched],
-    )
+    coupons, faces = bonds.coupons[searched], bonds.faces[searched].argmax(axis=1)
+    quoted = yields[:, searched]
     flows = quoted.mean(axis=2, keepdims=True) * coupons + bonds.faces[searched]
     discounts = np.empty((len(rates), exponents.shape[1], rates.shape[2]))
     for _ in range(steps):
@@ -89,13 +85,11 @@ def _solve(
         jacobian = (flows * discounts[:, np.newaxis, :, 0]) @ exponents[..., searched]
         # The slight slope to a later node is counted as the bond's own. A node then waits only for
         # earlier ones, and one that has no solution leaves them alone.
-        jacobian = np.tril(jacobian) + np.eye(len(searched)) * np.triu(jacobian, 1).sum(
-            axis=2, keepdims=True
-        )
+        later = np.triu(jacobian, 1).sum(axis=2, keepdims=True)
+        jacobian = np.tril(jacobian) + np.eye(len(searched)) * later
         step = (np.linalg.inv(jacobian) @ errors).clip(-_LONGEST_STEP, _LONGEST_STEP)
-        rates[:, searched] = (rates[:, searched] - step * is_unsolved[:, np.newaxis]).clip(
-            _LEAST, _MOST
-        )
+        improved = rates[:, searched] - step * is_unsolved[:, np.newaxis]
+        rates[:, searched] = improved.clip(_LEAST, _MOST)
     return is_unsolved
 
 
@@ -108,12 +102,8 @@ def _bonds(nodes: tuple[Node, ...]) -> _Bonds:
         for node in nodes
     ]
     payments = sorted(set().union(*schedules))
-    coupons = np.array(
-        [[schedule.get(payment, 0.0) for payment in payments] for schedule in schedules]
-    )
-    faces = np.array(
-        [[payment == max(schedule) for payment in payments] for schedule in schedules], float
-    )
+    coupons = np.array([[schedule.get(due, 0.0) for due in payments] for schedule in schedules])
+    faces = np.array([[due == max(schedule) for due in payments] for schedule in schedules], float)
     months, days = np.array(payments).T
     return _Bonds(months, days, coupons, faces, np.array([node.months < 6 for node in nodes]))
 

@@ -61,16 +61,17 @@ class Cashflows:
         }
         self._legs = [leg for its_legs in legs for leg in its_legs]
         periods = [leg.schedule.periods(since) for leg in self._legs]
-        counts = np.array([len(one.years) for one in periods])
+        counts = np.array([len(period.years) for period in periods])
         lines = Periods(*map(np.concatenate, zip(*periods, strict=True)))
-        leg_of, is_last = np.arange(len(counts)).repeat(counts), np.zeros(counts.sum(), bool)
+        leg_of = np.arange(len(counts)).repeat(counts)
+        is_last = np.zeros(counts.sum(), bool)
         is_last[counts.cumsum() - 1] = True
         is_future = lines.payments > since.toordinal()
         self.starts, self.ends, self.payments = (days[is_future] for days in lines[:3])
         self._years = lines.years[is_future]
         self._leg_of = leg_of = leg_of[is_future]
         self.owners = np.arange(len(legs)).repeat([len(its_legs) for its_legs in legs])[leg_of]
-        terms = [(one.sign, one.rate, one.is_floating, one.repays) for one in self._legs]
+        terms = [(leg.sign, leg.rate, leg.is_floating, leg.repays) for leg in self._legs]
         signs, rates, floats, repays = np.array(terms, float)[leg_of].T
         self._fixed, self._faces = signs * rates * self._years, signs * repays * is_last[is_future]
         self._floats = signs * floats
@@ -106,9 +107,8 @@ class Cashflows:
             self._discounts(market, self._float_curve, days[lines])
             for days in (self.starts, self.ends)
         )
-        known = self._fixed_indices(int(np.max(market.known_through)), market.past, lines)[
-            :, np.newaxis
-        ]
+        through = int(np.max(market.known_through))
+        known = self._fixed_indices(through, market.past, lines)[:, np.newaxis]
         is_fixed = (self.starts[lines, np.newaxis] <= market.known_through) & np.isfinite(known)
         index: Floats = self._floats[lines, np.newaxis] * np.where(is_fixed, known, start / end - 1)
         return coupons + index
@@ -151,7 +151,8 @@ class Cashflows:
     ) -> tuple[Days, Any]:
         """Return the dates on which anything is due, and the amounts as instruments by dates."""
         lines = np.flatnonzero(self.payments > today)
-        known, floats = self._fixed_indices(known_through, past, lines), self._floats[lines]
+        known = self._fixed_indices(known_through, past, lines)
+        floats = self._floats[lines]
         is_unfixed = np.isnan(known)
         due = self._fixed[lines] + self._faces[lines] + floats * np.where(is_unfixed, -1.0, known)
         owners, amounts = self.owners[lines], np.concatenate((due, floats[is_unfixed]))
@@ -176,9 +177,8 @@ class Cashflows:
         if past and len(new := lines[floats & is_reset & np.isnan(indices[lines])]):
             symbols = np.array([self._legs[leg].fixing or "" for leg in self._leg_of[new].tolist()])
             for symbol in np.unique(symbols).tolist():
-                indices[new[symbols == symbol]] = self._look_up_fixings(
-                    past, symbol, new[symbols == symbol]
-                )
+                its_lines = new[symbols == symbol]
+                indices[its_lines] = self._look_up_fixings(past, symbol, its_lines)
         return np.where(floats, np.where(is_reset, indices[lines], np.nan), 0.0)
 
     def _look_up_fixings(self, past: MarketHistory, symbol: str, lines: np.ndarray) -> Floats:

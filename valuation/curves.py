@@ -38,7 +38,8 @@ class Curve(Struct, frozen=True, cache_hash=True, gc=False):
             needed = sum(self.nodes[i].years < years for i in quoted.tolist()) + _NODES_BEYOND
             rates[quoted[needed:]], quoted = np.nan, quoted[:needed]
             if len(quoted):
-                nodes, quotes = tuple(self.nodes[i] for i in quoted.tolist()), rates[quoted]
+                nodes = tuple(self.nodes[i] for i in quoted.tolist())
+                quotes = rates[quoted]
                 days = today if isinstance(today, int) else today[rows]
                 quotes[:, rows] = zero_rates_from_par(nodes, quotes[:, rows], days)
                 rates[quoted] = quotes
@@ -57,7 +58,8 @@ class Discounts:
     """A curve's discount factors in each row of a market."""
 
     def __init__(self, curve: Curve, zero_rates: Floats) -> None:
-        years, self._rows = np.array([node.years for node in curve.nodes]), zero_rates.shape[1]
+        years = np.array([node.years for node in curve.nodes])
+        self._rows = zero_rates.shape[1]
         self._parts = [
             _Part(rows, years[quoted], zero_rates[quoted][:, rows])
             for quoted, rows in by_pattern(np.isfinite(zero_rates))

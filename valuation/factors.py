@@ -92,6 +92,6 @@ def families(symbols: Iterable[str]) -> dict[str, tuple[Factor, ...]]:
         by_name.setdefault(node.family, []).append(factor)
     # A name is that of a curve or of a surface. If it has both kinds of node, it is a surface.
     return {
-        name: tuple(one for one in factors if one.kind == "volatility") or tuple(factors)
+        name: tuple(factor for factor in factors if factor.kind == "volatility") or tuple(factors)
         for name, factors in by_name.items()
     }

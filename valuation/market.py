@@ -76,7 +76,8 @@ class Market:
         """Return this market with these factors, in this order. A missing one has the level NaN."""
         if factors is self.factors:
             return self
-        levels, paid = columns_of(self.levels, self.factors, factors, np.nan), self.dividends
+        levels = columns_of(self.levels, self.factors, factors, np.nan)
+        paid = self.dividends
         paid = None if paid is None else columns_of(paid, self.factors, factors, 0.0)
         real = self.shifted_from and self.shifted_from.of(factors)
         other = replace(self, factors=factors, levels=levels, dividends=paid, shifted_from=real)

@@ -33,13 +33,13 @@ class Positions:
     def __init__(self, contracts: Sequence[Contract]) -> None:
         self.contracts, self.quantities = tuple(contracts), np.ones(len(contracts))
         chains = list(dict.fromkeys(contract.rates for contract in contracts))
-        needed = [factor for one in contracts for factor in one.instrument.factors]
+        needed = [factor for contract in contracts for factor in contract.instrument.factors]
         needed += (rate.factor for chain in chains for rate in chain)
         self.factors = tuple(dict.fromkeys(needed))
         places = {factor: at for at, factor in enumerate(self.factors)}
         self._fx_chains = [[(places[fx.factor], fx.inverted) for fx in chain] for chain in chains]
         numbers = {chain: number for number, chain in enumerate(chains)}
-        self._fx_chain_of = np.array([numbers[one.rates] for one in contracts], np.intp)
+        self._fx_chain_of = np.array([numbers[contract.rates] for contract in contracts], np.intp)
 
         groups: dict[tuple[type[Instrument], Hashable], list[int]] = {}
         for at, (instrument, _) in enumerate(contracts):

@@ -58,29 +58,24 @@ class Schedule(Struct, frozen=True, cache_hash=True, gc=False):
 def _periods(schedule: Schedule, start: dt.date) -> Periods:
     ql, frequency, day_count = quantlib(), schedule.frequency, schedule.day_count
     calendar, roll = calendar_of(schedule.calendar), roll_of(schedule.roll)
-    accrual_calendar, accrual_roll = (
+    holidays, rule = (
         (calendar, roll) if schedule.rolls_accrual else (calendar_of("none"), ql.Unadjusted)
     )
-    tenor, span = ql.Period(12 // frequency, ql.Months), map(_date, (start, schedule.maturity))
+    tenor = ql.Period(12 // frequency, ql.Months)
+    span = map(_date, (start, schedule.maturity))
     generated = ql.Schedule(
-        *span,
-        tenor,
-        accrual_calendar,
-        accrual_roll,
-        accrual_roll,
-        ql.DateGeneration.Backward,
-        schedule.month_ends,
+        *span, tenor, holidays, rule, rule, ql.DateGeneration.Backward, schedule.month_ends
     )
     dates = generated.dates()
     days = payments = _ordinals(dates)
-    if accrual_roll != roll:
+    if rule != roll:
         payments = _ordinals([calendar.adjust(date, roll) for date in dates])
     if day_count in _DAYS_IN_YEAR:
         years = np.diff(days) / _DAYS_IN_YEAR[day_count]
     elif day_count == "ACT/ACT":
         years = np.full(len(days) - 1, 1 / frequency)
         if not generated.isRegular(1):
-            whole = accrual_calendar.advance(dates[1], -tenor, accrual_roll, schedule.month_ends)
+            whole = holidays.advance(dates[1], -tenor, rule, schedule.month_ends)
             years[0] *= (dates[1] - dates[0]) / (dates[1] - whole)
     else:
         years = np.array(list(map(day_counter_of(day_count).yearFraction, dates, dates[1:])))

@@ -40,7 +40,7 @@ def sensitivities(positions: Positions, market: Market) -> Sensitivities:
     moves = np.log1p([-_STEP, _STEP, -_WIDE_STEP, _WIDE_STEP, 0.0])
     moved = Scenarios(factors, np.outer(moves, is_underlying)).applied_to(market)
     *values, still = positions.proceeds(market, moved, fx_market=market)
-    instruments = [one.instrument for one in positions.contracts]
+    instruments = [contract.instrument for contract in positions.contracts]
     is_wide = _needs_wide_step(positions)
     down, up = np.where(is_wide, values[2:], values[:2])
     steps = np.where(is_wide, _WIDE_STEP, _STEP) * 100
@@ -103,7 +103,7 @@ def _log_slopes(
 
     def slopes(step: float) -> Floats:
         moves = (Scenarios(factors, np.log1p(side * step) * is_moved) for side in (1, -1))
-        up, down = (revalue(positions, market, one) for one in moves)
+        up, down = (revalue(positions, market, move) for move in moves)
         return (up - down) / (2 * step)
 
     is_wide = _needs_wide_step(positions)
@@ -117,10 +117,10 @@ def _slopes(
     half = BASIS_POINT / 2
     middle = half * np.array([factor.kind == "rate" for factor in factors])
     moves = (Scenarios(factors, middle + side * half * is_moved) for side in (1, -1))
-    up, down = (revalue(positions, market, one) for one in moves)
+    up, down = (revalue(positions, market, move) for move in moves)
     return (up - down) / BASIS_POINT
 
 
 def _needs_wide_step(positions: Positions) -> np.ndarray:
-    instruments = (one.instrument for one in positions.contracts)
-    return np.array([getattr(one, "is_american", False) for one in instruments], bool)
+    instruments = (contract.instrument for contract in positions.contracts)
+    return np.array([getattr(instrument, "is_american", False) for instrument in instruments], bool)

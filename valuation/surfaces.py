@@ -39,7 +39,8 @@ class Volatilities:
         for places, rows in by_pattern(np.isfinite(levels)):
             quoted = [nodes[i] for i in places.tolist()]
             tenors, strikes = map(np.unique, coordinates(quoted))
-            years, moneyness = tenors.repeat(len(strikes)), np.tile(strikes, len(tenors))
+            years = tenors.repeat(len(strikes))
+            moneyness = np.tile(strikes, len(tenors))
             table = node_weights(quoted, years, moneyness) * years[:, np.newaxis]
             variances = np.einsum("pn,nr->pr", table, (levels[places][:, rows] / 100) ** 2)
             self._parts.append((rows, tenors, strikes, variances))

@@ -85,13 +85,13 @@ class Basket:
             self.starts[places] = series.start * self.can_shift[places]
 
         instruments = [column.instrument for column in columns]
-        self.members = tuple(dict.fromkeys(one.symbol for one in instruments))
+        self.members = tuple(dict.fromkeys(instrument.symbol for instrument in instruments))
         indices = {symbol: i for i, symbol in enumerate(self.members)}
         self.member_of = np.array([indices[one.symbol] for one in instruments], np.intp)
         self.can_move = np.array([bool(contract.feeds) for contract in self.units.contracts])
-        self.is_linear = np.array([one.is_linear for one in instruments], bool)
+        self.is_linear = np.array([instrument.is_linear for instrument in instruments], bool)
         self.has_nonlinear = not self.is_linear.all()  # such instruments age from day to day
-        self.is_option = np.array([one.kind == "option" for one in instruments], bool)
+        self.is_option = np.array([instrument.kind == "option" for instrument in instruments], bool)
         self.price_only = [one.symbol for one in instruments if isinstance(one, PriceOnly)]
 
         self._cached_past: tuple[int, PastDays | None] = 0, None
@@ -117,7 +117,7 @@ class Basket:
     @cached_property
     def first_end(self) -> dt.date:
         """The first date on which one of its instruments expires or matures."""
-        ends = (one.instrument.last_day for one in self.columns)
+        ends = (column.instrument.last_day for column in self.columns)
         return min(filter(None, ends), default=dt.date.max)
 
     @cached_property
@@ -173,10 +173,8 @@ class Basket:
             [history.days_of(number) for number in set(self.numbers[mask].tolist())]
             for mask in (~self.is_fx, self.is_fx)
         )
-        days, fx = (
-            union([*prices, *(history.days_of(*span) for _, span in self.proxy_spans)]),
-            union(rates),
-        )
+        proxied = [history.days_of(*span) for _, span in self.proxy_spans]
+        days, fx = union(prices + proxied), union(rates)
         if not len(days):
             return fx[is_weekday(fx)] if self.in_money else fx
         days = union([days, fx[is_weekday(fx) & (fx > days[0])]]) if self.in_money else days
@@ -208,7 +206,7 @@ class Basket:
 
     @cached_property
     def _main_factors(self) -> set[Factor]:
-        return {one.instrument.feeds[0] for one in self.columns if one.instrument.feeds}
+        return {column.instrument.feeds[0] for column in self.columns if column.instrument.feeds}
 
     def linear_returns(self, scenarios: Scenarios) -> Floats:
         """Return the P&L of one unit of exposure, as scenarios by linear columns.
@@ -232,7 +230,8 @@ class Basket:
             days = self.calendar[first : end + _DAYS_AHEAD]
             scenarios = self.scenarios(days)
             shifts = scenarios.shifts if self.has_nonlinear else np.empty((0, 0))
-            offset, cached = first, PastDays(days, shifts, self.linear_returns(scenarios))
+            offset = first
+            cached = PastDays(days, shifts, self.linear_returns(scenarios))
             self._cached_past = offset, cached
         rows = slice(first - offset, max(end - 1 - offset, 0))
         return PastDays(self.calendar[first:end], cached.shifts[rows], cached.returns[rows])
@@ -250,9 +249,9 @@ class Basket:
 
     @cached_property
     def _desk_cash(self) -> Positions | None:
-        if not any(one.desk_rates for one in self.columns):
+        if not any(column.desk_rates for column in self.columns):
             return None
-        return Positions([Contract(Cash(""), one.desk_rates) for one in self.columns])
+        return Positions([Contract(Cash(""), column.desk_rates) for column in self.columns])
 
 
 def _group_by_series(

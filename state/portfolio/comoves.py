@@ -43,21 +43,21 @@ def expected_shifts(
     The days are those of the core factors. They end before today, so that a figure never waits for
     a close of a symbol that is not held.
     """
-    history, numbers = basket.history, [one.number for one in core_factors]
+    history, numbers = basket.history, [factor.number for factor in core_factors]
     first = int(history.first[numbers].max())
     days = union([history.days_of(n, first, today - 1)[-MOST_DAYS:] for n in numbers])
     days = days[-MOST_DAYS:]
-    totals = np.column_stack([_totals(basket.derived, one, days) for one in core_factors])
-    shocked, followers = totals[SPAN:] - totals[:-SPAN], basket.scenarios(days, SPAN).shifts
+    totals = np.column_stack([_totals(basket.derived, factor, days) for factor in core_factors])
+    shocked = totals[SPAN:] - totals[:-SPAN]
+    followers = basket.scenarios(days, SPAN).shifts
     weighted = shocked * _WEIGHTS[-len(shocked) :, np.newaxis]
     starts = days.searchsorted(basket.starts)
-    missing, betas = len(days) - starts <= FEWEST_DAYS, np.zeros((len(core_factors), len(starts)))
+    missing = len(days) - starts <= FEWEST_DAYS
+    betas = np.zeros((len(core_factors), len(starts)))
     for start in np.unique(starts[~missing]).tolist():
         covariance = np.einsum("ti,tj->ij", weighted[start:], shocked[start:])
-        products, alike = (
-            np.einsum("ti,tf->if", weighted[start:], followers[start:]),
-            starts == start,
-        )
+        products = np.einsum("ti,tf->if", weighted[start:], followers[start:])
+        alike = starts == start
         fitted = np.einsum("ij,jf->if", np.linalg.pinv(covariance, 1e-8), products)
         betas[:, alike] = fitted[:, alike]
     kinds = np.array([factor.kind for factor in basket.factors])

@@ -53,7 +53,7 @@ def components_of(
             standalone, shares, add_up, weights > 0, valued, window, model.target
         )
     figures = [weights, var, etl, standalone, with_portfolio]
-    columns = [one.tolist() for one in figures]
+    columns = [array.tolist() for array in figures]
     if of_holders.any():
         members.append(STAND_IN)
         extra, extra_etl = of_holders.sum(axis=1).tolist()
@@ -102,7 +102,8 @@ def _split(
             # Near expiry a hedged book may hardly lose, and the shares are then huge. What its
             # tail can't account for, such as a floor, goes by the positions' sizes.
             most = _MOST_TIMES_TAIL * total / max(abs(weights).sum(), 1)
-            rest, figures = figures - figures.clip(-most, most), figures.clip(-most, most)
+            rest = figures - figures.clip(-most, most)
+            figures = figures.clip(-most, most)
             per_weight += rest * np.sign(window.weights) / abs(window.weights).sum()
         weights *= 1 / (total or 1)
         per_weight += np.einsum("t,ti->i", weights, tail.members[days]) * figures
@@ -129,13 +130,12 @@ def _standalone_with_ageing(
     basket = valued.basket
     level, sign = target
     if filtered := window.filtered:
-        of_options = np.quantile(sign * add_up(filtered.members)[:, shares > 0], level, axis=0)
+        some = shares > 0
+        var = np.quantile(sign * add_up(filtered.members)[:, some], level, axis=0)
         if stand_ins := filtered.stand_ins:  # its scenarios then lack some of the moves
             is_short = abs(add_up(basket.moved_by(stand_ins.factors) * 1.0)).sum(axis=0) > 0
-            of_options = np.where(
-                is_short[shares > 0], np.maximum(of_options, alone[shares > 0]), of_options
-            )
-        alone[shares > 0] += shares[shares > 0] * (of_options - alone[shares > 0])
+            var = np.where(is_short[some], np.maximum(var, alone[some]), var)
+        alone[some] += shares[some] * (var - alone[some])
     cap = basket.units.max_losses(valued.market) / valued.unit_exposures
     cap = np.where(is_long & (sign < 0), add_up(np.minimum(cap, 1 / ROUNDING)), np.inf)
     aged: Floats = np.minimum(alone + sign * add_up(window.ageing), cap).clip(min=0)

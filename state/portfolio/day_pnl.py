@@ -36,20 +36,17 @@ def pnl_by_class(before: ValuedHoldings, date: dt.date) -> dict[str, Floats]:
     What is left over comes from their moving together. Classes that it does not hold are left out.
     """
     before = _with_first_closes(before, date)
-    closing, kinds = _closing_market(before, date), [one.kind for one in before.basket.factors]
+    closing = _closing_market(before, date)
+    kinds = [one.kind for one in before.basket.factors]
 
-    def moving(moved_kinds: tuple[FactorKind, ...]) -> Floats:
-        moves = np.array([kind in moved_kinds for kind in kinds], bool)
+    def moving(some: tuple[FactorKind, ...]) -> Floats:
+        moves = np.array([kind in some for kind in kinds], bool)
         paid = None if closing.dividends is None else closing.dividends * moves
         levels = np.where(moves, closing.levels, before.market.levels)
         return _pnl(before, replace(closing, levels=levels, dividends=paid))
 
     time = moving(())
-    parts = {
-        name: moving(moved_kinds) - time
-        for name, moved_kinds in CLASSES.items()
-        if set(moved_kinds) & set(kinds)
-    }
+    parts = {name: moving(some) - time for name, some in CLASSES.items() if set(some) & set(kinds)}
     parts |= {TIME: time} if before.basket.has_nonlinear else {}
     return parts | {UNEXPLAINED: _pnl(before, closing) - sum(parts.values())}
 
@@ -110,7 +107,8 @@ def _by_dates(
 
     A desk's positions age only on its own days, so that it adds up to its parent on a holiday too.
     """
-    holdings, history, usual = before.holdings, before.basket.history, (before.date, date)
+    holdings, history = before.holdings, before.basket.history
+    usual = (before.date, date)
     spans = [
         (_last_day(history, one, before.date), _last_day(history, one, date))
         if one.child
@@ -126,9 +124,8 @@ def _by_dates(
     ):
         last_day = before.basket.columns[column].instrument.last_day or dt.date.max
         start, end = spans[number]
-        quantities = by_span.setdefault(
-            (start, date if last_day <= date else end), before.exposures * 0
-        )
+        span = start, date if last_day <= date else end
+        quantities = by_span.setdefault(span, before.exposures * 0)
         quantities[column] += exposure / before.unit_exposures[column]
     yield from by_span.items()
 

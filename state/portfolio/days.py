@@ -66,7 +66,8 @@ class Days:
         self.waiting: Waiting | None = None
         self.overdue: dict[str, dt.date] = {}
         refused = {at: one.refused for at, one in enumerate(firm.history.series) if one.refused}
-        self._refused, self._has_refused = refused, np.zeros(len(firm.history.series), bool)
+        self._refused = refused
+        self._has_refused = np.zeros(len(firm.history.series), bool)
         self._has_refused[list(refused)] = True
 
     def after(self, last: dt.date | None, through: dt.date = dt.date.max) -> Iterator[PortfolioDay]:
@@ -102,7 +103,8 @@ class Days:
 
         A later close undoes them.
         """
-        history, numbers = self._firm.history, _needed(last.holdings, last.date).tolist()
+        history = self._firm.history
+        numbers = _needed(last.holdings, last.date).tolist()
         closes = {number: int(history.last[number]) for number in numbers}
         symbols = [history.series[number].symbol for number in closes]
         ended = min(map(self._firm.ledger.ended_through, symbols), default=dt.date.min)
@@ -127,10 +129,8 @@ class Days:
         """Whether a day is a trading day of these holdings. A refused close counts too."""
         basket, history = held.basket, self._firm.history
         numbers, counts = basket.numbers, ~basket.is_fx
-        if (
-            len(held.calendar_series)
-            and (history.last_closes(held.calendar_series, day) == day).any()
-        ):
+        others = held.calendar_series
+        if len(others) and (history.last_closes(others, day) == day).any():
             return True
         if is_weekday(day) if basket.in_money else not counts.any():
             counts = np.ones_like(counts)
@@ -211,7 +211,8 @@ class Days:
             for node, closed in zip(nodes.tolist(), history.last_closes(nodes, day), strict=True):
                 if closed == last:
                     continue
-                symbol, since = history.series[node].symbol, max(closed, last - FADE_DAYS)
+                symbol = history.series[node].symbol
+                since = max(closed, last - FADE_DAYS)
                 if self._was_refused(node, since, last):
                     yield symbol, "refused"
                 elif closed and closed > last - FADE_DAYS:
@@ -236,8 +237,8 @@ class Days:
         if not policy.patient:
             newest = int(history.last[numbers].max(initial=day))
             return set() if weekdays_between(day, newest) >= OVERDUE_AFTER else set(late)
-        proxies = (one for factor in held.basket.factors for one in factor.proxies)
-        absent = {*self._unpriced(held), *(one for one in proxies if one not in history)}
+        proxies = (proxy for factor in held.basket.factors for proxy in factor.proxies)
+        absent = {*self._unpriced(held), *(proxy for proxy in proxies if proxy not in history)}
         if policy.awaits_nodes:
             absent.update(factor.family for factor in held.basket.factors if factor.family)
         others = ((name, history.last[history.feed_number(name)]) for name in policy.also_awaited)
@@ -247,9 +248,7 @@ class Days:
     def _unpriced(self, held: Holdings) -> list[str]:
         symbols = {fault.unpriced for fault in held.faults.values() if fault.unpriced}
         history = self._firm.history
-        return sorted(
-            name for name in symbols if name not in history and name not in history.families
-        )
+        return sorted(name for name in symbols - history.families.keys() if name not in history)
 
     def _events(self, before: ValuedHoldings, date: dt.date) -> list[str]:
         """Return flags for the members that have split or become worthless since the last day."""
@@ -291,9 +290,8 @@ def _needed(held: Holdings, date: dt.date) -> np.ndarray:
 def _missing_fixings(held: Holdings, date: dt.date) -> dict[str, str]:
     """Say, by symbol, why a running coupon's rate is not known."""
     basket, causes = held.basket, {}
-    for column, fixing, reset in (
-        basket.units.missing_fixings(basket.market(date)) if basket.has_nonlinear else ()
-    ):
+    missing = basket.units.missing_fixings(basket.market(date)) if basket.has_nonlinear else ()
+    for column, fixing, reset in missing:
         symbol = basket.columns[column].instrument.symbol
         lack = f"{fixing} has no close" if fixing else "its curve has no quotes"
         causes[symbol] = f"{symbol} was last fixed on {reset}, when {lack}. Send that day's."

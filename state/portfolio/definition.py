@@ -39,6 +39,6 @@ def definition_of(firm: Firm, name: str, last_day: dt.date | None) -> Definition
         parent=ledger.parent_on(name, date),
         has_desks=name in ledger.desks,
         member_count=len(held.basket.members),
-        has_notionals=any(one.instrument.kind in DERIVATIVES for one in held.basket.columns),
+        has_notionals=any(column.instrument.kind in DERIVATIVES for column in held.basket.columns),
         sizes={line.column.instrument.symbol: line.size for line in lines} if is_plain else {},
     )

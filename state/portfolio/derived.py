@@ -96,7 +96,8 @@ class DerivedFactors:
         for row, factor in zip(quotes, factors, strict=True):
             series = history.of(factor.symbol)
             row[days.searchsorted(series.days)] = series.levels
-        in_logs, (years, moneyness) = factors[0].shifts_in_logs, coordinates(nodes)
+        in_logs = factors[0].shifts_in_logs
+        years, moneyness = coordinates(nodes)
         values = np.log(quotes) if in_logs else quotes
 
         def filled(table: Floats) -> Floats:
@@ -123,10 +124,12 @@ class DerivedFactors:
     def _find_implied(self, instrument: Bond | Option) -> DerivedSeries:
         implied = [factor for factor in instrument.factors if factor.implied_by]
         inputs = tuple(factor for factor in instrument.factors if not factor.implied_by)
-        series, days = self.history.of(instrument.symbol), self._days_to_imply(instrument)
+        series = self.history.of(instrument.symbol)
+        days = self._days_to_imply(instrument)
         if not len(days):
             return DerivedSeries.of(implied, days, *np.empty((2, 0, len(implied))))
-        last, closes = dt.date.fromordinal(days[-1]), series.levels[series.days.searchsorted(days)]
+        last = dt.date.fromordinal(days[-1])
+        closes = series.levels[series.days.searchsorted(days)]
         markets = Market(last, inputs, self.levels(inputs, days), self, days=days)
         levels, is_sound = instrument.implied(markets, closes)
         moves = np.zeros((len(days) - 1, len(implied)))

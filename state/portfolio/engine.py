@@ -58,10 +58,8 @@ class PortfolioEngine(Forecaster):
     def __init__(self, firm: Firm, name: str, settings: BookSettings, first_day: dt.date) -> None:
         super().__init__(name, settings, first_day, 1)
         self._firm, self.last = firm, EngineState()
-        self._sign, self._actual_pnl = (
-            loss_sign(settings.side),
-            firm.ledger.account(name).actual_pnl,
-        )
+        self._sign = loss_sign(settings.side)
+        self._actual_pnl = firm.ledger.account(name).actual_pnl
         parts = self.roster.parts.values()
         self._has_member_model = any(isinstance(model, PortfolioModel) for model in parts)
         self.learns = any(isinstance(p, Combination) and p.state is not None for p in parts)
@@ -102,16 +100,13 @@ class PortfolioEngine(Forecaster):
             return self._without_rows(Step("constant", move, since=since))
         untraded, max_loss = self._untraded_var(day, day_return), self._max_loss(after)
         model_day, fits = self._fit(after, window, day_return) if window else (None, {})
-        history_flags = self._search_stress_year(after, window, max_loss) or (
-            window and window.flags
-        )
+        year_flags = self._search_stress_year(after, window, max_loss)
 
-        move = Move(day_return, (*flags, *(history_flags or ())))
-        money = Money(after.gross, after.holdings.currency, pnl, self._actual_pnl.get(date))
-        in_money = after.basket.in_money
-        step = self._record(
-            date, move, model_day, as_fits(fits), money if in_money else None, max_loss
-        )
+        move = Move(day_return, (*flags, *(year_flags or (window.flags if window else ()))))
+        money = None
+        if after.basket.in_money:
+            money = Money(after.gross, after.holdings.currency, pnl, self._actual_pnl.get(date))
+        step = self._record(date, move, model_day, as_fits(fits), money, max_loss)
         step = structs.replace(step, since=since)
         last.has_had_rows = True
         if not (row := official_row(step.rows)):
@@ -144,12 +139,9 @@ class PortfolioEngine(Forecaster):
         window = window_of(valued, self.memory, at_least := self.settings.min_history, self._sign)
         if not (window.returns[-at_least:].any() or window.shifts[-at_least:].any()):
             return None
-        length = self.roster.window
-        return (
-            with_filtered(window, valued, length, self._sign)
-            if valued.basket.has_nonlinear
-            else window
-        )
+        if not valued.basket.has_nonlinear:
+            return window
+        return with_filtered(window, valued, self.roster.window, self._sign)
 
     def _search_stress_year(
         self, valued: ValuedHoldings, window: Window | None, max_loss: float
@@ -195,10 +187,8 @@ class PortfolioEngine(Forecaster):
             self.counters.count = max(self.counters.count, len(returns))
         sizes = rms_and_largest(returns[-max(self.roster.window, self.settings.min_history) :])
         members = with_stand_ins(window, valued) if self._has_member_model else window.members
-        number = self.counters.count
-        day = part.Day(
-            returns, number, True, True, *sizes, members, window.weights, True, day_return
-        )
+        count, weights = self.counters.count, window.weights
+        day = part.Day(returns, count, True, True, *sizes, members, weights, True, day_return)
         if valued.basket.has_nonlinear:
             ageing = ageing_of(window, valued, self.settings.horizon, self._sign)
             rms, largest = (max(size, ROUNDING) for size in sizes)
@@ -208,9 +198,7 @@ class PortfolioEngine(Forecaster):
     def _learnt_states(self) -> dict[str, Raw]:
         """Return the packed state of each combination that learns from its record."""
         parts = self.roster.parts.items() if self.learns else ()
-        return {
-            name: Raw(pack(model.state)) for name, model in parts if isinstance(model, Combination)
-        }
+        return {name: Raw(pack(p.state)) for name, p in parts if isinstance(p, Combination)}
 
     def _restore_learnt(self, learnt: Mapping[str, Raw]) -> None:
         for name, state in learnt.items():
@@ -265,7 +253,8 @@ class PortfolioEngine(Forecaster):
             incomplete=in_words(day.incomplete) if day.incomplete else None,
             incomplete_since=since if day.incomplete else None,
         )
-        last.limits, last.lacking = LimitStanding.of(oversight), tuple(sorted(day.incomplete))
+        last.limits = LimitStanding.of(oversight)
+        last.lacking = tuple(sorted(day.incomplete))
         changed = list(last.limits.turns(last.breached))
         last.breached = tuple(sorted(set(last.breached) ^ set(changed)))
         loss = self._sign * (step.move.value or 0.0)

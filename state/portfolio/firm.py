@@ -16,6 +16,7 @@ from msgspec import structs
 
 from ...valuation.factors import Factor, FxRate
 from ..calendars import is_closed
+from ..positions.builder import Listing
 from ..positions.ledger import Ledger
 from ..positions.listings import Listings, mixed_currencies
 from ..positions.records import LATEST_EFFECT, Parent, Removal
@@ -77,8 +78,9 @@ class Firm:
         Otherwise both parents, or neither, might get a day's P&L.
         """
         for name, account in self.ledger.accounts.items():
-            for date in (one.end for one in account.memberships if one.end < dt.date.max):
-                move, day = account.records[Parent(name, date, None).key], date.toordinal()
+            for date in (period.end for period in account.memberships if period.end < dt.date.max):
+                move = account.records[Parent(name, date, None).key]
+                day = date.toordinal()
                 basket = self.holdings(name, date).basket
                 prices, rates = basket.numbers[~basket.is_fx], basket.numbers[basket.is_fx]
                 due = min(self._first_close(name, prices, rates, day), day + LATEST_EFFECT)
@@ -120,9 +122,8 @@ class Firm:
 
     def _find_effective_day(self, desk: str, change: int) -> int:
         date = self.ledger.accounts[desk].dates[change]
-        around = [
-            self._desk(desk, at, self._epoch_of(date)) for at in (change - 1, change) if at >= 0
-        ]
+        epoch = self._epoch_of(date)
+        around = [self._desk(desk, index, epoch) for index in (change - 1, change) if index >= 0]
         prices = np.concatenate([lines.prices for lines in around])
         rates = np.concatenate([lines.rates for lines in around])
         return self._first_close(desk, prices, rates, date.toordinal())
@@ -181,9 +182,7 @@ class Firm:
                 feeds.update(rate.factor for rate in column.rates)
                 if isinstance(state, Fault):
                     faults[member] = state
-                elif doubt := listing.doubt(is_quantity) or (
-                    is_quantity and self._missing_level(column)
-                ):
+                elif doubt := self._doubt(listing, column, is_quantity):
                     faults[member] = Fault(doubt)
                 elif math.isnan(size):
                     faults[member] = Fault(sizes.doubts[symbol])
@@ -198,9 +197,11 @@ class Firm:
 
         return _Desk(lines, faults, unconverted, series(is_fx=False), series(is_fx=True))
 
-    def _missing_level(self, column: Column) -> str | None:
-        """Say why a quantity can't be valued, if one of its series is given only as returns."""
-        for factor in column.contract.feeds:
+    def _doubt(self, listing: Listing, column: Column, is_quantity: bool) -> str | None:
+        """Say why a line can't be sized. A quantity needs prices, and not only returns."""
+        if doubt := listing.doubt(is_quantity):
+            return doubt
+        for factor in column.contract.feeds if is_quantity else ():
             if not self.history.series[self.history.number_of(factor)].is_priced:
                 return no_level(factor.symbol)
         return None
@@ -209,7 +210,8 @@ class Firm:
         self, name: str, records: tuple[tuple[str, str, int], ...], as_of: dt.date, epoch: dt.date
     ) -> Holdings:
         currency = home = self.listings.currencies.of(name, epoch)
-        holders, faults, calendar_series = [], dict[str, Fault](), [np.empty(0, np.int64)]
+        holders, faults = [], dict[str, Fault]()
+        calendar_series = [np.empty(0, np.int64)]
         for desk, child, change in records:
             if change < 0:
                 continue
@@ -222,7 +224,7 @@ class Firm:
                 lines, faults = [], faults | {one.column.instrument.symbol: fault for one in lines}
             elif rates:
                 lines = [
-                    one._replace(column=one.column._replace(desk_rates=rates)) for one in lines
+                    line._replace(column=line.column._replace(desk_rates=rates)) for line in lines
                 ]
             elif own.unconverted:
                 home = home or own.unconverted[min(own.unconverted)]
@@ -238,11 +240,8 @@ class Firm:
         columns = frozenset(line.column for holder in holders for line in holder.lines)
         basket = self._basket(columns, self.ledger.in_money(name))
         if not len(basket.numbers) and not any(map(len, calendar_series)):
-            calendar_series += (
-                numbers
-                for desk, _, change in records
-                for numbers in self._former_series(desk, change, epoch)
-            )
+            for desk, _, change in records:
+                calendar_series += self._former_series(desk, change, epoch)
         return Holdings(
             basket, holders, faults, np.unique(np.concatenate(calendar_series)), currency, records
         )
@@ -267,7 +266,8 @@ class Firm:
             step = self.listings.currencies.into_parent(desk, as_of)
             if step.doubt:
                 return (), Fault(step.doubt)
-            rates, desk = (*rates, *step.rates), self.ledger.parent_on(desk, as_of) or name
+            rates = (*rates, *step.rates)
+            desk = self.ledger.parent_on(desk, as_of) or name
         for rate in rates:
             number = self.history.number(rate.symbol)
             if not self.history.levels(np.array(number), date.toordinal()) > 0:

@@ -41,10 +41,10 @@ class History:
     def __init__(self, series: Iterable[Series]) -> None:
         self.series = [Series("", np.empty(0), np.empty(0), np.empty(0), True, [], []), *series]
         self.numbers = {one.symbol: at for at, one in enumerate(self.series) if at}
-        self.families = families(one.symbol for one in self.series if len(one.days))
+        self.families = families(series.symbol for series in self.series if len(series.days))
         self.family_numbers = {name: len(self.series) + at for at, name in enumerate(self.families)}
         self.series += [self._family_series(name) for name in self.families]
-        self._days = [one.days.astype(np.int32) for one in self.series]
+        self._days = [series.days.astype(np.int32) for series in self.series]
         self.first = np.array([days[0] if len(days) else NEVER for days in self._days])
         self.last = np.array([days[-1] if len(days) else 0 for days in self._days])
 
@@ -54,8 +54,8 @@ class History:
 
         numbers = np.arange(len(self.series)).repeat([len(days) + 1 for days in self._days])
         self._keys = joined(0, self._days) + (numbers << _DAY_BITS)
-        self._totals = joined(0.0, (one.moves.cumsum() for one in self.series))
-        self._levels = joined(np.nan, (one.levels for one in self.series))
+        self._totals = joined(0.0, (series.moves.cumsum() for series in self.series))
+        self._levels = joined(np.nan, (series.levels for series in self.series))
         self.past_of = cache(self._find_past)
         self._move_days = cache(self._find_move_days)
 
@@ -96,14 +96,14 @@ class History:
 
     def _family_series(self, name: str) -> Series:
         nodes = [self.of(factor.symbol) for factor in self.families[name]]
-        days = union([one.days.astype(np.int64) for one in nodes])
-        refused = sorted({day for one in nodes for day in one.refused}.difference(days.tolist()))
+        days = union([node.days.astype(np.int64) for node in nodes])
+        refused = sorted({day for node in nodes for day in node.refused}.difference(days.tolist()))
         return Series(name, days, np.ones(len(days)), np.ones(len(days)), True, [], refused, True)
 
     @cached_property
     def days(self) -> list[int]:
         """Every day with a close of any symbol, even one that was refused."""
-        refused = [np.array(one.refused, int) for one in self.series if one.refused]
+        refused = [np.array(series.refused, int) for series in self.series if series.refused]
         days: list[int] = union([*self._days, *refused]).tolist()
         return days
 
@@ -184,9 +184,8 @@ class History:
         days = {day for day, _, _ in self._splits} | set(self.first.tolist())
         for series in (self.series[number] for number in self._ever_worthless):
             lost = np.flatnonzero(series.levels == 0)
-            days.update(
-                series.days[np.minimum([*lost, *(lost + 1)], len(series.days) - 1)].tolist()
-            )
+            rows = np.minimum([*lost, *(lost + 1)], len(series.days) - 1)
+            days.update(series.days[rows].tolist())
         return {dt.date.fromordinal(int(day)) for day in days}
 
     def _find_move_days(self, number: int) -> np.ndarray:

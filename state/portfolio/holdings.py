@@ -121,7 +121,8 @@ class ValuedHoldings:
 
     def shifted(self, shifts: Floats) -> "ValuedHoldings":
         """Return the same positions in a shifted market, for further scenarios to start from."""
-        other, scenario = copy.copy(self), Scenarios(self.basket.factors, shifts[np.newaxis])
+        other = copy.copy(self)
+        scenario = Scenarios(self.basket.factors, shifts[np.newaxis])
         other.market = replace(self.market, levels=scenario.applied_to(self.market).levels[0])
         return other
 
@@ -132,11 +133,9 @@ class ValuedHoldings:
     def returns(self, scenarios: Scenarios) -> Floats:
         """Return the P&L of one unit of exposure, as scenarios by columns."""
         linear = self.basket.linear_returns(scenarios)
-        return (
-            self._joined(linear, self._nonlinear_returns(scenarios))
-            if self.basket.has_nonlinear
-            else linear
-        )
+        if not self.basket.has_nonlinear:
+            return linear
+        return self._joined(linear, self._nonlinear_returns(scenarios))
 
     def aged_returns(self, shifts: Floats, linear: Floats) -> tuple[Floats, Floats]:
         """Return `returns` up to the next close, given those of the linear columns, in two parts.
@@ -167,12 +166,10 @@ class ValuedHoldings:
     def proxied_symbols(self, after: int) -> Iterator[str]:
         """Yield the symbols that take a proxy's moves on some day after this one."""
         basket = self.basket
-        yield from (
-            basket.factors[at].symbol for at, span in basket.proxy_spans if span.last > after
-        )
+        yield from (basket.factors[i].symbol for i, span in basket.proxy_spans if span.last > after)
         firsts = basket.history.first[basket.numbers]
         is_proxied = (basket.starts < firsts) & (after < firsts) & np.isfinite(self.market.levels)
-        proxied = (basket.factors[at] for at in np.flatnonzero(is_proxied).tolist())
+        proxied = (basket.factors[i] for i in np.flatnonzero(is_proxied).tolist())
         yield from (factor.symbol for factor in proxied if factor.kind == "spread")
 
     def by_holder(self) -> Floats:

@@ -73,9 +73,7 @@ def resolve_line(
         instrument = adjusted
         if fault := _in_fractions(history, instrument):
             return resolved(fault)
-    if not has_closes(
-        own_price
-    ):  # so that its first close changes no earlier figure, even by rounding
+    if not has_closes(own_price):  # so its first close changes no earlier figure, even by rounding
         instrument = instrument.quoted_from(None)
     return resolved(True)
 
@@ -127,14 +125,11 @@ def _through_splits(
     if not (splits := [one for one in history.of(underlying).splits if one[0] <= date.toordinal()]):
         return option
     account, last = ledger.account(desk), dt.date.fromordinal(splits[-1][0])
-    stated = [(one.date, one.terms) for one in account.statements[symbol]]
+    stated = [(statement.date, statement.terms) for statement in account.statements[symbol]]
     recorded = ledger.instruments.get(option.symbol, [])
     given = (
-        next(
-            (day for day, terms in dated_terms if day <= date and terms.strike == option.strike),
-            None,
-        )
-        for dated_terms in (stated, recorded)
+        next((day for day, terms in dated if day <= date and terms.strike == option.strike), None)
+        for dated in (stated, recorded)
     )
     since = max([stated[0][0], *filter(None, given)])
     if not (later := [ratio for day, ratio in splits if day > since.toordinal()]):

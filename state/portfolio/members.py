@@ -44,7 +44,8 @@ def unvalued_members(
     firm: Firm, name: str, valued: ValuedHoldings
 ) -> Iterator[tuple[str, str, float | None]]:
     """Yield the symbol, kind and quantity of each member that no desk can value."""
-    date, unvalued = valued.date, valued.holdings.faults.keys() - set(valued.basket.members)
+    date = valued.date
+    unvalued = valued.holdings.faults.keys() - set(valued.basket.members)
     kinds, quantities = dict.fromkeys(unvalued, "stock"), dict[str, float]()
     for desk in firm.ledger.tree_on(name, date) if unvalued else ():
         account = firm.ledger.account(desk)

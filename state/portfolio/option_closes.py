@@ -30,7 +30,7 @@ def with_option_closes(ledger: Ledger, history: History) -> History:
 def _underlyings(ledger: Ledger, symbol: str) -> Iterator[str]:
     stated = [terms for _, terms in ledger.instruments.get(symbol, ())]
     for account in ledger.accounts.values():
-        stated += (one.terms for one in account.statements.get(symbol, ()))
+        stated += (statement.terms for statement in account.statements.get(symbol, ()))
     return (terms.underlying for terms in stated if terms.kind == "option" and terms.underlying)
 
 

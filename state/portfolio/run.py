@@ -61,7 +61,7 @@ class PortfolioRun:
     ) -> None:
         self._firm, self._name, self._first_day, self._rows_only = firm, name, first_day, rows_only
         self._eras = [
-            Era(one.start, _renamed(one.settings, new_names or {})) for one in timeline.eras()
+            Era(era.start, _renamed(era.settings, new_names or {})) for era in timeline.eras()
         ]
         self._era = self._eras[0]
         if isinstance(start, Checkpoint):
@@ -85,11 +85,7 @@ class PortfolioRun:
         return Checkpoint(self.last_day, self.engine.save())
 
     def results(
-        self,
-        since: dt.date,
-        policy: WaitPolicy,
-        through: dt.date = dt.date.max,
-        sequence: int = 0,
+        self, since: dt.date, policy: WaitPolicy, through: dt.date = dt.date.max, sequence: int = 0
     ) -> Iterator[Result]:
         """Go through every day that is ready, and yield those from `since`, after `sequence`."""
         silent = max(since, dt.date.min + dt.timedelta(1)) - dt.timedelta(1)
@@ -125,9 +121,8 @@ class PortfolioRun:
     def skip_to(self, date: dt.date) -> None:
         """Pass over the days before the last one before `date`, unless a model learns from them."""
         if not self.engine.learns and date > dt.date.min:
-            days = Days(self._firm, self._name, WaitPolicy(date)).after(
-                None, date - dt.timedelta(1)
-            )
+            eve = date - dt.timedelta(1)
+            days = Days(self._firm, self._name, WaitPolicy(date)).after(None, eve)
             earlier = [day.date for day in days][-max(self.engine.settings.horizon or 0, 2) - 1 :]
             self.engine.last.last_day = earlier[0] if len(earlier) > 2 else None
 
@@ -173,8 +168,8 @@ class PortfolioRun:
         # A loss is of the side that was forecast on the day before.
         signs = (loss_sign(self._era_on(date).settings.side) for date in (dates[0], *dates))
         official = [
-            (date, sign * day_return, row)
-            for sign, (date, day_return, rows) in zip(signs, published.days, strict=False)
+            (date, sign * change, row)
+            for sign, (date, change, rows) in zip(signs, published.days, strict=False)
             for row in rows
             if row.official
         ]
@@ -184,9 +179,7 @@ class PortfolioRun:
         if engine.capital:
             engine.capital.go_on_from(official, engine.settings)
         if horizon := engine.settings.horizon:
-            engine.counters.made = tuple(
-                day_return for _, day_return, _ in published.days[-horizon:]
-            )
+            engine.counters.made = tuple(change for _, change, _ in published.days[-horizon:])
         row = official[-1][2]
         incomplete = members_by_flag(row.flags).get("incomplete", [])
         unit = self._firm.holdings(self._name, last).unit
@@ -211,14 +204,12 @@ class PortfolioRun:
             before = self._era_on(date).settings
             model, after = forebear(model, before, after), before
             is_official = model == before.official_model
-            its_rows = [
-                row for row in rows if (row.official if is_official else row.model == model)
-            ]
-            if not its_rows:
+            kept = [row for row in rows if (row.official if is_official else row.model == model)]
+            if not kept:
                 return None
             if (before.side, before.horizon) != (last.side, last.horizon):
                 same_horizon = min(same_horizon, len(newest_first))
-            newest_first.append(its_rows[0])
+            newest_first.append(kept[0])
         record = Ledger.after(newest_first[::-1])
         record.horizon_vars = record.horizon_vars[-same_horizon:]
         return record

@@ -73,9 +73,8 @@ def series_from(
     )
     ratios = ((at, split_of(close(at), close(at - 1) if at else None)) for at in places)
     splits = [(int(days[at]), ratio) for at, ratio in ratios if ratio != 1]
-    return Series(
-        symbol, days, moves, traded, True, splits, refused, held=tuple(sorted(quarantined))
-    )
+    held = tuple(sorted(quarantined))
+    return Series(symbol, days, moves, traded, True, splits, refused, held=held)
 
 
 def series_of(

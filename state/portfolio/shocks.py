@@ -185,8 +185,8 @@ class Shocks:
             self._check_unit(name, factor)
         shocks = [self._shocks[name] for name in names]
         if not factor.shifts_in_logs:
-            return sum(one.size for one in shocks)
-        move = sum(one.size if one.unit == "%" else one.size / level for one in shocks)
+            return sum(shock.size for shock in shocks)
+        move = sum(shock.size if shock.unit == "%" else shock.size / level for shock in shocks)
         if move < -1 or (move == -1 and factor.kind == "volatility"):
             text = f"{factor.symbol} is {level:g}, and can't fall to {level * (1 + move):g}."
             raise ShockError("bad_shock", names, f"{text} Give a smaller shock.")

@@ -95,9 +95,8 @@ def daily_losses(
         shifts = np.vstack((bad_day, bad_day + far))
         days = basket.days_to_next_close(valued.date)
         stressed = valued.returns(Scenarios(basket.factors, shifts, days))
-        returns = np.where(
-            basket.is_option, (stressed[1:] - stressed[0]) / _STRESS_DEVIATIONS, returns
-        )
+        of_options = (stressed[1:] - stressed[0]) / _STRESS_DEVIATIONS
+        returns = np.where(basket.is_option, of_options, returns)
     return _worse(valued, returns, sign)
 
 
@@ -170,16 +169,16 @@ def _daily_size(basket: Basket, index: int, today: int) -> float:
     """Return the RMS of a factor's last year of moves, blended with a guess in its first month."""
     if not basket.can_shift[index] or basket.starts[index] > today:
         return 0.0
-    moves = basket.own_moves(
-        index, basket.history.last_move(int(basket.numbers[index]), today), _YEAR
-    )
+    last_move = basket.history.last_move(int(basket.numbers[index]), today)
+    moves = basket.own_moves(index, last_move, _YEAR)
     closes = len(basket.own_moves(index, today, _MONTH))
     guess = _GUESS if basket.factors[index].kind in ("price", "fx") else _OTHER_GUESS
     moves, guessed = moves[moves != 0], _GUESS_DAYS * (1 - closes / _MONTH)
     if not len(moves):
         return guess if guessed else 0.0
     # In logs, or the guess would swamp the moves of a quiet price.
-    measured, share = math.sqrt((moves * moves).mean()), guessed / (guessed + len(moves))
+    measured = math.sqrt((moves * moves).mean())
+    share = guessed / (guessed + len(moves))
     return float(measured ** (1 - share) * guess**share)
 
 

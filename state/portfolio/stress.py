@@ -112,9 +112,7 @@ def worst_periods(
     step = max(_CELLS // max(len(basket.factors), len(basket.columns), _PAYMENT_DATES), 1)
     parts = (days[at : at + step + length] for at in range(0, len(days) - length, step))
     stand_ins = cache(lambda weekdays: np.full(len(basket.factors), np.nan))
-    losses = np.concatenate(
-        [_period_losses(valued, part, length, sign, stand_ins) for part in parts]
-    )
+    losses = np.concatenate([_period_losses(valued, p, length, sign, stand_ins) for p in parts])
     is_taken = np.zeros(len(days), bool)
     for start in np.argsort(-losses, kind="stable").tolist():
         if not is_taken[start : start + length].any():
@@ -173,7 +171,8 @@ def _period_losses(
     `stand_ins` caches the stand-in losses by factor, for each count of weekdays.
     """
     basket, starts, ends = valued.basket, days[:-length], days[length:]
-    missing, shifts = _lacks_history(valued, starts, ends), basket.scenarios(days, length).shifts
+    missing = _lacks_history(valued, starts, ends)
+    shifts = basket.scenarios(days, length).shifts
     shifts[missing] = 0
     losses: Floats = sign * valued.pnl(Scenarios(basket.factors, shifts)).sum(axis=1)
     weekdays = np.asarray(weekdays_between(starts, ends))
@@ -254,15 +253,13 @@ def _result(
         return StressResult(None, ["no_history"], is_measured=False, refusal=_TOO_LARGE)
     if len(young := np.flatnonzero(missing)):
         # On top of the other moves, or a bought option could lose more than it is worth.
-        moved = (
-            valued.shifted(np.where(basket.is_fx, 0.0, shifts)) if basket.has_nonlinear else valued
-        )
+        others = np.where(basket.is_fx, 0.0, shifts)
+        moved = valued.shifted(others) if basket.has_nonlinear else valued
         losses = stress_losses(moved, young, weekdays, sign)
         for at, loss in zip(young, losses.tolist(), strict=True):
             if loss:  # a price that has never moved has none
                 symbol = basket.factors[at].feed
                 stand_ins[symbol] = stand_ins.get(symbol, 0.0) + sign * loss
     flags = [*flag_of("proxy", proxied), *flag_of("stand_in", stand_ins), *flags]
-    return StressResult(
-        pnl, flags, stand_ins, proxied, not (stand_ins and missing[valued.in_use].all())
-    )
+    is_measured = not (stand_ins and missing[valued.in_use].all())
+    return StressResult(pnl, flags, stand_ins, proxied, is_measured)

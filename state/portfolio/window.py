@@ -97,24 +97,22 @@ def with_filtered(window: Window, valued: ValuedHoldings, length: int, sign: flo
     linear = basket.linear_returns(Scenarios(basket.factors, shifts))
     members, _ = valued.aged_returns(shifts, linear)
     returns = np.einsum("ti,i->t", members, weights)
-    filtered = Window(
-        window.days[-length:], members, weights, returns, window.ageing, shifts, None, []
-    )
+    days = window.days[-length:]
+    filtered = Window(days, members, weights, returns, window.ageing, shifts, None, [])
     if stand_ins and (is_missing := stand_ins.scales[-length:] != 0).any():
         factors = stand_ins.factors[is_short := is_missing.any(axis=0)]
-        now, usual = (
-            np.square(table[-BACKTEST_DAYS:, factors]).sum(axis=0) for table in (shifts, raw)
-        )
+        now, usual = (np.square(s[-BACKTEST_DAYS:, factors]).sum(axis=0) for s in (shifts, raw))
         vol_ratio = np.sqrt(now / np.where(usual, usual, 1)).clip(min=1)
-        filtered = _add_stand_ins(
-            filtered, valued, factors, is_missing[:, is_short], sign, vol_ratio
-        )
+        is_missing = is_missing[:, is_short]
+        filtered = _add_stand_ins(filtered, valued, factors, is_missing, sign, vol_ratio)
     return window._replace(filtered=filtered)
 
 
 def ageing_of(window: Window, valued: ValuedHoldings, horizon: int | None, sign: float) -> Ageing:
     """Return what the models need to know of the carry, and of the options' share of the risk."""
-    basket, scenarios, horizon_carry = valued.basket, window.filtered or window, window.carry
+    basket = valued.basket
+    scenarios = window.filtered or window
+    horizon_carry = window.carry
     if horizon:
         later = np.busday_offset(valued.date, horizon, "backward") - np.datetime64(valued.date)
         days = int(later.astype(int)) if np.all(is_weekday(window.days[-7:])) else horizon
@@ -140,7 +138,9 @@ def _add_stand_ins(
     """Add stand-ins for these factors. `vol_ratio` is their volatility now, over the usual."""
     basket, days = valued.basket, window.days
     weights = np.where(basket.moved_by(factors, mainly=True).any(axis=0), 0.0, window.weights)
-    rest, share, bad_day = np.einsum("ti,i->t", window.members, weights), 0.0, np.zeros(0)
+    rest = np.einsum("ti,i->t", window.members, weights)
+    share = 0.0
+    bad_day = np.zeros(0)
     if basket.is_option.any():
         order = np.argsort(sign * window.returns, kind="stable")
         bad_day = window.shifts[order[int(_BAD_DAY * len(order))]]
@@ -151,9 +151,8 @@ def _add_stand_ins(
     if share:
         scales = scales + share * (stand_in.ranked_scales(days, rest, is_missing) - scales)
     stand_ins = StandIns(factors, losses, is_missing * scales)
-    return window._replace(
-        returns=window.returns + stand_ins.returns().sum(axis=1), stand_ins=stand_ins
-    )
+    returns = window.returns + stand_ins.returns().sum(axis=1)
+    return window._replace(returns=returns, stand_ins=stand_ins)
 
 
 def _past(valued: ValuedHoldings, length: int, at_least: int) -> tuple[PastDays, Floats, Floats]:
@@ -167,7 +166,8 @@ def _past(valued: ValuedHoldings, length: int, at_least: int) -> tuple[PastDays,
     members, ageing = valued.aged_returns(past.shifts, past.returns)
     if not basket.has_thin_weekends:
         return past, members, ageing
-    kept, squares = is_weekday(past.days[1:]), np.einsum("ti,i->t", members, valued.exposures) ** 2
+    kept = is_weekday(past.days[1:])
+    squares = np.einsum("ti,i->t", members, valued.exposures) ** 2
     if at_least <= np.sum(kept) < len(members) and squares[kept].mean() > squares.mean():
         return past.last(length, np.asarray(kept)), members[kept][-length:], ageing
     return past.last(length), members[-length:], ageing
@@ -181,14 +181,11 @@ def first_real_day(window: Window, valued: ValuedHoldings) -> int:
     if not (stand_ins := window.stand_ins):
         return 0
     sizes = np.abs(window.weights)
-    is_missing = (stand_ins.scales != 0) @ (
-        valued.basket.moved_by(stand_ins.factors) @ sizes
-    ) > sizes.sum() / 2
+    exposed = valued.basket.moved_by(stand_ins.factors) @ sizes
+    is_missing = (stand_ins.scales != 0) @ exposed > sizes.sum() / 2
     first = int(np.append(is_missing, False).argmin())
-    latest = min(
-        int(window.days.searchsorted(_STRESS_SEARCH_FROM)), len(is_missing) - BACKTEST_DAYS
-    )
-    return max(min(first, latest), 0)
+    latest = int(window.days.searchsorted(_STRESS_SEARCH_FROM))
+    return max(min(first, latest, len(is_missing) - BACKTEST_DAYS), 0)
 
 
 def with_stand_ins(window: Window, valued: ValuedHoldings) -> Floats:
@@ -196,9 +193,8 @@ def with_stand_ins(window: Window, valued: ValuedHoldings) -> Floats:
     if not (stand_ins := window.stand_ins):
         return window.members
     members, sizes = window.members.copy(), np.abs(window.weights)
-    for moved, returns in zip(
-        valued.basket.moved_by(stand_ins.factors), stand_ins.returns().T, strict=True
-    ):
+    masks = valued.basket.moved_by(stand_ins.factors)
+    for moved, returns in zip(masks, stand_ins.returns().T, strict=True):
         column = (sizes * moved if sizes[moved].any() else sizes).argmax()
         members[:, column] += returns / window.weights[column]
     return members

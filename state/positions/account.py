@@ -89,7 +89,7 @@ class Account:
 
     @cached_property
     def actual_pnl(self) -> dict[dt.date, float]:
-        return {one.date: one.pnl for one in self._of_kind(ActualPnl)}
+        return {record.date: record.pnl for record in self._of_kind(ActualPnl)}
 
     @cached_property
     def profile(self) -> Profile | None:
@@ -112,11 +112,9 @@ class Account:
 
     def membership_on(self, date: dt.date) -> Membership | None:
         """Return the membership on a date. `date.max` gives the one that has not ended."""
-        for membership in self.memberships:
-            if membership.start <= date and (
-                date < membership.end or membership.end == dt.date.max
-            ):
-                return membership
+        for period in self.memberships:
+            if period.start <= date and (date < period.end or period.end == dt.date.max):
+                return period
         return None
 
     @cached_property
@@ -128,7 +126,7 @@ class Account:
         changes = sorted(self._of_kind(SettingsChange), key=attrgetter("date"))
         return Timeline(
             msgspec.convert(first.settings, BookSettings),
-            tuple(Change(one.date, one.settings) for one in changes),
+            tuple(Change(change.date, change.settings) for change in changes),
         )
 
     @cached_property
@@ -153,7 +151,8 @@ class Account:
 
     def last_named(self, symbol: str, date: dt.date) -> dt.date:
         """Return the date of the last list up to a date, or of a later trade in the symbol."""
-        lists, trades = self._mention_dates[None], self._mention_dates.get(symbol, [OPENING])
+        lists = self._mention_dates[None]
+        trades = self._mention_dates.get(symbol, [OPENING])
         return max(dates[bisect_right(dates, date) - 1] for dates in (lists, trades))
 
     @cached_property

@@ -82,7 +82,7 @@ def admit(ledger: Ledger, delivery: Delivery, facts: StoreFacts) -> Admission:
             raise
         messages = [tuple(message) for _, message in groupby(delivery.entries, attrgetter("where"))]
         if len(messages) < 2:
-            refusals = (Refusal(one, error.cause, error.text) for one in delivery.entries[-1:])
+            refusals = (Refusal(entry, error.cause, error.text) for entry in delivery.entries[-1:])
             return Admission(ledger, rejects=list(map(_reject, refusals)))
         first, second = (
             structs.replace(delivery, entries=tuple(entry for message in half for entry in message))
@@ -97,9 +97,9 @@ def admit(ledger: Ledger, delivery: Delivery, facts: StoreFacts) -> Admission:
 def check_alone(delivery: Delivery) -> None:
     """Raise InputError for what is wrong with a delivery, whatever the ledger holds."""
     entries = tuple(
-        one
-        for one in delivery.entries
-        if not isinstance(one.record, ListWithdrawal | SettingsChange)
+        entry
+        for entry in delivery.entries
+        if not isinstance(entry.record, ListWithdrawal | SettingsChange)
     )
     given_as: GivenAs = "change" if delivery.given_as in ("change", "config") else "messages"
     alone = Delivery(entries, given_as, delivery.date)
@@ -171,9 +171,7 @@ def _with_cash_names(record: Input) -> Input:
         return structs.replace(record, symbol=symbol, terms=terms)
     if isinstance(record, PositionList):
         named = ((line, *filed(line.symbol, line.terms)) for line in record.lines)
-        lines = tuple(
-            structs.replace(line, symbol=name, terms=stated) for line, name, stated in named
-        )
+        lines = tuple(structs.replace(line, symbol=s, terms=terms) for line, s, terms in named)
         return structs.replace(record, lines=lines)
     return record
 
@@ -181,9 +179,9 @@ def _with_cash_names(record: Input) -> Input:
 def _clear_for_rebuild(draft: LedgerDraft, entries: Sequence[Entry]) -> None:
     """Remove the lists, parents or settings that a rebuild gives anew for a portfolio."""
     kinds = {PositionList: "list", Parent: "parent", FirstSettings: "change"}
-    records = [one.record for one in entries]
-    given = {(kinds[type(one)], one.key[1]) for one in records if type(one) in kinds}
-    kept = {one.key for one in records if not isinstance(one, SettingsChange)}
+    records = [entry.record for entry in entries]
+    given = {(kinds[type(record)], record.key[1]) for record in records if type(record) in kinds}
+    kept = {record.key for record in records if not isinstance(record, SettingsChange)}
     kept |= {(kind, name, str(OPENING)) for kind, name, date in kept if date == str(None)}
     for kind, name in sorted(given):
         for key in sorted(draft.old.account(name).records.keys() - kept):

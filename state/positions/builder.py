@@ -139,7 +139,8 @@ class Builder:
     def _bond_or_swap(self, symbol: str, terms: Terms, currency: str | None) -> Bond | Swap:
         """It must have all its terms, and a curve or a `currency`."""
         usual = CONVENTIONS.get(currency or terms.curve or "", Conventions())
-        curve, multiplier = self._curve(terms.curve or currency), terms.multiplier or 1.0
+        curve = self._curve(terms.curve or currency)
+        multiplier = terms.multiplier or 1.0
         float_curve = self._curve(terms.float_curve) if terms.float_curve else curve
         if isinstance(terms.coupon, str):
             frequency = terms.float_frequency or terms.frequency or 4
@@ -235,7 +236,8 @@ def _doubts(
     instrument: Instrument, terms: Terms, underlying: Terms, currency: str | None
 ) -> dict[str, str]:
     """Check a forward or an option against its underlying. Return fields for its `Listing`."""
-    name, pair = f"The {terms.kind} {instrument.symbol}", pair_of(terms.underlying or "")
+    name = f"The {terms.kind} {instrument.symbol}"
+    pair = pair_of(terms.underlying or "")
     if underlying.kind in REQUIRED_TERMS:
         cause = f"{name} is on the {underlying.kind} {terms.underlying}, and can't be valued."
         return {"blank_doubt": f"{cause} Leave out its underlying, and send closes of its own."}

@@ -24,25 +24,20 @@ MISSING_TERM = "missing_term"
 
 def check_tree(draft: LedgerDraft) -> None:
     """Refuse a cycle, or a tree that is too large. It comes first, as the rest walk the tree."""
-    ledger, moves = draft.ledger, [one for one in draft.versions if one.record.key[0] == "parent"]
-    memberships = {
-        name: account.memberships
-        for name, account in ledger.accounts.items()
-        if account.memberships
-    }
+    ledger = draft.ledger
+    moves = [one for one in draft.versions if one.record.key[0] == "parent"]
+    memberships = {name: a.memberships for name, a in ledger.accounts.items() if a.memberships}
     if all(periods == draft.old.account(name).memberships for name, periods in memberships.items()):
         return
-    places = {one.record.key[1]: one.where for one in moves}
-    for date in sorted(
-        {membership.start for periods in memberships.values() for membership in periods}
-    ):
+    places = {move.record.key[1]: move.where for move in moves}
+    for date in sorted({period.start for periods in memberships.values() for period in periods}):
         below: dict[str, int] = {}
         for name in memberships:
             path = [name]
             while (parent := ledger.parent_on(path[-1], date)) and len(path) <= MOST_LEVELS:
                 if parent in path:
                     desk = next(
-                        (one for one in path[path.index(parent) :] if one in places), parent
+                        (node for node in path[path.index(parent) :] if node in places), parent
                     )
                     text = f"{desk!r} would be below itself from {on_date(date)}."
                     where = places.get(desk, draft.versions[-1].where)
@@ -65,9 +60,7 @@ def check_portfolios(draft: LedgerDraft) -> None:
     ledger, touched = draft.ledger, dict[str, str]()
     for record, where in draft.versions:
         if (name := getattr(record, "portfolio", "")) and name not in touched:
-            touched |= {
-                one: where for one in _self_and_ancestors(ledger, name) if one not in touched
-            }
+            touched |= {one: where for one in _path_to_top(ledger, name) if one not in touched}
     sizes = cache(lambda name: len(ledger.account(name).latest_symbols))
     check_models = cache(_check_models)
     names = ledger.portfolios
@@ -86,12 +79,12 @@ def check_portfolios(draft: LedgerDraft) -> None:
             )
             raise RefusalError(where, text)
         tree = list(ledger.tree_on(name, dt.date.max))
-        longest = max((len(one.lines) for one in account.lists.values()), default=0)
+        longest = max((len(listed.lines) for listed in account.lists.values()), default=0)
         if (count := max(sum(map(sizes, tree)), longest)) > MOST_POSITIONS:
             text = f"{name!r} would hold {count:,} positions, and the most is {MOST_POSITIONS:,}."
             raise RefusalError(where, f"{text} Split it.")
         if timeline := account.timeline:
-            symbols = set[str]().union(*(ledger.account(one).latest_symbols for one in tree))
+            symbols = set[str]().union(*(ledger.account(desk).latest_symbols for desk in tree))
             try:
                 check_models(msgspec.json.encode(timeline), max(len(symbols), 1))
             except InputError as error:
@@ -106,9 +99,8 @@ def check_currencies(draft: LedgerDraft) -> None:
         listing = listings.of(name, symbol, dt.date.max)
         if listing.currency_doubt:
             raise RefusalError(where, listing.currency_doubt)
-        if (currency := listing.unconverted) and currency != (
-            home := unconverted.setdefault(name, currency)
-        ):
+        currency = listing.unconverted
+        if currency and currency != (home := unconverted.setdefault(name, currency)):
             raise RefusalError(where, mixed_currencies(name, symbol, currency, home))
         _check_late_multiplier(draft, name, symbol, where)
         if words := _other_multiplier(ledger, name, symbol):
@@ -151,7 +143,8 @@ def check_terms(draft: LedgerDraft) -> None:
         elif term and any(stated) and (is_file or term != "vol" or not all(stated)):
             if is_file:
                 raise RefusalError(where, lacks_term(symbol, terms.kind, term))
-            entry, text = Entry(cast(Input, record), where), lacks_term(symbol, terms.kind, term)
+            entry = Entry(cast(Input, record), where)
+            text = lacks_term(symbol, terms.kind, term)
             reported[where, text] = Refusal(entry, MISSING_TERM, text)
     draft.refused += reported.values()
 
@@ -208,7 +201,7 @@ def _lines_at_stake(draft: LedgerDraft) -> dict[tuple[str, str], str]:
     ledger, places, described = draft.ledger, dict[tuple[str, str], str](), dict[str, str]()
     for record, where in draft.versions:
         if isinstance(record, PositionList):
-            places |= {(record.portfolio, one.symbol): where for one in record.lines if one.size}
+            places |= {(record.portfolio, line.symbol): where for line in record.lines if line.size}
         elif (
             isinstance(record, Trade) and record.quantity and ledger.account(record.portfolio).lists
         ):
@@ -229,7 +222,7 @@ def _check_units(ledger: Ledger, name: str, where: str) -> None:
             where,
             f"{name!r} holds weights, which don't add up to a parent. Give amounts or quantities.",
         )
-    units = {line.unit for one in account.lists.values() for line in one.lines}
+    units = {line.unit for listed in account.lists.values() for line in listed.lines}
     if len(units) > 1 or account.trades or account.actual_pnl:
         raise RefusalError(
             where,
@@ -242,7 +235,7 @@ def _check_models(timeline: bytes, size: int) -> None:
     check_timeline(msgspec.json.decode(timeline, type=Timeline), size)
 
 
-def _self_and_ancestors(ledger: Ledger, name: str) -> Iterator[str]:
+def _path_to_top(ledger: Ledger, name: str) -> Iterator[str]:
     above: str | None = name
     while above:
         yield above

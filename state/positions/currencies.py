@@ -50,12 +50,8 @@ class Currencies:
         if currency and currency == above:
             return Conversion()
         fx = membership.fx or self._stated_rate(desk, date)
-        if (
-            not fx
-            and currency
-            and above
-            and not (fx := _on(self._known_rate(currency, above), date))
-        ):
+        is_needed = not fx and currency and above
+        if is_needed and not (fx := _on(self._known_rate(currency, above), date)):
             return Conversion(
                 doubt=f"{desk} is in {currency}, and {membership.parent} in {above}. Give "
                 f"[portfolios.{desk}] an fx: the symbol of its currency's price in its parent's."
@@ -70,9 +66,9 @@ class Currencies:
         for symbol, statements in account.statements.items():
             first = statements[0].date
             if symbol not in ledger.instruments:
-                yield from ((first, one.date, one.terms) for one in statements)
+                yield from ((first, statement.date, statement.terms) for statement in statements)
                 continue
-            dates = {one.date for one in statements}
+            dates = {statement.date for statement in statements}
             dates |= {max(date, first) for date, _ in ledger.instruments[symbol]}
             for date in sorted(dates):
                 yield first, date, ledger.desk_terms(name, symbol, date)
@@ -85,11 +81,8 @@ class Currencies:
         for first, date, terms in self._terms(name):
             if earliest and first >= earliest.since:
                 break
-            if (
-                terms.currency
-                and terms.fx in (None, NONE)
-                and not (earliest and earliest.since <= date)
-            ):
+            is_earlier = not earliest or date < earliest.since
+            if terms.currency and terms.fx in (None, NONE) and is_earlier:
                 earliest = Dated(date, terms.currency)
         return earliest
 

@@ -133,7 +133,7 @@ def on_date(date: dt.date | None) -> str:
 def _replacement(old: Stored, new: Stored) -> Replacement | None:
     match old, new:
         case PositionList(), PositionList():
-            before, after = ({one.symbol: one for one in listed.lines} for listed in (old, new))
+            before, after = ({line.symbol: line for line in listed.lines} for listed in (old, new))
             count = sum(before.get(one) != after.get(one) for one in before.keys() | after.keys())
             words = f"the list was replaced by one that differs in {count:,} of its lines"
             return Replacement(old.portfolio, old.date or OPENING, "list", words)
@@ -156,14 +156,12 @@ def _replacement(old: Stored, new: Stored) -> Replacement | None:
                 (n, getattr(old.terms, n), getattr(new.terms, n))
                 for n in old.terms.__struct_fields__
             )
-            changes = [
+            parts = [
                 f"{name} was {was} and is now {now or 'not stated'}"
                 for name, was, now in pairs
                 if was and was != now
             ]
-            return (
-                Replacement(old.symbol, old.date, "terms", "; ".join(changes)) if changes else None
-            )
+            return Replacement(old.symbol, old.date, "terms", "; ".join(parts)) if parts else None
     return None
 
 

@@ -67,9 +67,7 @@ class Ledger:
         names = {name for name, account in self.accounts.items() if account.dates}
         waiting = list(names)
         while waiting:
-            above = {
-                membership.parent for membership in self.account(waiting.pop()).memberships
-            } - names
+            above = {period.parent for period in self.account(waiting.pop()).memberships} - names
             names |= above
             waiting += above
         return names
@@ -84,11 +82,9 @@ class Ledger:
         return by_parent
 
     def desks_on(self, parent: str, date: dt.date) -> list[str]:
-        memberships = self.desks.get(parent, ())
+        periods = self.desks.get(parent, ())
         return [
-            name
-            for name, membership in memberships
-            if self.accounts[name].membership_on(date) is membership
+            name for name, period in periods if self.accounts[name].membership_on(date) is period
         ]
 
     def parent_on(self, name: str, date: dt.date) -> str | None:
@@ -130,9 +126,8 @@ class Ledger:
         for key in sorted(key for key in self._others if key[0] == "instrument"):
             if isinstance(record := self._others[key], InstrumentTerms):
                 versions = by_symbol.setdefault(record.symbol, [])
-                versions.append(
-                    (record.date, record.terms.over(versions[-1][1] if versions else BLANK))
-                )
+                earlier = versions[-1][1] if versions else BLANK
+                versions.append((record.date, record.terms.over(earlier)))
         return by_symbol
 
     def terms_on(self, symbol: str, date: dt.date) -> Terms:
@@ -167,7 +162,7 @@ class Ledger:
 
     @cached_property
     def suspended(self) -> list[Suspended]:
-        return [one for one in self._others.values() if isinstance(one, Suspended)]
+        return [record for record in self._others.values() if isinstance(record, Suspended)]
 
     @cached_property
     def term_dates(self) -> list[dt.date]:

@@ -46,9 +46,7 @@ class Listings:
                 return Listing(Contract(at_price(name, terms.kind, None, None)), doubt)
         if terms.kind is None and is_cash_name(name, terms.currency) and name not in self._priced:
             terms = structs.replace(terms, kind="cash")
-        quoted = (
-            self._quote_currency(terms.underlying or name, date) if terms.kind != "cash" else None
-        )
+        quoted = self._quoted_in(terms.underlying or name, date) if terms.kind != "cash" else None
         if terms.kind in REQUIRED_TERMS and terms.underlying:
             terms = self._builder.with_underlyings(desk, terms, date, quoted)
         elif quoted == PENCE and terms.multiplier is None:
@@ -72,9 +70,7 @@ class Listings:
             recorded = ledger.instruments.keys() & account.statements.keys()
             stated |= {terms for symbol in recorded for _, terms in ledger.instruments[symbol]}
             referred = {one for terms in stated for one in (terms.underlying, terms.proxy) if one}
-            stated |= {
-                terms for symbol in referred for _, terms in ledger.instruments.get(symbol, ())
-            }
+            stated |= {terms for s in referred for _, terms in ledger.instruments.get(s, ())}
             if any(terms.kind in REQUIRED_TERMS for terms in stated):
                 needed |= self._curves(desk, stated, {*referred, *account.statements})
             for terms in stated:
@@ -86,7 +82,7 @@ class Listings:
                 rates = (membership.fx, account.profile and account.profile.fx)
                 needed.update(FxRate.of(text).symbol for text in rates if text)
                 last = membership.end - dt.timedelta(1)
-                needed.update(one.symbol for one in self.currencies.into_parent(desk, last).rates)
+                needed.update(rate.symbol for rate in self.currencies.into_parent(desk, last).rates)
         return needed - {NONE}
 
     @cached_property
@@ -102,7 +98,7 @@ class Listings:
         for desk, account in self.ledger.accounts.items():
             for symbol, statements in account.statements.items():
                 recorded = (terms for _, terms in self.ledger.instruments.get(symbol, ()))
-                for terms in (*recorded, *(one.terms for one in statements)):
+                for terms in (*recorded, *(statement.terms for statement in statements)):
                     if terms.maturity and terms.maturity <= through:
                         listing = self.of(desk, symbol, terms.maturity)
                         yield listing.contract.instrument.last_day or terms.maturity
@@ -110,7 +106,7 @@ class Listings:
     @cached_property
     def has_several_currencies(self) -> bool:
         ledger = self.ledger
-        codes = {one.currency for one in ledger.quotations.values()}
+        codes = {quotation.currency for quotation in ledger.quotations.values()}
         stated = [terms.currency for terms in self._all_terms()]
         stated += (one.profile.currency for one in ledger.accounts.values() if one.profile)
         return len(codes.union(filter(None, stated))) > 1
@@ -171,7 +167,7 @@ class Listings:
                 currency = its_terms.currency
         return listing._replace(unconverted=currency)
 
-    def _quote_currency(self, symbol: str, date: dt.date) -> str | None:
+    def _quoted_in(self, symbol: str, date: dt.date) -> str | None:
         quotation = self.ledger.quotations.get(symbol)
         return quotation.currency if quotation and quotation.date <= date else None
 
@@ -198,9 +194,8 @@ class Listings:
                     if one.terms.multiplier or one.terms.currency or one.terms.kind:
                         first = by_symbol.setdefault(symbol, {}).setdefault(one.terms, [])
                         if len(first) < 2 or one.date < first[1][1].date:
-                            first[:] = sorted([*first, (name, one)], key=lambda pair: pair[1].date)[
-                                :2
-                            ]
+                            first.append((name, one))
+                            first[:] = sorted(first, key=lambda pair: pair[1].date)[:2]
         return by_symbol
 
 

@@ -33,14 +33,14 @@ _LARGEST_WEIGHTS = 20  # in all; a new portfolio with more is probably given in 
 class ListIntake:
     def __init__(self, draft: LedgerDraft, entries: list[Entry]) -> None:
         self._draft, self._entries = draft, entries
-        moves = [one.record for one in entries if isinstance(one.record, Parent)]
-        self._in_tree = {name for one in moves for name in (one.portfolio, one.parent) if name}
+        moves = [entry.record for entry in entries if isinstance(entry.record, Parent)]
+        self._in_tree = {name for move in moves for name in (move.portfolio, move.parent) if name}
         self._known = declared(draft.ledger) | self._in_tree
         self._dates: dict[str, dt.date | None] = {}  # that undated lists have just been given
 
     def take_all(self) -> None:
         for kinds in (PositionList | ListWithdrawal, Parent):
-            entries = (one for one in self._entries if isinstance(one.record, kinds))
+            entries = (entry for entry in self._entries if isinstance(entry.record, kinds))
             self._draft.take_each(entries, self._take)
 
     def _take(self, entry: Entry) -> None:
@@ -56,9 +56,8 @@ class ListIntake:
     def _may_start(self, entry: Entry, name: str) -> bool:
         draft = self._draft
         if name not in self._known and (tree := draft.old.desks):
-            if near := slip_for(
-                name, {*tree, *(desk for desks in tree.values() for desk, _ in desks)}
-            ):
+            in_firm = {*tree, *(desk for desks in tree.values() for desk, _ in desks)}
+            if near := slip_for(name, in_firm):
                 text = (
                     f"{name!r} would be a new portfolio outside the firm. Did you mean {near!r}? "
                     f"If it is new, give it a parent or a [portfolios.{name}] table, and this list "
@@ -78,7 +77,7 @@ class ListIntake:
         draft, where = self._draft, entry.where
         if any(line.unit is None for line in given.lines):
             unit = self._unit_of(given, where)
-            lines = tuple(structs.replace(one, unit=one.unit or unit) for one in given.lines)
+            lines = tuple(structs.replace(line, unit=line.unit or unit) for line in given.lines)
             given = structs.replace(given, lines=lines)
         if not (listed := given if given.date else _dated_list(draft, given, where)):
             return
@@ -90,8 +89,8 @@ class ListIntake:
         if isinstance(old, PositionList) and old != listed and draft.delivery.given_as != "rebuild":
             stated = {line.symbol: line.terms for line in old.lines}
             lines = tuple(
-                structs.replace(one, terms=one.terms.over(stated.get(one.symbol, BLANK)))
-                for one in listed.lines
+                structs.replace(line, terms=line.terms.over(stated.get(line.symbol, BLANK)))
+                for line in listed.lines
             )
             listed = structs.replace(listed, lines=lines)
         draft.keep(entry, listed)
@@ -141,7 +140,7 @@ def digest_of(value: object) -> str:
 
 def sizes_of(listed: PositionList) -> list[tuple[str, bool, float]]:
     return sorted(
-        (one.symbol, one.unit == "quantity", one.size) for one in listed.lines if one.size
+        (line.symbol, line.unit == "quantity", line.size) for line in listed.lines if line.size
     )
 
 

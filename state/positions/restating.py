@@ -71,13 +71,9 @@ class _Marks:
         if name in self.dates and self.dates[name] <= date:
             return
         self.dates[name] = date
-        for membership in (
-            membership for one in self._ledgers for membership in one.account(name).memberships
-        ):
-            if (
-                date - membership.end
-            ).days < LATEST_EFFECT:  # a move waits for the desk's next close
-                self.note(membership.parent, max(date, membership.start))
+        for period in (m for ledger in self._ledgers for m in ledger.account(name).memberships):
+            if (date - period.end).days < LATEST_EFFECT:  # a move waits for the desk's next close
+                self.note(period.parent, max(date, period.start))
 
 
 def _sizes(record: Stored | None) -> object:
@@ -97,8 +93,9 @@ def _compare_terms(marks: _Marks, old: Listings, new: Listings, keys: set[Key]) 
     is_relied_on = bool(changed.keys() & (old.relied_on | new.relied_on))
     dates = {date for its_dates in changed.values() for date in its_dates}
     for name in sorted(old.ledger.portfolios | new.ledger.portfolios):
-        account, start = new.ledger.account(name), min(one.ledger.start(name) for one in (old, new))
-        firsts = [one.currencies.first(name) for one in (old, new)]
+        account = new.ledger.account(name)
+        start = min(one.ledger.start(name) for one in (old, new))
+        firsts = [side.currencies.first(name) for side in (old, new)]
         starts = {start, *(max(one.since, start) for one in firsts if one)}
         for date in sorted(starts):
             if old.currencies.of(name, date) != new.currencies.of(name, date):
@@ -106,12 +103,12 @@ def _compare_terms(marks: _Marks, old: Listings, new: Listings, keys: set[Key]) 
         _compare_parents(marks, old, new, name, start, starts | dates)
         if marks.of(name) <= start:
             continue
-        rates = [one.currencies.rates_used(name) for one in (old, new)]
+        rates = [side.currencies.rates_used(name) for side in (old, new)]
         symbols = account.statements.keys() & changed.keys()
         if is_relied_on or has_curves or rates[0] != rates[1]:
             symbols = set(account.statements)
         for symbol in symbols & old.ledger.account(name).statements.keys():
-            stated = [one.date for one in account.statements[symbol]]
+            stated = [statement.date for statement in account.statements[symbol]]
             others = dates if is_relied_on else changed.get(symbol, dates)
             for date in sorted({max(one, stated[0]) for one in (*stated, *others)}):
                 if date < marks.of(name) and _differ(old, new, name, symbol, date):
@@ -121,15 +118,13 @@ def _compare_terms(marks: _Marks, old: Listings, new: Listings, keys: set[Key]) 
 def _compare_parents(
     marks: _Marks, old: Listings, new: Listings, name: str, start: dt.date, dates: set[dt.date]
 ) -> None:
-    memberships = [
-        membership for one in (old, new) for membership in one.ledger.account(name).memberships
-    ]
-    edges = {date for membership in memberships for date in (membership.start, membership.end)}
-    for date in sorted({max(one, start) for one in (*dates, *edges)}) if memberships else ():
-        parents = [one.ledger.parent_on(name, date) for one in (old, new)]
+    periods = [period for side in (old, new) for period in side.ledger.account(name).memberships]
+    edges = {date for period in periods for date in (period.start, period.end)}
+    for date in sorted({max(one, start) for one in (*dates, *edges)}) if periods else ():
+        parents = [side.ledger.parent_on(name, date) for side in (old, new)]
         if parents[0] == parents[1] and (not parents[0] or marks.of(parents[0]) <= date):
             continue
-        ways = [one.currencies.into_parent(name, date) for one in (old, new)]
+        ways = [side.currencies.into_parent(name, date) for side in (old, new)]
         if parents[0] != parents[1] or ways[0] != ways[1]:
             marks.note(name, LOOK_AGAIN)
             for parent in filter(None, parents):
@@ -155,7 +150,7 @@ def _changed_statements(old: Ledger, new: Ledger, keys: set[Key]) -> Iterator[tu
         for symbol in was.keys() | now.keys():
             if (before := was.get(symbol, [])) != (after := now.get(symbol, [])):
                 yield from ((symbol, one.date) for one in (*before, *after))
-        if (cancelled := [one.account(name).cancelled for one in (old, new)])[0] != cancelled[1]:
+        if (cancelled := [side.account(name).cancelled for side in (old, new)])[0] != cancelled[1]:
             yield from ((s, one.date) for own in cancelled for s in own for one in own[s])
 
 

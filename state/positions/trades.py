@@ -26,7 +26,7 @@ class TradeIntake:
             one.entry for one in draft.set_aside.values() if isinstance(one.entry.record, Trade)
         ]
         draft.take_each(again, self._take_trade)
-        if days := [one for one in entries if isinstance(one.record, ActualPnl)]:
+        if days := [entry for entry in entries if isinstance(entry.record, ActualPnl)]:
             self._known |= draft.ledger.portfolios
             draft.take_each(days, self._take_pnl)
 

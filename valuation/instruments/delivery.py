@@ -66,7 +66,7 @@ class DeliveryPricer(Pricer):
             curve and (curve, np.array([places[factor] for factor in curve.factors]))
             for curve in (first.base_curve, first.curve)
         ]
-        self._underlyings = np.array([places[one.underlying] for one in instruments])
+        self._underlyings = np.array([places[instrument.underlying] for instrument in instruments])
         terms = [
             (one.strike, one.expiry.toordinal(), one.dividend_yield, one.multiplier)
             for one in instruments

@@ -34,7 +34,7 @@ class Future(Instrument, frozen=True):
 
     @classmethod
     def pricer(cls, instruments: Sequence[Self], places: Mapping[Factor, int]) -> Pricer:
-        prices = [places[one.price] for one in instruments]
+        prices = [places[instrument.price] for instrument in instruments]
         return _FuturePricer(StockPricer(prices, [one.multiplier for one in instruments]))
 
 

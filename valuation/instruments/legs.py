@@ -56,10 +56,9 @@ class LegsPricer(Pricer):
         in_chunks: bool = False,
     ) -> None:
         self._instruments, self._places = instruments, places
-        self._chunk_size = (
-            _CHUNK_SIZE if in_chunks or len(instruments[0].curves) != 1 else len(instruments)
-        )
-        self._multipliers = np.array([one.multiplier for one in instruments])
+        in_chunks = in_chunks or len(instruments[0].curves) != 1
+        self._chunk_size = _CHUNK_SIZE if in_chunks else len(instruments)
+        self._multipliers = np.array([instrument.multiplier for instrument in instruments])
         self._chunks: list[tuple[int, Cashflows]] = []
 
     def value(self, market: Market) -> Floats:

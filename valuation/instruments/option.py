@@ -64,10 +64,8 @@ class Option(Deliverable, frozen=True):
 
     def implied(self, markets: Market, closes: Floats) -> Implied:
         places = {factor: at for at, factor in enumerate(markets.factors)}
-        pricer, whole = (
-            _OptionPricer([structs.replace(self, closes_from=None)], places),
-            slice(None),
-        )
+        pricer = _OptionPricer([structs.replace(self, closes_from=None)], places)
+        whole = slice(None)
         low, high = np.full((1, len(closes)), _LEAST), np.full((1, len(closes)), _MOST)
         for _ in range(_HALVINGS):
             middle = np.sqrt(low * high)
@@ -90,9 +88,8 @@ class _OptionPricer(DeliveryPricer):
         super().__init__(instruments, places)
         first = instruments[0]
         self._signs = np.array([[1.0 if one.is_call else -1.0] for one in instruments])
-        self._implied = np.array(
-            [[places[f] for f in o.implied_factors] for o in instruments], np.intp
-        )
+        implied = [[places[factor] for factor in option.implied_factors] for option in instruments]
+        self._implied = np.array(implied, np.intp)
         self._surface = nodes_of(first.vol) if first.vol and first.vol[0].family else ()
         named = first.vol if self._surface else [f for one in instruments for f in one.vol]
         self._vols = np.array([places[factor] for factor in named], np.intp)
@@ -113,11 +110,9 @@ class _OptionPricer(DeliveryPricer):
             vols = levels.take(self._vols[chunk], axis=0) / 100
         else:
             return levels.take(self._implied[chunk, 0], axis=0) / 100
-        return (
-            vols * np.nan_to_num(levels[self._implied[chunk, 0]], nan=1.0)
-            if self._implied.size
-            else vols
-        )
+        if self._implied.size:
+            return vols * np.nan_to_num(levels[self._implied[chunk, 0]], nan=1.0)
+        return vols
 
     def value_at(self, market: Market, chunk: slice, vols: Floats) -> Floats:
         """Return the values for one unit of the underlying, at these volatilities."""

@@ -22,8 +22,8 @@ class Stock(Instrument, frozen=True):
 
     @classmethod
     def pricer(cls, instruments: Sequence[Self], places: Mapping[Factor, int]) -> Pricer:
-        prices = [places[one.price] for one in instruments]
-        return StockPricer(prices, [one.multiplier for one in instruments])
+        prices = [places[instrument.price] for instrument in instruments]
+        return StockPricer(prices, [instrument.multiplier for instrument in instruments])
 
 
 class PriceOnly(Stock, frozen=True):
