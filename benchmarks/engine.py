@@ -13,7 +13,7 @@ from arch.data import sp500
 from msgspec import structs
 
 from riskmon.app import backtest
-from riskmon.app.backtesting.trials import Period, run_trials
+from riskmon.app.backtesting.run import Period, run_backtests
 from riskmon.app.monitor.changes import price_table
 from riskmon.models.garch.fallback import arch_model_of
 from riskmon.state.asset.book import AssetBook, AssetSnapshot
@@ -72,7 +72,7 @@ def on_two_cores(symbols: int = 8) -> None:
     daily = structs.replace(settings.book, refit_volatility_every=1)
     rows, times = [], []
     for parallel in (False, True):
-        trials = run_trials(
+        trials = run_backtests(
             table, Settings(daily), Period(), keep_rows=True, periods={}, parallel=parallel
         )
         times.append(seconds(lambda trials=trials: rows.append([one.rows for one in trials])))

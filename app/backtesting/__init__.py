@@ -1,1 +1,1 @@
-"""Books run over history and judged. The package can't be `backtest`, a public function's name."""
+"""Run books over history and score them. The name `backtest` is taken by a public function."""

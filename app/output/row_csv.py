@@ -18,7 +18,7 @@ _encode = json.Encoder().encode
 
 
 def csv_rows(results: Sequence[Result]) -> bytes:
-    """Day after day, and each day's rows by the model's name."""
+    """Write the rows by date, and each day's by the model's name."""
     days = [result for result in results if result.rows]
     starts = range(0, len(days), _DAYS_AT_ONCE)
     return b"".join(_lines(days[start : start + _DAYS_AT_ONCE]) for start in starts)
@@ -42,7 +42,7 @@ def _lines(days: Sequence[Result]) -> bytes:
 
 
 def _fields(kind: type, cells: np.ndarray) -> list[Any]:
-    """The values that JSON spells as the CSV file does, and the text of the others.
+    """Use the values that JSON spells as the CSV file does, and the text of the others.
 
     A packed number is a double, with NaN for none, and a packed date is already text.
     """

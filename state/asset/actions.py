@@ -1,7 +1,7 @@
-"""Splits and dividends: the factor that they give, and what they do to a quantity.
+"""Splits and dividends: the adjustment that they give, and what they do to a quantity.
 
-A plain close is the price as traded, and its factor is split × (1 + dividend / close). An adjusted
-close, which is one with `traded`, already allows for both, so they give it no factor.
+A plain close is the price as traded, and its adjustment is split × (1 + dividend / close). An
+adjusted close, which is one with `traded`, already allows for both, so it gets no adjustment.
 """
 
 import math
@@ -27,7 +27,7 @@ def split_of(close: Close, before: Close | None) -> float:
     `before` is the close from which the day's return is measured.
     """
     shown = (close.factor or 1) * adjustment_in_prices(close, before)
-    stated = stated_factor(close)
+    stated = stated_adjustment(close)
     if close.split is not None and close.split != 1:
         # A return that ignores the split, or counts it twice, would give a wrong P&L.
         error = min(abs(math.log(shown / one)) for one in (stated, close.split))
@@ -45,7 +45,7 @@ def split_of(close: Close, before: Close | None) -> float:
 
 
 def adjustment_in_prices(close: Close, before: Close | None) -> float:
-    """The factor that a vendor has put into the prices: their growth over that of those traded."""
+    """The adjustment that a vendor has built into the prices, as against the traded prices."""
     if before is None or min(close.price, before.price) <= 0:
         return 1.0
     was = (before.traded or before.price) / (before.readjusted or before.price)
@@ -57,17 +57,17 @@ def has_action(close: Close) -> bool:
     return close.split not in (None, 1) or bool(close.dividend)
 
 
-def stated_factor(close: Close) -> float:
-    """What the close's split and dividend come to."""
+def stated_adjustment(close: Close) -> float:
+    """Return the adjustment that the close's split and dividend come to."""
     price = close.traded or close.price
     paid = close.dividend / price if close.dividend and price > 0 else 0.0
     return (close.split or 1.0) * (1 + paid)
 
 
-def with_factor(close: Close) -> Close:
-    """A plain close with the factor of its split and dividend, if it came without one."""
-    if close.factor is None and close.traded is None and _states_factor(close):
-        return structs.replace(close, factor=stated_factor(close))
+def with_adjustment(close: Close) -> Close:
+    """Give a plain close the adjustment of its split and dividend, if it came without one."""
+    if close.factor is None and close.traded is None and _states_adjustment(close):
+        return structs.replace(close, factor=stated_adjustment(close))
     return close
 
 
@@ -81,18 +81,18 @@ def action_fault(close: Close) -> str | None:
         return "A dividend is the cash paid for one share, and can't be negative. Correct it."
     if close.dividend and close.price <= 0:
         return "A dividend needs a close above zero. Leave it out."
-    if close.dividend and stated_factor(close) >= _LARGEST:
+    if close.dividend and stated_adjustment(close) >= _LARGEST:
         return f"A dividend of {close.dividend:g} is too large for this close. Correct it."
     if close.factor is not None and _contradicts(close):
         return (
             f"The factor is {close.factor:g}, but the split and the dividend come to "
-            f"{stated_factor(close):g}. Correct them, or leave out the factor."
+            f"{stated_adjustment(close):g}. Correct them, or leave out the factor."
         )
     return None
 
 
 def whole_ratio(factor: float, slack: float) -> float | None:
-    """The split of small whole numbers that lies within `slack` of this factor, in logs."""
+    """The split of small whole numbers that lies within `slack` of this adjustment, in logs."""
     size = max(factor, 1 / factor)
     if not size < _LARGEST:
         return None
@@ -116,7 +116,7 @@ def with_action(close: Close, old: Close, new: Close) -> Close:
         is_derived = new.traded is None and has_action(new)
         return structs.replace(merged, factor=old.factor) if is_derived else merged
     if has_action(new) or (has_action(old) and new.factor is None and close.factor):
-        return structs.replace(merged, factor=_factor_after(merged, old, new))
+        return structs.replace(merged, factor=_adjustment_after(merged, old, new))
     if not has_action(old):
         is_news = new.factor not in (None, 1) and (new.factor != old.factor or new.split == 1)
         source = new if is_news else old
@@ -134,7 +134,7 @@ def with_rescaled_action(close: Close, old: Close, new: Close) -> Close:
 
 
 def without_contradiction(close: Close) -> Close:
-    """A close whose factor was replaced loses a split and dividend that no longer give it."""
+    """A close whose adjustment was replaced loses a split and dividend that no longer give it."""
     return structs.replace(close, split=None, dividend=None) if _contradicts(close) else close
 
 
@@ -144,7 +144,7 @@ def is_nearer(price: float, this: float, that: float) -> bool:
 
 
 def _bare_split(factor: float, noise: float) -> float:
-    """What a factor of no stated kind does to a quantity."""
+    """What an adjustment of no stated kind does to a quantity."""
     size = max(factor, 1 / factor)
     if size < 1 + 0.5 / _MOST_OLD_SHARES:
         return 1.0
@@ -158,14 +158,14 @@ def _bare_split(factor: float, noise: float) -> float:
 
 
 def _noise(factor: float, close: Close, before: Close | None) -> float:
-    """How far a factor may be off, in logs, if it was worked out from prices in whole cents."""
+    """How far an adjustment may be off, in logs, if it comes from prices in whole cents."""
     if before is None or math.isclose(factor, round(factor, 4), rel_tol=1e-12):
         return 0.0
     prices = (close.price, close.traded, before.price, before.traded, before.readjusted)
     return min(sum(0.005 / abs(one) for one in prices if one and one == round(one, 2)), _MOST_NOISE)
 
 
-def _states_factor(close: Close) -> bool:
+def _states_adjustment(close: Close) -> bool:
     """A split of 1 alone leaves room for a dividend, and a dividend of 0 for a split."""
     return has_action(close) or (close.split is not None and close.dividend is not None)
 
@@ -173,23 +173,23 @@ def _states_factor(close: Close) -> bool:
 def _contradicts(close: Close) -> bool:
     if close.traded is not None:
         return False
-    if _states_factor(close):
-        return not _agree(close.factor or 1, stated_factor(close))
+    if _states_adjustment(close):
+        return not _agree(close.factor or 1, stated_adjustment(close))
     return close.split == 1 and whole_ratio(close.factor or 1, _SPLIT_SLACK) is not None
 
 
 def _agree(factor: float, stated: float) -> bool:
-    """Whether the factor is the stated one, but for rounding."""
+    """Whether the adjustment is the stated one, but for rounding."""
     slack = min(_FACTOR_ROUNDING, _SHARE_OF_ACTION * abs(math.log(stated)))
     return abs(math.log(factor) - math.log(stated)) <= slack + 1e-12
 
 
-def _factor_after(merged: Close, old: Close, new: Close) -> float:
-    """A rounded factor stands if it was given, or was stored before its kind was known."""
-    stated, rounded = stated_factor(merged), None
-    if new.factor is not None and new.factor != stated_factor(new):
+def _adjustment_after(merged: Close, old: Close, new: Close) -> float:
+    """A rounded adjustment stands if it was given, or stored before its kind was known."""
+    stated, rounded = stated_adjustment(merged), None
+    if new.factor is not None and new.factor != stated_adjustment(new):
         rounded = new.factor
-    elif merged.price == old.price and (not has_action(old) or stated == stated_factor(old)):
+    elif merged.price == old.price and (not has_action(old) or stated == stated_adjustment(old)):
         rounded = old.factor
     return rounded if rounded and _agree(rounded, stated) else stated
 

@@ -19,18 +19,18 @@ from ..records import Close, Reject, Result
 from ..settings import BookSettings
 from ..settings.timeline import Change
 from . import quotes
-from .actions import with_factor
+from .actions import with_adjustment
 from .engine import AssetEngine, QuoteEngine
 from .inputs import AssetInput, Backlog, History, Rename, Succession, Withdrawal
-from .moves import HELD_BEYOND, fault
+from .misdated import MISDATED, are_decades_apart, misdated_closes
+from .moves import QUARANTINED_BEYOND, fault
 from .ranges import compact, with_range, without_range
 from .revisions import Rescaling, revised
-from .strays import STRAY, are_far, strays
 
-_HELD = (
-    f"The close is held: it comes of a move beyond {HELD_BEYOND} times. Correct it, or if it is "
-    "right run `riskmon confirm` on the first day held, with --split for a split or --factor for "
-    "a change of unit. In a file, a column named split, factor or confirmed does the same."
+_QUARANTINED = (
+    f"The close is held: it comes of a move beyond {QUARANTINED_BEYOND} times. Correct it, or if "
+    "it is right run `riskmon confirm` on the first day held, with --split for a split or --factor "
+    "for a change of unit. In a file, a column named split, factor or confirmed does the same."
 )
 
 log = logging.getLogger(__name__)
@@ -104,7 +104,7 @@ class AssetBook(Book[AssetInput]):
     def alert(
         self, results: list[Result], arrival: dt.date | None, days: int
     ) -> tuple[list[Result], list[Alert]]:
-        """A book of quotes has nothing to tell, but to withdraw what it said as one of prices."""
+        """A book of quotes raises no alerts. It only withdraws those from when it had prices."""
         if self.is_quote and not self.alert_log.sent:
             return results, []
         return super().alert(results, arrival, days)
@@ -178,7 +178,7 @@ class AssetBook(Book[AssetInput]):
         return max(self._tape.engine.counters.count - len(history.closes) - unstored, 0)
 
     def hand_over(self) -> Succession:
-        """Give up what the book of the new name takes on. Call it once, after a Rename."""
+        """Return the state that passes to the new name. Call it once, after a Rename."""
         names = (*self.timeline.former_names, self.symbol)
         backlog = structs.replace(self._backlog or Backlog(), formerly=self.symbol)
         timeline = structs.replace(self.timeline, former_names=names)
@@ -190,14 +190,14 @@ class AssetBook(Book[AssetInput]):
     def screen(
         self, closes: Iterable[Close], source: str, today: dt.date | None, rejects: list[Reject]
     ) -> list[Close]:
-        """The closes that can be used, with their factors. The others are added to `rejects`."""
+        """The closes that can be used, with their adjustments. The others go into `rejects`."""
         usable, symbol, values = [], self.symbol, self.timeline.first.values
         for close in closes:
             if found := self._renamed() if self.renamed_to else fault(close, values, today, symbol):
                 rejects.append(self._refusal(close, source, *found))
             else:
                 is_idle = values != "prices" if close.has_range else close.add_range
-                usable.append(with_factor(without_range(close) if is_idle else close))
+                usable.append(with_adjustment(without_range(close) if is_idle else close))
         return usable
 
     def _engine_for(self, settings: BookSettings) -> AssetEngine | QuoteEngine:
@@ -211,7 +211,7 @@ class AssetBook(Book[AssetInput]):
         return "renamed", f"{self.symbol} was renamed to {self.renamed_to}. Use that name."
 
     def _wait(self, since: dt.date) -> Backlog:
-        """Keep back every close from now on, until a History comes."""
+        """Put every close from now on into the backlog, until a History comes."""
         if self._backlog is None:
             self._backlog, self._round = Backlog(), self._round + 1
         self._backlog.since = min(self._backlog.since, since)
@@ -228,7 +228,7 @@ class AssetBook(Book[AssetInput]):
         newest = max(first, self.last_date)
         for close in closes:
             date = close.date
-            is_far = are_far(newest, date) or are_far(date, first)
+            is_far = are_decades_apart(newest, date) or are_decades_apart(date, first)
             if self._backlog or (date >= next_era and not is_far):
                 waiting = self._wait(date if date >= next_era else dt.date.max).closes
                 waiting[date] = _joined(waiting.get(date), close, date <= self.last_date)
@@ -301,8 +301,8 @@ class AssetBook(Book[AssetInput]):
         since = min([since, *(date for date in withdrawn if days.pop(date, None))])
         days |= {date: close for date, close in waiting if close and date > last}
         since = min([since, *(date for date, close in waiting if close and date > last)])
-        astray = strays([days[date] for date in sorted(days)])
-        closes = [days[date] for date in sorted(days.keys() - {one.date for one in astray})]
+        misdated = misdated_closes([days[date] for date in sorted(days)])
+        closes = [days[date] for date in sorted(days.keys() - {one.date for one in misdated})]
 
         try:
             played = self._replay(closes, progress) if since < dt.date.max else []
@@ -310,9 +310,11 @@ class AssetBook(Book[AssetInput]):
             self._fail(error, closes[-1:], source, output)
             return
         self._backlog, self._rescaled, self._appended = None, (), 0
-        output.rejects.extend(self._refusal(one, source, "stray_date", STRAY) for one in astray)
+        output.rejects.extend(
+            self._refusal(one, source, "stray_date", MISDATED) for one in misdated
+        )
         if self.sequence:
-            gone = sorted({*withdrawn, *(one.date for one in astray)})
+            gone = sorted({*withdrawn, *(one.date for one in misdated)})
             output.results.extend(self._result(date, WITHDRAWN) for date in gone)
         for close, step, settings in played:
             if close.date >= since:
@@ -339,7 +341,7 @@ class AssetBook(Book[AssetInput]):
     ) -> None:
         output.results.append(self._result(close.date, step, close, settings))
         if step.status == "held":
-            text = quotes.HELD if settings.is_quote else _HELD
+            text = quotes.QUARANTINED if settings.is_quote else _QUARANTINED
             output.rejects.append(self._refusal(close, source, "held", text))
 
     def _fail(self, error: Exception, closes: Iterable[Close], source: str, output: Output) -> None:

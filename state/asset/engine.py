@@ -65,7 +65,7 @@ class AssetEngine(Engine[Close]):
         flags, span = move.flags, math.nan
         if move.value is not None and (inputs.suspects or flags):
             window = int(min(self.memory, max(count + 1, self.settings.min_history)))
-            flags += inputs.weighing(entry.date, move, usual, window)
+            flags += inputs.suspect_flags(entry.date, move, usual, window)
         if entry.has_range and not (move.held or "worthless" in move.flags):
             # What is wrong with a range is said of the close, and not of its rows.
             span, faults = measured(entry, move.value)
@@ -87,7 +87,7 @@ class AssetEngine(Engine[Close]):
 
 
 class QuoteEngine(Engine[Close]):
-    """It runs no model, and only tells a rate or a volatility from a bad tick."""
+    """It runs no model, and only quarantines the bad ticks of a rate or a volatility."""
 
     inputs: QuoteBaseline
     most_at_once = 10_000

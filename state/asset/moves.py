@@ -1,4 +1,4 @@
-"""From a close to the day's move: which closes are refused, which held, and which flagged."""
+"""Turn a close into the day's move, or refuse, quarantine or flag it."""
 
 import datetime as dt
 import math
@@ -11,11 +11,11 @@ from ...valuation.nodes import node_of
 from ..calendars import is_closed
 from ..records import SUSPECT_WEIGHS, Close, Move
 from ..settings import QUOTES, Values, declaration
-from .actions import action_fault, has_action, with_factor
+from .actions import action_fault, has_action, with_adjustment
+from .misdated import misdated_closes
 from .quotes import QuoteBaseline
-from .strays import strays
 
-HELD_BEYOND = 20  # times, either way
+QUARANTINED_BEYOND = 20  # times, either way
 SUSPECT_BEYOND = 1.4  # times, either way: every split from 3-for-2 up
 SUSPECT_DEVIATIONS, SUSPECT_AT_LEAST = 10, 0.05
 GAP_DAYS = 11  # longer than any exchange's holiday
@@ -23,8 +23,8 @@ UNCHANGED_CLOSES = 5
 DAYS_AHEAD = 1  # of the date in UTC, which is as far as any time zone is
 WEEKDAYS_ONLY = 20  # closes in a row, after which one on a weekend is flagged
 _SUSPECTS_NAMED, _USUAL_SQUARE = 3, 0.02**2
-_HELD_MOVE, _SUSPECT_MOVE = math.log(HELD_BEYOND), math.log(SUSPECT_BEYOND)
-_EVERYTHING = {"returns": -1, "percent-returns": -100}  # lost
+_QUARANTINED_MOVE, _SUSPECT_MOVE = math.log(QUARANTINED_BEYOND), math.log(SUSPECT_BEYOND)
+_TOTAL_LOSS = {"returns": -1, "percent-returns": -100}
 _FIRST_YEAR = 1600
 _LARGEST = 1e30  # squares of moves must stay finite
 _MEMORY = 250  # moves in the mean square that makes one suspect
@@ -37,7 +37,7 @@ def today_in_utc() -> dt.date:
 def fault(
     close: Close, values: Values, today: dt.date | None, symbol: str = ""
 ) -> tuple[str, str] | None:
-    """The cause and the cure, if this close can't be used whatever surrounds it."""
+    """Return the cause and the cure, if this close can't be used whatever surrounds it."""
     price = close.price
     if close.date.year < _FIRST_YEAR:
         return (
@@ -65,7 +65,7 @@ def fault(
             'differences: set values = "differences" in its [symbols.NAME] table. If it is a '
             'rate that values instruments, set values = "rates".'
         )
-    if values in _EVERYTHING and price <= _EVERYTHING[values]:
+    if values in _TOTAL_LOSS and price <= _TOTAL_LOSS[values]:
         return "bad_price", f"A return of {price:g} loses more than everything. Check --values."
     if close.factor is None and close.readjusted is None and not close.has_action_fields:
         return None
@@ -102,7 +102,7 @@ class Suspect(NamedTuple):
     size: float  # its square, over the mean square of the moves before it
     age: int  # in closes
 
-    def weighs(self, window: int) -> bool:
+    def still_matters(self, window: int) -> bool:
         """Whether it adds a quarter to the variance of the window, or to an EWMA of decay 0.97."""
         weight = max(0.03 * 0.97**self.age, 1 / window)
         return self.age < window and self.size * weight > 0.25
@@ -114,22 +114,24 @@ class Baseline(Struct, array_like=True):
     date: dt.date | None = None  # of the last close applied
     price: float | None = None
     earlier: float | None = None  # the price before that one
-    held: float | None = None  # the last close, if it was held
+    quarantined: float | None = None  # the last close, if it was quarantined
     unchanged: int = 0  # zero moves in a row
     count: int = 0
     mean_square: float = 0.0
     weekdays: int = 0  # closes since the last on a weekend
     suspects: tuple[Suspect, ...] = ()
 
-    def weighing(self, date: dt.date, move: Move, usual: float, window: int) -> tuple[str, ...]:
-        """Flags for the rows of this close, naming each earlier suspect move that still weighs.
+    def suspect_flags(
+        self, date: dt.date, move: Move, usual: float, window: int
+    ) -> tuple[str, ...]:
+        """Return this close's flags, which name each earlier suspect move that still matters.
 
         `usual` is the mean square before this close, and `window` the returns that the models read.
         """
         kept = [one._replace(age=one.age + 1) for one in self.suspects]
         if "suspect_move" in move.flags and move.value:
             kept.append(Suspect(date, move.value**2 / (usual or _USUAL_SQUARE), 0))
-        kept = sorted((one for one in kept if one.weighs(window)), key=lambda one: -one.size)
+        kept = sorted((one for one in kept if one.still_matters(window)), key=lambda one: -one.size)
         self.suspects = tuple(sorted(kept[:_SUSPECTS_NAMED]))
         named = [f"{SUSPECT_WEIGHS}:{one.date}" for one in self.suspects if one.age]
         return (SUSPECT_WEIGHS, *named) if named else ()
@@ -137,17 +139,22 @@ class Baseline(Struct, array_like=True):
     def follow(self, close: Close, values: Values, calendar: str | None = None) -> Move:
         price = close.price * (close.factor or 1)
         if values == "prices" and not price:  # any later close starts a new history
-            self.date, self.price, self.earlier, self.held = close.date, None, None, None
+            self.date, self.price, self.earlier, self.quarantined = close.date, None, None, None
             return Move(None, ("worthless",))
         value = self._value(price, values)
         relative = values not in ("differences", "pnl")
-        if value is not None and relative and not close.confirmed and self._holds(value, close):
-            self.held = price
+        if (
+            value is not None
+            and relative
+            and not close.confirmed
+            and self._must_quarantine(value, close)
+        ):
+            self.quarantined = price
             return Move(None, ("held",))
         flags = () if value is None else self._flags(close, value, relative)
         if self._market_is_closed(close.date, calendar):
             flags += ("market_closed",)
-        self.date, self.held = close.date, None
+        self.date, self.quarantined = close.date, None
         self.earlier, self.price = self.price, close.readjusted or close.price
         if values != "prices":
             self.earlier = None
@@ -171,14 +178,18 @@ class Baseline(Struct, array_like=True):
                 return math.log1p(price / 100)
         return price
 
-    def _holds(self, value: float, close: Close) -> bool:
+    def _must_quarantine(self, value: float, close: Close) -> bool:
         price = close.price * (close.factor or 1)
         if self.earlier and abs(math.log(price / self.earlier)) < _SUSPECT_MOVE:
-            return False  # back from a bad tick that was just too small to hold
-        if abs(value) > _HELD_MOVE:
+            return False  # back from a bad tick that was just too small to quarantine
+        if abs(value) > _QUARANTINED_MOVE:
             return True
-        # A new level stays held when it drifts to within 20 times the old one.
-        drifted = self.earlier and self.held and abs(math.log(price / self.held)) < abs(value)
+        # A new level stays quarantined when it drifts to within 20 times the old one.
+        drifted = (
+            self.earlier
+            and self.quarantined
+            and abs(math.log(price / self.quarantined)) < abs(value)
+        )
         return bool(drifted)
 
     def _flags(self, close: Close, value: float, relative: bool) -> tuple[str, ...]:
@@ -199,7 +210,7 @@ class Baseline(Struct, array_like=True):
             flags += ("suspect_move",)
         if close.factor not in (None, 1):
             flags += ("adjusted",)
-        if self.held is not None:
+        if self.quarantined is not None:
             flags += ("after_hold",)
         if self.date and (close.date - self.date).days > GAP_DAYS:
             flags += ("gap",)
@@ -211,6 +222,6 @@ class Baseline(Struct, array_like=True):
 def moves_of(closes: Iterable[Close], values: Values) -> dict[dt.date, Move]:
     """The move of each close that a book would not refuse. They come in date order."""
     baseline, today = QuoteBaseline() if values in QUOTES else Baseline(), today_in_utc()
-    usable = [with_factor(close) for close in closes if not fault(close, values, today)]
-    left_out = {close.date for close in strays(usable)}
+    usable = [with_adjustment(close) for close in closes if not fault(close, values, today)]
+    left_out = {close.date for close in misdated_closes(usable)}
     return {one.date: baseline.follow(one, values) for one in usable if one.date not in left_out}

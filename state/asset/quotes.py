@@ -1,4 +1,4 @@
-"""Which rates and volatilities are held as bad ticks. Both are in percent, and have no return."""
+"""Quarantine the bad ticks of rates and volatilities. Both are in percent, and have no return."""
 
 import datetime as dt
 import math
@@ -10,14 +10,14 @@ from ..settings import Values
 
 # What a first close may be, with nothing to compare it with.
 USUAL = {"rates": (-10, 100), "volatilities": (1, 400)}
-_RATE_POINTS, _RATE_TIMES = 2, 3  # a rate is held if it moves by more than both
-_SLIP_POINTS, _SLIP_SLACK, _SLIP_DAYS = 0.5, 0.2, 31  # a sudden hundredfold is held sooner
+_RATE_POINTS, _RATE_TIMES = 2, 3  # a rate is quarantined if it moves by more than both
+_SLIP_POINTS, _SLIP_SLACK, _SLIP_DAYS = 0.5, 0.2, 31  # stricter for a sudden hundredfold
 _POINTS_TO_ZERO = 1  # some feeds write 0 for a blank
 _VOLATILITY_TIMES = 5
 _ROUNDING = 1e-9
-_TAKEN, _CONFIRMED, _HELD = Move(None), Move(None, ("confirmed",)), Move(None, ("held",))
+_ACCEPTED, _CONFIRMED, _QUARANTINED = Move(None), Move(None, ("confirmed",)), Move(None, ("held",))
 
-HELD = (
+QUARANTINED = (
     "The quote is held: it is too far from the last good one, or from any usual level. Give it in "
     "percent, as 4.25 for 4.25%. If it is right, correct the one before, or run `riskmon confirm` "
     "on the first day held."
@@ -27,26 +27,26 @@ HELD = (
 class QuoteBaseline(Struct, array_like=True):
     """What a quote is compared with."""
 
-    date: dt.date | None = None  # of the last close, held or not
-    level: float | None = None  # the last that was taken
+    date: dt.date | None = None  # of the last close, quarantined or not
+    level: float | None = None  # the last that was accepted
     earlier: float | None = None  # the one before, to which a confirmed spike may return
 
     def follow(self, close: Close, values: Values) -> Move:
         quote, before, self.date = close.price, self.date, close.date
         if close.confirmed:
-            is_taken = True
+            is_accepted = True
         elif before is None or self.level is None:
             lowest, highest = USUAL[values]
-            is_taken = lowest < quote < highest
+            is_accepted = lowest < quote < highest
         else:
             days = (close.date - before).days
-            is_taken = _may_follow(self.level, quote, days, values) or (
+            is_accepted = _may_follow(self.level, quote, days, values) or (
                 self.earlier is not None and _may_follow(self.earlier, quote, days, values)
             )
-        if not is_taken:
-            return _HELD
+        if not is_accepted:
+            return _QUARANTINED
         self.earlier, self.level = self.level, quote
-        return _CONFIRMED if close.confirmed else _TAKEN
+        return _CONFIRMED if close.confirmed else _ACCEPTED
 
 
 def _may_follow(old: float, new: float, days: int, values: Values) -> bool:

@@ -1,8 +1,8 @@
 """What a close changes when its date is already known.
 
 After a split or dividend, vendors scale every old price. The closes first stored then stand, so
-that no return moves by a rounding. A return that the vendor really changed gets a factor, and the
-newest close notes its `readjusted` price, from which the next return is measured.
+that no return moves by a rounding. A return that the vendor really changed gets an adjustment, and
+the newest close notes its `readjusted` price, from which the next return is measured.
 """
 
 import datetime as dt
@@ -66,7 +66,7 @@ def reconcile(stored: Sequence[Close], delivered: Sequence[Close], scalable: boo
         if old and new.price == old.readjusted and changes and scale.keeps_return(place):
             old = structs.replace(old, readjusted=None)  # what looked rescaled was corrected
         close = revised(old, new)
-        if close.factor and new.factor is None and scale.absorbs_factor(place):
+        if close.factor and new.factor is None and scale.absorbs_adjustment(place):
             close = without_contradiction(structs.replace(close, factor=1.0))
         if close != known.get(new.date):
             changes.append(close)
@@ -74,7 +74,7 @@ def reconcile(stored: Sequence[Close], delivered: Sequence[Close], scalable: boo
 
 
 class Rescaling:
-    """A delivery held against the known closes, from its start for as long as they differ."""
+    """Compares a delivery with the known closes, from its start for as long as they differ."""
 
     def __init__(self, known: Mapping[dt.date, Close], delivered: Sequence[Close]) -> None:
         self._known, self._delivered = known, delivered
@@ -92,7 +92,7 @@ class Rescaling:
         return len(list(takewhile(differs, self._delivered)))
 
     def is_readjustment(self, count: int) -> bool:
-        """Whether the run is one history scaled, as against closes put right."""
+        """Whether the run is a rescaled history, and not a set of corrections."""
         known, delivered = self._known, self._delivered
         run = [place for place in range(count) if delivered[place].date in known]
         if not run:
@@ -105,7 +105,7 @@ class Rescaling:
             return False
         newest = delivered[run[-1]]
         if newest.price == known[newest.date].readjusted or (
-            count < len(delivered) and self.absorbs_factor(count)
+            count < len(delivered) and self.absorbs_adjustment(count)
         ):
             return True  # a scaling that was met before
         before = max((date for date in known if date < first.date), default=None)
@@ -120,7 +120,7 @@ class Rescaling:
         )
 
     def changes(self, count: int) -> list[Close]:
-        """For the run, and for the close that ends it."""
+        """Return the closes to apply for the run, and for the close that ends it."""
         known, delivered = self._known, self._delivered
         first = next(new for new in delivered if new.date in known)
         scale, last = first.price / known[first.date].price, max(known)
@@ -145,12 +145,12 @@ class Rescaling:
         return changes
 
     def keeps_return(self, place: int, before: Close | None = None) -> bool:
-        """Whether the delivered return is the known one, with or without its factor."""
+        """Whether the delivered return is the known one, with or without its adjustment."""
         return self._gives(place, before, adjusted=True) or (
             self._delivered[place].factor is None and self._gives(place, before, adjusted=False)
         )
 
-    def absorbs_factor(self, place: int) -> bool:
+    def absorbs_adjustment(self, place: int) -> bool:
         """Whether the delivered prices already hold the adjustment that is known for this day."""
         return self._gives(place, None, adjusted=True) and not self._gives(place, None, False)
 

@@ -68,7 +68,7 @@ def ingest(
     deliveries = [Delivery((*stated, *given), "file", newest)]
     if is_server:
         deliveries = [Delivery(stated, "settings", newest), Delivery(given, "messages", newest)]
-    admission, marks = admit_all(ledger, deliveries, facts)
+    admission, changed_from = admit_all(ledger, deliveries, facts)
     warnings = (
         [] if is_server else [*admission.warnings, *checks.idle_tables(admission.ledger, settings)]
     )
@@ -77,7 +77,7 @@ def ingest(
 
     unseen = _unseen(store, prices)
     run = Run(store, settings, source, len(unseen), progress, prices)
-    run.begin(admission, marks)
+    run.begin(admission, changed_from)
     run.summary.repeats = len(prices) - len(unseen)
     run.summary.warnings += warnings
     run.summary.portfolios += sorted(portfolios_in([*stated, *given]) & admission.ledger.portfolios)

@@ -1,4 +1,4 @@
-"""What else changes the books that `ingest` feeds: settings, withdrawals, names, rebuilds."""
+"""The commands that amend the books of `ingest`: change, withdraw, rename and rebuild."""
 
 import datetime as dt
 from collections import Counter
@@ -25,7 +25,7 @@ from ..settings.roster import check_timeline
 from ..settings.timeline import Amendment, Change, Timeline
 from ..store import Store
 from ..store.ledger import read_ledger
-from ..store.plans import NEWCOMERS
+from ..store.plans import NEW_ASSETS
 from . import checks
 from .jobs import Job, OpenBook, Work, amend, recompute
 from .positions import admit_all, facts_of
@@ -36,7 +36,7 @@ def change(store: Store, amendment: Amendment, settings: Settings, progress: OnP
     """Run books under other settings or positions from a date."""
     date, counts = amendment.date, _close_counts(store)
     deliveries = [amendment.delivery] if amendment.delivery else []
-    admission, marks = admit_all(read_ledger(store), deliveries, facts_of(store))
+    admission, changed_from = admit_all(read_ledger(store), deliveries, facts_of(store))
     stored = store.timelines(sorted(counts)).items()
     timelines = {symbol: one for symbol, one in stored if not one.first.is_quote}
     by_default = timelines.keys() - amendment.books.keys()
@@ -50,11 +50,11 @@ def change(store: Store, amendment: Amendment, settings: Settings, progress: OnP
 
     assets = sorted(changes)
     run = Run(store, settings, "change", sum(counts[symbol] for symbol in assets), progress)
-    run.begin(admission, marks, "change", assets)
+    run.begin(admission, changed_from, "change", assets)
     run.summary.warnings += admission.warnings
     if shared := Counter(_key(after[symbol]) for symbol in by_default & after.keys()):
         usual = msgspec.json.decode(shared.most_common(1)[0][0], type=Timeline)
-        run.uncommitted.plans.append(Plan(symbol=NEWCOMERS, sequence=0, timeline=usual))
+        run.uncommitted.plans.append(Plan(symbol=NEW_ASSETS, sequence=0, timeline=usual))
     inputs = {symbol: [one] for symbol, one in changes.items()}
     sizes = {symbol: counts[symbol] for symbol in assets}
     run.run_jobs(_jobs(run, sizes, amend, inputs, date), sizes)
@@ -139,15 +139,15 @@ def rebuild(
         Delivery(tuple(anew), "rebuild"),
     ]
     facts = facts_of(store)
-    admission, marks = admit_all(ledger, deliveries, facts)
+    admission, changed_from = admit_all(ledger, deliveries, facts)
     checks.check_undated_lists(store, ledger, admission, facts, None)
 
     sizes = {symbol: counts[symbol] for symbol in assets}
     run = Run(store, settings, str(store.path), sum(sizes.values()), progress)
-    run.begin(admission, marks | dict.fromkeys(rebuilt, OPENING), "rebuild", assets)
+    run.begin(admission, changed_from | dict.fromkeys(rebuilt, OPENING), "rebuild", assets)
     if not keep_settings and len(assets) == len(counts):
         usual = Timeline(settings.book.resolved())
-        run.uncommitted.plans.append(Plan(symbol=NEWCOMERS, sequence=0, timeline=usual))
+        run.uncommitted.plans.append(Plan(symbol=NEW_ASSETS, sequence=0, timeline=usual))
     run.run_jobs(_jobs(run, sizes, recompute, timelines, dt.date.min), sizes)
     return run.finish()
 

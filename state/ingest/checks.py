@@ -1,4 +1,4 @@
-"""What stops a run before anything is written."""
+"""The checks that can stop a run before anything is written."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""A table of prices as each symbol's closes."""
+"""Split a table of prices into each symbol's closes."""
 
 import math
 from collections.abc import Iterator

@@ -8,7 +8,7 @@ from ..asset.moves import today_in_utc
 from ..settings import Settings
 from ..settings.timeline import Timeline
 from ..store import Store
-from ..store.plans import NEWCOMERS, read_plans
+from ..store.plans import NEW_ASSETS, read_plans
 from .alert_history import AlertHistory
 from .closes import closes_by_symbol
 from .jobs import Job, Work
@@ -71,5 +71,5 @@ class JobFactory:
 
     @cached_property
     def _shared_timeline(self) -> Timeline | None:
-        plans = read_plans(self._store.query, f"symbol = '{NEWCOMERS}'")
+        plans = read_plans(self._store.query, f"symbol = '{NEW_ASSETS}'")
         return plans[0][1].timeline if plans else None

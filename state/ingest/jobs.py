@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..asset.book import AssetBook
 from ..asset.inputs import AssetInput, History
+from ..asset.misdated import restated_from
 from ..asset.revisions import reconcile
-from ..asset.strays import restated_from
 from ..book.base import Output
 from ..book.plan import Plan
 from ..book.tape import ShareDone
@@ -21,7 +21,7 @@ from ..events import Alert
 from ..records import Close, Event, Reject, Result
 from ..settings import BookSettings, Settings
 from ..settings.timeline import Timeline
-from ..store.packing import Packed, pack
+from ..store.packed_results import PackedResults, pack_results
 
 T = TypeVar("T")
 
@@ -33,7 +33,7 @@ class BookUpdate:
     """All that a job has produced, ready to store."""
 
     symbol: str
-    results: list[Result] | Packed
+    results: list[Result] | PackedResults
     rejects: list[Reject]
     alerts: list[Alert]
     zone_changes: list[Event]
@@ -168,7 +168,7 @@ class OpenBook:
         events = (event for result in results for event in result.events)
         update = BookUpdate(
             book.symbol,
-            pack(results) if len(results) >= _WORTH_PACKING else results,
+            pack_results(results) if len(results) >= _WORTH_PACKING else results,
             output.rejects,
             alerts,
             zone_changes=[one for one in events if one.official and one.kind == "zone_change"],

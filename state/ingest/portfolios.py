@@ -1,4 +1,4 @@
-"""The store's portfolios brought up to date with its ledger and its closes."""
+"""Bring the store's portfolios up to date with its ledger and its closes."""
 
 import datetime as dt
 import logging
@@ -27,7 +27,7 @@ from ..records import Event, Reject, Result
 from ..settings.timeline import Timeline
 from ..store import Store, portfolio_state
 from ..store.firm import FirmReader
-from ..store.portfolio_state import RECENT_CHECKPOINTS, Marked, Standing, as_json
+from ..store.portfolio_state import RECENT_CHECKPOINTS, DuePortfolio, PortfolioState, as_json
 from ..store.writer import Writer
 from .alert_history import AlertHistory
 from .positions import Feed
@@ -40,12 +40,12 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Updated:
-    """What a run has done."""
+class PortfolioUpdates:
+    """What `update_portfolios` has done."""
 
     portfolios: list[str] = field(default_factory=list)  # that were looked at
     changed: list[str] = field(default_factory=list)  # that had results
-    revisited: list[str] = field(default_factory=list)  # that had a result for an old day
+    restated: list[str] = field(default_factory=list)  # that had a result for an old day
     zone_changes: list[Event] = field(default_factory=list)  # of official models
     rejects: list[Reject] = field(default_factory=list)
 
@@ -57,8 +57,8 @@ class _Uncommitted:
     alerts: list[Alert] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
     plans: list[Plan] = field(default_factory=list)
-    standings: list[Standing] = field(default_factory=list)
-    gone: list[str] = field(default_factory=list)
+    states: list[PortfolioState] = field(default_factory=list)
+    removed: list[str] = field(default_factory=list)
     alert_logs: list[bytes] = field(default_factory=list)
     checkpoints: list[tuple[str, Checkpoint, bool]] = field(default_factory=list)
 
@@ -72,30 +72,30 @@ def update_portfolios(
     patient: bool = False,
     on_commit: OnCommit | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
-) -> Updated:
-    """Work out each marked portfolio of this feed, from its mark to its last day that is ready.
+) -> PortfolioUpdates:
+    """Recompute each changed portfolio of this feed, up to its last day that is ready.
 
     A close counts as recent if it is at most `alert_days` old on the day of `arrival`. With
     `patient`, more closes are known to be on their way, so no day is overdue. `on_commit` is called
     in each transaction.
     """
-    if not (due := portfolio_state.marked(store, feed)):
-        return Updated()
-    update = _Update(store, feed, patient, on_commit)
-    due = [one for one in due if update.reader.ledger.account(one.symbol).timeline]
-    update.load(one.symbol for one in due)
-    for done, marked in enumerate(due):
+    if not (due := portfolio_state.due_portfolios(store, feed)):
+        return PortfolioUpdates()
+    updater = _Updater(store, feed, patient, on_commit)
+    due = [one for one in due if updater.reader.ledger.account(one.symbol).timeline]
+    updater.load(one.symbol for one in due)
+    for done, portfolio in enumerate(due):
         progress(done, len(due))
-        update.run(marked, arrival or today_in_utc(), alert_days)
-    update.commit()
-    return update.done
+        updater.run(portfolio, arrival or today_in_utc(), alert_days)
+    updater.commit()
+    return updater.done
 
 
-class _Update:
+class _Updater:
     def __init__(self, store: Store, feed: Feed, patient: bool, on_commit: OnCommit | None) -> None:
         self._store, self._feed, self._patient, self._on_commit = store, feed, patient, on_commit
-        self.reader, self._past = FirmReader(store), AlertHistory(store)
-        self.done, self._kept = Updated(), _Uncommitted()
+        self.reader, self._alert_history = FirmReader(store), AlertHistory(store)
+        self.done, self._kept = PortfolioUpdates(), _Uncommitted()
 
     def load(self, names: Iterable[str]) -> None:
         listings = Listings(self.reader.ledger, ())
@@ -103,19 +103,19 @@ class _Update:
         history = self.reader.history(set[str]().union(*self._feeds.values()))
         self._firm = Firm(self.reader.ledger, history)
 
-    def run(self, marked: Marked, arrival: dt.date, alert_days: int) -> None:
-        name, last, kept = marked.symbol, marked.last_day, self._kept
+    def run(self, portfolio: DuePortfolio, arrival: dt.date, alert_days: int) -> None:
+        name, last, kept = portfolio.symbol, portfolio.last_day, self._kept
         timeline = self._firm.ledger.account(name).timeline
         assert timeline
         try:
-            run, results, checkpoints = self._results(marked, timeline)
+            run, results, checkpoints = self._results(portfolio, timeline)
         except Exception as error:  # one portfolio's trouble must not stop the others
             log.exception("%s could not be worked out", name)
             text = str(error) if isinstance(error, InputError) else failure_in_words(error)
             kept.rejects.append(Reject(source=name, symbol=name, cause="book_failed", message=text))
             return
-        saved = marked.alert_log
-        alert_log = unpack(saved, AlertLog) if saved else self._recovered_log(marked)
+        saved = portfolio.alert_log
+        alert_log = unpack(saved, AlertLog) if saved else self._recovered_log(portfolio)
         if results:
             kept.alerts += alert_log.update(
                 results, arrival, alert_days, run.standing, run.engine.last.limits
@@ -123,12 +123,12 @@ class _Update:
             alert_log.last_date = run.last_day or dt.date.min
         kept.results += alert_log.marked(results)
         kept.alert_logs.append(pack(alert_log))
-        kept.standings.append(self._standing(marked, run, timeline))
+        kept.states.append(self._state(portfolio, run, timeline))
         kept.checkpoints += checkpoints
         if self._feed == "ingest" and self._firm.ledger.start(name) == dt.date.max:
-            kept.gone.append(name)  # on Kafka its sequence must go on, should it come back
+            kept.removed.append(name)  # on Kafka its sequence must go on, should it come back
         kept.plans.append(
-            Plan(symbol=name, sequence=marked.sequence + len(results), timeline=timeline)
+            Plan(symbol=name, sequence=portfolio.sequence + len(results), timeline=timeline)
         )
         kept.lines += sum(
             len(one.rows) + len(one.components.members if one.components else ()) for one in results
@@ -136,7 +136,7 @@ class _Update:
 
         self.done.portfolios.append(name)
         self.done.changed += [name] * bool(results)
-        self.done.revisited += [name] * bool(last and results and results[0].date <= last)
+        self.done.restated += [name] * bool(last and results and results[0].date <= last)
         events = (event for result in results for event in result.events)
         self.done.zone_changes += (
             one for one in events if one.official and one.kind == "zone_change"
@@ -145,9 +145,9 @@ class _Update:
             self.commit()
 
     def _results(
-        self, marked: Marked, timeline: Timeline
+        self, portfolio: DuePortfolio, timeline: Timeline
     ) -> tuple[PortfolioRun, list[Result], list[tuple[str, Checkpoint, bool]]]:
-        name, last, since = marked.symbol, marked.last_day, self._since(marked)
+        name, last, since = portfolio.symbol, portfolio.last_day, self._since(portfolio)
         names, start = self.reader.new_names, self.reader.start(name, since)
         run = PortfolioRun(self._firm, name, timeline, start, new_names=names)
         shocked = sorted(names.get(one, one) for one in timeline.shocked())
@@ -155,40 +155,46 @@ class _Update:
         if self._patient:
             policy = WaitPolicy(last or dt.date.min, True, shocked, awaits_nodes=not last)
         results, monthly, recent = [], [], deque[Checkpoint](maxlen=RECENT_CHECKPOINTS)
-        for result in run.results(since, policy, sequence=marked.sequence):
+        for result in run.results(since, policy, sequence=portfolio.sequence):
             results.append(result)
             recent.append(run.checkpoint())
             if result.since and result.since.month != result.date.month:
                 monthly.append(recent[-1])
         if last and (run.last_day or dt.date.min) < last:
             step = structs.replace(WITHDRAWN, since=run.last_day or dt.date.min)
-            results.append(run.result(last, step, marked.sequence + len(results) + 1))
+            results.append(run.result(last, step, portfolio.sequence + len(results) + 1))
         checkpoints = dict.fromkeys(recent, False) | dict.fromkeys(monthly, True)
         return run, results, [(name, one, is_kept) for one, is_kept in checkpoints.items()]
 
-    def _since(self, marked: Marked) -> dt.date:
-        """The mark, unless something has come that changes earlier days too."""
-        if not marked.last_day or any(one in self._firm.history for one in marked.definition.cash):
+    def _since(self, portfolio: DuePortfolio) -> dt.date:
+        """Return the first date to recompute. An overdue close may make it an earlier one."""
+        if not portfolio.last_day or any(
+            one in self._firm.history for one in portfolio.definition.cash
+        ):
             return dt.date.min
-        settled = [date for one, date in self._overdue(marked).items() if self._has_come(one, date)]
-        return min([marked.changed_from, marked.last_day + dt.timedelta(1), *settled])
+        settled = [
+            date for one, date in self._overdue(portfolio).items() if self._has_arrived(one, date)
+        ]
+        return min([portfolio.changed_from, portfolio.last_day + dt.timedelta(1), *settled])
 
-    def _overdue(self, marked: Marked) -> dict[str, dt.date]:
+    def _overdue(self, portfolio: DuePortfolio) -> dict[str, dt.date]:
         names = self.reader.new_names
-        return {names.get(one, one): date for one, date in marked.definition.overdue.items()}
+        return {names.get(one, one): date for one, date in portfolio.definition.overdue.items()}
 
-    def _has_come(self, symbol: str, date: dt.date) -> bool:
+    def _has_arrived(self, symbol: str, date: dt.date) -> bool:
         """Whether a symbol that was overdue on a date has since got that far."""
         history = self._firm.history
         series = history.series[history.feed_number(symbol)]
         newest = max([0, *series.days[-1:], *series.refused[-1:]])
         return newest >= date.toordinal() or self._firm.ledger.ended_through(symbol) >= date
 
-    def _standing(self, marked: Marked, run: PortfolioRun, timeline: Timeline) -> Standing:
-        name, firm, waiting = marked.symbol, self._firm, run.days.waiting
+    def _state(
+        self, portfolio: DuePortfolio, run: PortfolioRun, timeline: Timeline
+    ) -> PortfolioState:
+        name, firm, waiting = portfolio.symbol, self._firm, run.days.waiting
         nodes = (factor.symbol for own in firm.history.families.values() for factor in own)
-        since, feeds = self._since(marked), sorted(with_nodes(self._feeds[name], nodes))
-        overdue = {one: date for one, date in self._overdue(marked).items() if date < since}
+        since, feeds = self._since(portfolio), sorted(with_nodes(self._feeds[name], nodes))
+        overdue = {one: date for one, date in self._overdue(portfolio).items() if date < since}
         definition = structs.replace(
             definition_of(firm, name, run.last_day),
             cash=tuple(one for one in feeds if one not in firm.history and is_cash_name(one)),
@@ -200,7 +206,7 @@ class _Update:
             firm.ledger.account(one).latest_symbols
             for one in firm.ledger.tree_on(name, dt.date.max)
         )
-        return Standing(
+        return PortfolioState(
             symbol=name,
             definition=as_json(definition),
             settings=as_json(settings),
@@ -209,32 +215,32 @@ class _Update:
             awaited_date=waiting.date if waiting and has_date else None,
             awaited=";".join(waiting.symbols) if waiting else None,
             changed_from=LOOK_AGAIN if waiting and self._patient else None,
-            marks=marked.marks,
-            is_retired=marked.is_retired and is_flat,
+            marks=portfolio.marks,
+            is_retired=portfolio.is_retired and is_flat,
         )
 
-    def _recovered_log(self, marked: Marked) -> AlertLog:
+    def _recovered_log(self, portfolio: DuePortfolio) -> AlertLog:
         """Recover a portfolio's alert log from the store's alerts."""
-        name = marked.symbol
-        alert_log = AlertLog.of(self._past.alerts[name])
-        if not marked.last_day:
+        name = portfolio.symbol
+        alert_log = AlertLog.of(self._alert_history.alerts[name])
+        if not portfolio.last_day:
             return alert_log
         alert_log.is_live = bool(alert_log.sent)
-        alert_log.violations = set(self._past.violations[name])
-        alert_log.last_date, alert_log.tested_from = marked.last_day, dt.date.min
+        alert_log.violations = set(self._alert_history.violations[name])
+        alert_log.last_date, alert_log.tested_from = portfolio.last_day, dt.date.min
         sql = "SELECT violations_250 FROM latest_rows WHERE symbol = ? AND official"
         alert_log.count = next((count for (count,) in self._store.query(sql, [name])), 0)
         return alert_log
 
     def commit(self) -> None:
         kept, self._kept = self._kept, _Uncommitted()
-        if not (kept.standings or kept.rejects):
+        if not (kept.states or kept.rejects):
             return
         with self._store.transaction() as writer:
             writer.results(kept.results, self._feed)
-            if kept.standings:
-                portfolio_state.write_standings(writer, kept.standings, kept.alert_logs, self._feed)
-            portfolio_state.remove(writer, kept.gone)
+            if kept.states:
+                portfolio_state.write_states(writer, kept.states, kept.alert_logs, self._feed)
+            portfolio_state.remove(writer, kept.removed)
             portfolio_state.write_checkpoints(writer, kept.checkpoints)
             writer.plans([("", plan) for plan in kept.plans])
             writer.alerts(kept.alerts)

@@ -1,4 +1,4 @@
-"""Inputs for the ledger taken into the store, with a mark on each portfolio that they change."""
+"""Add inputs to the stored ledger, and mark the portfolios that they change."""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
@@ -24,24 +24,24 @@ def record_all(
 
     Call it at most once in a transaction, as it reads the ledger that was last committed.
     """
-    admission, marks = admit_all(ledger.read_ledger(store), deliveries, facts_of(store))
-    write_admission(writer, admission, marks, feed)
+    admission, changed_from = admit_all(ledger.read_ledger(store), deliveries, facts_of(store))
+    write_admission(writer, admission, changed_from, feed)
     return admission
 
 
 def admit_all(
     old: Ledger, deliveries: Sequence[Delivery], facts: StoreFacts
 ) -> tuple[Admission, dict[str, dt.date]]:
-    """Also returns each portfolio's mark. Nothing is written."""
-    whole, marks = Admission(old), dict[str, dt.date]()
+    """Admit deliveries in memory, and find the first date that changes for each portfolio."""
+    whole, changed_from = Admission(old), dict[str, dt.date]()
     for delivery in _joined(deliveries):
         admission = admit(whole.ledger, delivery, facts)
         keys = (record.key for record, _ in admission.versions)
         for name, date in first_changes(whole.ledger, admission.ledger, keys, facts.assets).items():
             date = LOOK_AGAIN if delivery.given_as == "imported" else date
-            marks[name] = min(marks.get(name, date), date)
+            changed_from[name] = min(changed_from.get(name, date), date)
         whole = whole.then(admission)
-    return whole, marks
+    return whole, changed_from
 
 
 def facts_of(store: Store, arriving: Iterable[str] = ()) -> StoreFacts:
@@ -60,11 +60,11 @@ def facts_of(store: Store, arriving: Iterable[str] = ()) -> StoreFacts:
 
 
 def write_admission(
-    writer: Writer, admission: Admission, marks: Mapping[str, dt.date], feed: Feed
+    writer: Writer, admission: Admission, changed_from: Mapping[str, dt.date], feed: Feed
 ) -> None:
     ledger.append(writer, admission.versions, admission.replacements)
     writer.rejects(admission.rejects)
-    portfolio_state.mark(writer, admission.ledger, marks, feed)
+    portfolio_state.mark_changed(writer, admission.ledger, changed_from, feed)
 
 
 def _joined(deliveries: Sequence[Delivery]) -> Iterable[Delivery]:

@@ -14,7 +14,7 @@ from ..records import Event, Reject, Result
 from ..settings import RATES, BookSettings, Settings
 from ..settings.timeline import Timeline
 from ..store import Store
-from ..store.packing import Packed
+from ..store.packed_results import PackedResults
 from ..store.queries import Selection
 from ..store.queries.changes import RESTATED, Restatement
 from .job_factory import JobFactory
@@ -57,7 +57,7 @@ class Summary:
 class _Uncommitted:
     size: int = 0  # in results
     rows: int = 0
-    results: list[Result | Packed] = field(default_factory=list)
+    results: list[Result | PackedResults] = field(default_factory=list)
     zone_changes: list[Event] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
@@ -91,7 +91,7 @@ class Run:
     def begin(
         self,
         admission: Admission,
-        marks: Mapping[str, dt.date],
+        changed_from: Mapping[str, dt.date],
         command: str = "",
         assets: Sequence[str] = (),
     ) -> None:
@@ -99,11 +99,11 @@ class Run:
 
         An asset's note is cleared when it is committed, so a killed command leaves the others'.
         """
-        if admission.versions or admission.rejects or marks or assets:
+        if admission.versions or admission.rejects or changed_from or assets:
             with self.store.transaction() as writer:
-                write_admission(writer, admission, marks, "ingest")
+                write_admission(writer, admission, changed_from, "ingest")
                 if assets:
-                    writer.finished(assets)
+                    writer.clear_unfinished(assets)
                     sql = "INSERT INTO unfinished SELECT unnest(?), ?"
                     writer.execute(sql, [list(assets), command])
         self.summary.rejects += admission.rejects
@@ -169,7 +169,9 @@ class Run:
         kept, summary = self.uncommitted, self.summary
         kept.size += len(update.results)
         kept.rows += update.rows
-        kept.results += [update.results] if isinstance(update.results, Packed) else update.results
+        kept.results += (
+            [update.results] if isinstance(update.results, PackedResults) else update.results
+        )
         kept.zone_changes += update.zone_changes
         kept.rejects += update.rejects
         kept.alerts += update.alerts
@@ -198,7 +200,7 @@ class Run:
             writer.rejects(kept.rejects)
             writer.snapshots(kept.snapshots)
             if self._tracks_unfinished:
-                writer.finished(kept.symbols)
+                writer.clear_unfinished(kept.symbols)
         self.summary.rejects += kept.rejects
         self.summary.zone_changes += kept.zone_changes
 
@@ -211,7 +213,7 @@ class Run:
         summary.portfolios = sorted({*summary.portfolios, *done.portfolios})
         summary.rejects += done.rejects
         summary.zone_changes += done.zone_changes
-        self._restated.update(done.revisited)
+        self._restated.update(done.restated)
         if self._restated:
             since = Selection(tuple(self._restated), recorded_after=self._began)
             self.summary.restated = RESTATED.read_all(self.store, since)

@@ -22,7 +22,7 @@ from ..settings import BookSettings
 from ..settings.timeline import Timeline
 from . import migrations
 from .files import connect, create_file
-from .packing import Packed
+from .packed_results import PackedResults
 from .plans import read_plans
 from .prices import whole_history
 from .writer import Writer
@@ -82,7 +82,7 @@ class Store:
 
     def write(
         self,
-        results: Sequence[Result | Packed] = (),
+        results: Sequence[Result | PackedResults] = (),
         rejects: Iterable[Reject] = (),
         *,
         feed: Literal["ingest", "kafka"],

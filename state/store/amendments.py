@@ -29,7 +29,7 @@ def find_last_day(execute: Execute, symbol: str, at_least: dt.date | None) -> No
                  UNION ALL SELECT date, '', false FROM rows WHERE symbol = $1 AND official)""",
         [symbol],
     )
-    last, weekend, is_held = days.fetchone()
+    last, weekend, is_quarantined = days.fetchone()
     if (last := last or at_least) is None:
         execute("DELETE FROM books WHERE symbol = ?", [symbol])
         return
@@ -41,7 +41,7 @@ def find_last_day(execute: Execute, symbol: str, at_least: dt.date | None) -> No
     execute(
         """UPDATE books SET last_date = ?, last_weekend = ?, official = coalesce(?, official),
                             status = if(status = 'retired', status, ?) WHERE symbol = ?""",
-        [last, weekend, model, "held" if is_held else status, symbol],
+        [last, weekend, model, "held" if is_quarantined else status, symbol],
     )
 
 

@@ -22,12 +22,12 @@ _AMONG = "symbol IN (SELECT unnest(?::VARCHAR[]))"
 
 
 def names(store: Store) -> set[str]:
-    """Of every portfolio, whatever feeds it."""
+    """Return the names of all portfolios, whatever feeds them."""
     return {name for (name,) in store.query("SELECT symbol FROM portfolios")}
 
 
 def pending(execute: Execute) -> dict[str, dt.date]:
-    """The marks."""
+    """Return the date from which each changed portfolio must be recomputed."""
     sql = (
         "SELECT symbol, changed_from FROM portfolios WHERE feed = 'kafka' AND changed_from NOT NULL"
     )
@@ -51,8 +51,8 @@ def set_overdue(writer: Writer, days: Overdue) -> None:
         writer.execute(sql, [msgspec.json.encode({"overdue": own}).decode(), name])
 
 
-def clear_marks(writer: Writer, symbols: Collection[str]) -> None:
-    """Their published rows stand. They are still looked at, as more days may be ready."""
+def mark_unchanged(writer: Writer, symbols: Collection[str]) -> None:
+    """Keep their published rows. They are still visited, as more days may be ready."""
     sql = f"UPDATE portfolios SET changed_from = ? WHERE feed = 'kafka' AND {_AMONG}"
     writer.execute(sql, [LOOK_AGAIN, list(symbols)])
 
@@ -66,7 +66,7 @@ def enrol(
     """
     reader, listings = FirmReader(store), Listings(ledger, ())
     feeds = {name: reader.symbols(listings, name) for name in marks}
-    portfolio_state.mark(writer, ledger, marks, "kafka")
+    portfolio_state.mark_changed(writer, ledger, marks, "kafka")
     writer.execute(
         """UPDATE portfolios SET feeds = new.feeds
            FROM (SELECT unnest($1::VARCHAR[]) AS name, unnest($2::VARCHAR[][]) AS feeds) AS new
@@ -88,14 +88,14 @@ def adopt(writer: Writer) -> list[str]:
     sql = """SELECT symbol FROM portfolios WHERE feed = 'kafka'
              UNION SELECT symbol FROM books ANTI JOIN prices USING (symbol) WHERE feed = 'kafka'"""
     found = sorted(name for (name,) in writer.execute(sql).fetchall())
-    portfolio_state.mark(writer, Ledger(), dict.fromkeys(found, LOOK_AGAIN), "kafka")
+    portfolio_state.mark_changed(writer, Ledger(), dict.fromkeys(found, LOOK_AGAIN), "kafka")
     writer.execute(f"DELETE FROM staged WHERE {_AMONG}", [found])
     writer.execute(f"UPDATE plans SET has_needs = false, waiting = 0 WHERE {_AMONG}", [found])
     return found
 
 
 def unsettled_members(store: Store, state: str) -> tuple[set[str], set[str]]:
-    """The members whose newest closes are held back, and those that have late ones waiting.
+    """The members whose newest closes are quarantined, and those that have late ones waiting.
 
     A book's plan may reach the store before the results that it counts.
     """

@@ -1,4 +1,4 @@
-"""The ledger in the store: reading it, and adding what has been admitted."""
+"""The ledger in the store: reading it, adding to it, and copying its lines through Kafka."""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,25 +16,26 @@ from .queries.ledger import LATEST_VERSIONS
 from .writer import Writer
 
 _decode = msgspec.json.Decoder(Stored).decode
+_OF_SYMBOLS = ("instrument", "quotation", "end_of_day")
 
 
-class _Read(NamedTuple):
+class _CachedLedger(NamedTuple):
     ledger: Ledger
     number: int  # of the last line in it
     new_names: Mapping[str, str]
 
 
-_last_read = WeakKeyDictionary[Store, _Read]()
+_last_read = WeakKeyDictionary[Store, _CachedLedger]()
 
 
 def read_ledger(store: Store) -> Ledger:
-    """As last committed. Only the lines that are new since the last call are read."""
+    """Return the ledger as last committed. Only the lines since the last call are read."""
     names, last = dict(store.query("FROM renames")), _last_read.get(store)
     if not last or last.new_names != names:
-        last = _Read(Ledger(), 0, names)
+        last = _CachedLedger(Ledger(), 0, names)
     sql = f"SELECT number, record FROM ledger WHERE number > ? {LATEST_VERSIONS} ORDER BY number"
     if lines := store.query(sql, [last.number]):
-        last = _Read(
+        last = _CachedLedger(
             with_lines(last.ledger, (text for _, text in lines), names), lines[-1][0], names
         )
     _last_read[store] = last
@@ -83,3 +84,33 @@ def append(
         writer.execute(
             f"INSERT INTO changes BY NAME SELECT *, {writer.now} AS recorded_at FROM ({logged})"
         )
+
+
+class Lines(Struct, frozen=True):
+    """Lines of the ledger, as they are copied to Kafka and from there into another store."""
+
+    versions: tuple[tuple[Stored, str], ...] = ()  # each with its source
+    changes: tuple[tuple[str, dt.date, str, str], ...] = ()  # the lines of the log that they made
+
+
+def last_number(writer: Writer) -> int:
+    return int(writer.execute("SELECT coalesce(max(number), 0) FROM ledger").fetchall()[0][0])
+
+
+def lines_after(writer: Writer, number: int) -> Lines:
+    """Return the later lines, except those of the portfolios that `ingest` feeds."""
+    versions = writer.execute(
+        f"""SELECT record, source FROM ledger WHERE number > ? AND (
+                kind IN {_OF_SYMBOLS}
+                OR name NOT IN (SELECT symbol FROM portfolios WHERE feed = 'ingest'))
+            ORDER BY number""",
+        [number],
+    ).fetchall()
+    sql = f"SELECT symbol, date, kind, description FROM changes WHERE recorded_at = {writer.now}"
+    changes = writer.execute(sql).fetchall() if versions else ()
+    return Lines(tuple((_decode(text), source) for text, source in versions), tuple(changes))
+
+
+def add_lines(writer: Writer, lines: Lines) -> None:
+    versions = list(map(Version._make, lines.versions))
+    append(writer, versions, list(map(Replacement._make, lines.changes)))

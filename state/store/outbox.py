@@ -84,7 +84,7 @@ def set_aside(store: Store, id: str, cause: str) -> None:
     _settle(store, [id], cause)
 
 
-def take_back_refused(store: Store) -> None:
+def requeue_refused(store: Store) -> None:
     with store.transaction() as writer:
         writer.execute("DELETE FROM deliveries WHERE refusal IS NOT NULL")
         writer.execute(

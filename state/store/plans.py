@@ -8,7 +8,7 @@ import msgspec
 from ..book.plan import Plan
 from .prices import Execute
 
-NEWCOMERS = ""
+NEW_ASSETS = ""
 """The symbol of the plan whose timeline a new book takes on. No book can have this name."""
 
 _encode = msgspec.json.encode
@@ -34,7 +34,7 @@ def write_plans(execute: Execute, plans: Sequence[tuple[str, Plan]], now: str) -
     changes = [
         (plan.symbol, date, words)
         for _, plan in newest
-        if plan.symbol != NEWCOMERS
+        if plan.symbol != NEW_ASSETS
         for date, words in plan.timeline.in_words().items()
     ]
     execute(

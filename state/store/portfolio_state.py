@@ -1,7 +1,8 @@
-"""The table of portfolios: which must be worked out again, and where each last run left off.
+"""The table of portfolios: which must be recomputed, and where each one's last run ended.
 
-A mark is the first date that may have changed. It is written in the transaction of the input that
-changed it, and cleared in that of the rows, so a run that is killed is made up for by the next.
+A portfolio's `changed_from` is the first date whose rows may be out of date. It is set in the
+transaction of the input that changes them, and cleared in the transaction of the new rows. So the
+next run makes up for one that was killed.
 """
 
 import datetime as dt
@@ -21,10 +22,12 @@ from .writer import Writer
 RECENT_CHECKPOINTS = 3
 
 
-class Marked(NamedTuple):
+class DuePortfolio(NamedTuple):
+    """A portfolio that must be recomputed."""
+
     symbol: str
     changed_from: dt.date
-    marks: int
+    marks: int  # how often it has been marked as changed
     definition: Definition
     alert_log: bytes | None
     last_day: dt.date | None
@@ -32,8 +35,8 @@ class Marked(NamedTuple):
     is_retired: bool
 
 
-class Standing(Struct, frozen=True):
-    """How a portfolio stands after a run. `changed_from` is its mark, unless another has come."""
+class PortfolioState(Struct, frozen=True):
+    """A portfolio after a run. `changed_from` is stored unless it has been marked again since."""
 
     symbol: str
     definition: str  # JSON, as are the settings
@@ -47,21 +50,23 @@ class Standing(Struct, frozen=True):
     is_retired: bool
 
 
-class _Mark(Struct):
+class _Change(Struct):
     symbol: str
     date: dt.date
     definition: str
     settings: str
 
 
-def mark(writer: Writer, ledger: Ledger, marks: Mapping[str, dt.date], feed: str) -> None:
-    """A portfolio that is new joins the table."""
+def mark_changed(
+    writer: Writer, ledger: Ledger, changed_from: Mapping[str, dt.date], feed: str
+) -> None:
+    """Mark portfolios as changed, each from its date. A new one is added to the table."""
     lines = []
-    for name, date in marks.items():
+    for name, date in changed_from.items():
         timeline, parent = ledger.account(name).timeline, ledger.parent_on(name, dt.date.max)
         definition = Definition(ledger.in_money(name), None, parent)
         settings = timeline.first if timeline else BookSettings()
-        lines.append(_Mark(name, date, as_json(definition), as_json(settings)))
+        lines.append(_Change(name, date, as_json(definition), as_json(settings)))
     if lines:
         writer.execute(
             f"""MERGE INTO portfolios AS old USING ({writer.parsed(lines)}) AS new USING (symbol)
@@ -74,7 +79,7 @@ def mark(writer: Writer, ledger: Ledger, marks: Mapping[str, dt.date], feed: str
         )
 
 
-def marked(store: Store, feed: str) -> list[Marked]:
+def due_portfolios(store: Store, feed: str) -> list[DuePortfolio]:
     found = store.query(
         """SELECT symbol, changed_from, coalesce(marks, 0), definition, alert_log,
                   if(status = 'waiting', NULL, last_date), coalesce(sequence, 0),
@@ -86,15 +91,16 @@ def marked(store: Store, feed: str) -> list[Marked]:
     )
     decode = msgspec.json.Decoder(Definition).decode
     return [
-        Marked(name, date, marks, decode(text), *rest) for name, date, marks, text, *rest in found
+        DuePortfolio(name, date, marks, decode(text), *rest)
+        for name, date, marks, text, *rest in found
     ]
 
 
-def write_standings(
-    writer: Writer, standings: Sequence[Standing], alert_logs: Sequence[bytes], feed: str
+def write_states(
+    writer: Writer, states: Sequence[PortfolioState], alert_logs: Sequence[bytes], feed: str
 ) -> None:
     """Call it after their results. One that has had no day yet is a book that is `waiting`."""
-    writer.execute(f"CREATE OR REPLACE TEMP TABLE standing AS {writer.parsed(standings)}")
+    writer.execute(f"CREATE OR REPLACE TEMP TABLE new_states AS {writer.parsed(states)}")
     writer.execute(
         """UPDATE portfolios AS old
            SET definition = new.definition, settings = new.settings, feeds = new.feeds,
@@ -102,21 +108,21 @@ def write_standings(
                alert_log = new.alert_log,
                changed_from = if(coalesce(old.marks, 0) = new.marks,
                                  new.changed_from, old.changed_from)
-           FROM (FROM standing
+           FROM (FROM new_states
                  JOIN (SELECT unnest($1) AS symbol, unnest($2) AS alert_log) USING (symbol))
                AS new
            WHERE old.symbol = new.symbol""",
-        [[one.symbol for one in standings], list(alert_logs)],
+        [[one.symbol for one in states], list(alert_logs)],
     )
     writer.execute(
         """INSERT INTO books
            SELECT symbol, coalesce(awaited_date, current_date), 'waiting', official, ?, 0, NULL
-           FROM standing ANTI JOIN books USING (symbol)""",
+           FROM new_states ANTI JOIN books USING (symbol)""",
         [feed],
     )
     writer.execute(
-        """UPDATE books SET status = if(is_retired, 'retired', 'ok') FROM standing
-           WHERE books.symbol = standing.symbol AND is_retired <> (status = 'retired')"""
+        """UPDATE books SET status = if(is_retired, 'retired', 'ok') FROM new_states
+           WHERE books.symbol = new_states.symbol AND is_retired <> (status = 'retired')"""
     )
 
 

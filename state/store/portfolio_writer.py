@@ -14,7 +14,7 @@ from msgspec import structs
 from ...valuation.nodes import NODE_PATTERN
 from ..portfolio.series import REFUSED_CLOSES
 from ..records import Result
-from .packing import Packed
+from .packed_results import PackedResults
 from .prices import Execute
 
 
@@ -85,7 +85,7 @@ DAILY_TABLES = (
 )
 
 
-def mark_closes(execute: Execute, closes: str) -> None:
+def mark_holders_changed(execute: Execute, closes: str) -> None:
     """Mark each portfolio from the first date of these closes of its symbols, given as SQL.
 
     A node counts for its curve or surface, as it may be new.
@@ -108,7 +108,7 @@ def mark_rejected_closes(execute: Execute, rejects: str) -> None:
     known = f"(FROM rejects WHERE cause IN {REFUSED_CLOSES})"
     closes = f"""(FROM ({rejects}) ANTI JOIN prices USING (symbol, date)
                   ANTI JOIN {known} USING (symbol, date))"""
-    mark_closes(execute, closes)
+    mark_holders_changed(execute, closes)
 
 
 def start_results(execute: Execute, results: Sequence[Result]) -> None:
@@ -132,15 +132,15 @@ def start_results(execute: Execute, results: Sequence[Result]) -> None:
         UPDATE portfolios SET alert_log = NULL WHERE {named}""")
 
 
-def with_vanished(execute: Execute, packed: Packed) -> Packed:
+def with_removed_days(execute: Execute, packed: PackedResults) -> PackedResults:
     """Other positions can mean other days. Each day that is no more gets an empty result."""
     if not any(result.since for result in packed.results):
         return packed
-    results, counts = zip(*_with_vanished(execute, packed), strict=True)
-    return Packed(list(results), np.array(counts), packed.columns)
+    results, counts = zip(*_with_removed_days(execute, packed), strict=True)
+    return PackedResults(list(results), np.array(counts), packed.columns)
 
 
-def _with_vanished(execute: Execute, packed: Packed) -> Iterator[tuple[Result, int]]:
+def _with_removed_days(execute: Execute, packed: PackedResults) -> Iterator[tuple[Result, int]]:
     """Each result comes with its number of rows."""
     results = packed.results
     known: dict[str, list[dt.date]] = {}

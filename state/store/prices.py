@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ..asset.inputs import History
+from ..asset.misdated import restated_from
 from ..asset.revisions import reconcile
-from ..asset.strays import restated_from
 from ..records import Close
 
 Execute = Callable[..., Any]

@@ -1,7 +1,7 @@
 """The mark on a store of sample prices, whose books must not be called stale.
 
 The mark lists the sample's symbols and its last day. It holds only while the store has no other
-instrument and no later close, so one real price ends it for every book.
+asset and no later close, so one real price ends it for every book.
 """
 
 import datetime as dt

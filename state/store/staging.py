@@ -1,4 +1,4 @@
-"""The results of a replay, held back until their book has caught up.
+"""The results of a replay, staged until their book has caught up.
 
 After `riskmon reset` the workers go through every input again, wrong closes and all. Only the last
 result of each date is kept, so a replay that ends where it began restates no row.

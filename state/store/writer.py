@@ -22,18 +22,17 @@ from ..portfolio.series import REFUSED_CLOSES
 from ..records import Reject, Result
 from ..settings import BookSettings
 from . import amendments
-from .packing import Packed, pack
+from .packed_results import PackedResults, json_column, pack_results, row_columns, sql_shape
 from .plans import write_plans
 from .portfolio_writer import (
     DAILY_TABLES,
-    mark_closes,
+    mark_holders_changed,
     mark_rejected_closes,
     start_results,
-    with_vanished,
+    with_removed_days,
     write_correlations,
 )
 from .prices import pending_changes, repeats_action
-from .row_columns import json_column, row_columns, sql_shape
 
 _CHUNK = 40_000  # results, or their like in components, in one statement
 
@@ -93,8 +92,8 @@ class Writer:
         self.execute, self._register = cursor.execute, cursor.register
         self.now = f"TIMESTAMP '{dt.datetime.now(dt.UTC):%Y-%m-%d %H:%M:%S.%f}'"
 
-    def results(self, results: Sequence[Result | Packed], feed: str) -> None:
-        packed = with_vanished(self.execute, pack(results))
+    def results(self, results: Sequence[Result | PackedResults], feed: str) -> None:
+        packed = with_removed_days(self.execute, pack_results(results))
         start_results(self.execute, packed.results)
         for places in _chunks(packed.results):
             if (first := packed.results[places[0]]).renamed_to:
@@ -147,14 +146,14 @@ class Writer:
                 [list(snapshots), settings, blobs],
             )
 
-    def finished(self, symbols: Sequence[str]) -> None:
+    def clear_unfinished(self, symbols: Sequence[str]) -> None:
         self._delete("unfinished", symbols)
 
     def offsets(self, offsets: Mapping[str, int]) -> None:
         if offsets:
             self._merge("offsets", "name", [_Offset(*item) for item in offsets.items()])
 
-    def _results(self, packed: Packed, feed: str) -> None:
+    def _results(self, packed: PackedResults, feed: str) -> None:
         results = packed.results
         symbols = list({result.symbol for result in results})
         known = self.execute(f"FROM books WHERE {_AMONG}", [_json(symbols)])
@@ -209,7 +208,7 @@ class Writer:
         parsed = self.parsed(results, "rows", *_UNREAD, *without)
         self.execute(f"CREATE OR REPLACE TEMP TABLE incoming AS {parsed}")
 
-    def _new_rows(self, packed: Packed) -> str | None:
+    def _new_rows(self, packed: PackedResults) -> str | None:
         """A query for the rows of these results, if they have any."""
         if not packed.counts.any():
             return None
@@ -217,7 +216,7 @@ class Writer:
         self._register("row_columns", columns)
         return f"SELECT {select} FROM row_columns"
 
-    def _append(self, packed: Packed) -> None:
+    def _append(self, packed: PackedResults) -> None:
         """A statement takes milliseconds even with nothing to do, so those are left out."""
         results = packed.results
         absent = [part for part in _PARTS if not any(getattr(one, part) for one in results)]
@@ -243,9 +242,9 @@ class Writer:
             if table.part not in absent and table.is_filled_by(results):
                 self.execute(table.insertion())
         if not all(result.since for result in results):
-            mark_closes(self.execute, "incoming")
+            mark_holders_changed(self.execute, "incoming")
 
-    def _restate(self, packed: Packed) -> None:
+    def _restate(self, packed: PackedResults) -> None:
         results = packed.results
         self._stage(results)
         if any(result.status == "withdrawn" for result in results):
@@ -256,7 +255,9 @@ class Writer:
         since = f"{books} AND date >= DATE '{min(result.date for result in results)}'"
         days = f"{since} AND {_INCOMING_DAY}"
         stored = f"(FROM prices WHERE {days}) AS old"
-        mark_closes(self.execute, f"(FROM incoming AS new ANTI JOIN {stored} ON {_SAME_CLOSE})")
+        mark_holders_changed(
+            self.execute, f"(FROM incoming AS new ANTI JOIN {stored} ON {_SAME_CLOSE})"
+        )
         revised = self._new_rows(packed) or _NO_ROWS
         self.execute(f"""
             CREATE OR REPLACE TEMP TABLE changed AS
@@ -300,7 +301,7 @@ class Writer:
                            WHERE {since} GROUP BY ALL) AS past USING ({_KEY});
         """)
 
-    def _keep_late(self, packed: Packed) -> None:
+    def _keep_late(self, packed: PackedResults) -> None:
         """A late close waits for a rebuild, in place of any that waited for that day.
 
         It keeps that one's high and low, if it leaves them out.

@@ -11,10 +11,10 @@ from ...state.settings import Settings
 from ...state.store import Store
 from ...state.store.queries.books import LAST_CLOSES, MODEL_COUNTS, STATUS, BookStatus
 from ...state.store.queries.curves import CURVES, CurveStatus
+from ...state.store.queries.early_warning import CHANCES, chance_column
 from ...state.store.queries.firm import FIRM
 from ...state.store.queries.rejects import REJECTS_BY_CAUSE
 from ...state.store.queries.rows import CHALLENGERS, Challenger
-from ...state.store.queries.warning import CHANCES, chance_column
 from .alerts import recent_alerts, undelivered_alerts
 from .portfolios import portfolio_metrics
 from .text import ZONES, escaped, family, labelled

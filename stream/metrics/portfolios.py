@@ -9,8 +9,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from ...state.store import Store
 from ...state.store.queries.caveats import OUT_OF_DATE
 from ...state.store.queries.firm import FirmLine
+from ...state.store.queries.open_exceptions import open_breaches, unsigned_counts
 from ...state.store.queries.oversight import LIMITS, SHOWN_LIMITS, STRESSES, ShownLimit
-from ...state.store.queries.unsettled import open_breaches, unsigned_counts
 from .text import family, labelled
 
 # name: (attribute of a FirmLine, help)

@@ -60,7 +60,7 @@ def take_over(marks: Watermarks, topics: Topics, log: Log, intake: Intake) -> bo
         lost = set(kafka_portfolios.adopt(writer)) - kept
     ordered = [*imports, *_started_anew(lost, settings), *settings, *unapplied]
     with marks.transaction() as (writer, draft):
-        kafka_portfolios.clear_marks(writer, kept)
+        kafka_portfolios.mark_unchanged(writer, kept)
         if admission := intake.admit(writer, draft, [[item] for item in ordered]):
             ledger, unchanged = admission.ledger, dict.fromkeys(kept, LOOK_AGAIN)
             feeds = kafka_portfolios.enrol(marks.store, writer, ledger, unchanged)
@@ -68,7 +68,7 @@ def take_over(marks: Watermarks, topics: Topics, log: Log, intake: Intake) -> bo
                 name: min((changed.get(one, LOOK_AGAIN) for one in own), default=LOOK_AGAIN)
                 for name, own in feeds.items()
             }
-            portfolio_state.mark(writer, ledger, since, "kafka")
+            portfolio_state.mark_changed(writer, ledger, since, "kafka")
         draft.update({scanned_name(topic.id, at): end for at, end in ends.items()})
         draft.update(named(topic, starts) | {DONE: 1})
         intake.seal(writer, draft)

@@ -21,7 +21,8 @@ from typing import Annotated
 from msgspec import Meta
 
 from ...state.positions.restating import LOOK_AGAIN
-from ...state.store import kafka_portfolios, ledger_copy, portfolio_state
+from ...state.store import kafka_portfolios, portfolio_state
+from ...state.store import ledger as stored_ledger
 from ...state.store.kafka_outbox import OutboxMessage
 from ...state.store.ledger import read_ledger
 from ...state.store.writer import Writer
@@ -42,7 +43,7 @@ logger = logging.getLogger(__name__)
 class Page(ControlMessage, frozen=True, tag="journal"):
     head: _Number  # the id of this page, or of the last that has one
     serial: _Number  # counts the pages of both kinds
-    lines: ledger_copy.Lines
+    lines: stored_ledger.Lines
     marks: dict[str, _Number]  # those of the inputs, where they have changed
     read: dict[str, _Number]  # the sink's offsets
     pending: dict[str, dt.date]  # the portfolios to recompute, and from when
@@ -65,8 +66,8 @@ class Journal:
         marks = {
             name: changed[name] for name in changed if name.startswith(("portfolios/", inputs))
         }
-        lines = ledger_copy.lines_after(writer, draft.get(self._line, 0))
-        draft[self._line], draft[self._head] = ledger_copy.last_number(writer), new_id()
+        lines = stored_ledger.lines_after(writer, draft.get(self._line, 0))
+        draft[self._line], draft[self._head] = stored_ledger.last_number(writer), new_id()
         self._add(writer, draft, f" journal/{draft[self._head]}/{previous}", lines, marks)
 
     def note_output(self, draft: Draft) -> None:
@@ -77,7 +78,7 @@ class Journal:
         """Say which portfolios are still to be computed, if any results have gone out since."""
         if self._marks.get(self._stale):
             with self._marks.transaction() as (writer, draft):
-                self._add(writer, draft, _PROGRESS_KEY, ledger_copy.Lines(), {})
+                self._add(writer, draft, _PROGRESS_KEY, stored_ledger.Lines(), {})
 
     def copy_back(self) -> Page | None:
         """Step 1. Returns the newest page, if the store is behind it."""
@@ -87,8 +88,8 @@ class Journal:
         for page, previous in self._pages(start, end, {marks.get(self._head, 0), *chain}):
             if previous == marks.get(self._head, 0):
                 with marks.transaction() as (writer, draft):
-                    ledger_copy.add_lines(writer, page.lines)
-                    draft[self._line] = ledger_copy.last_number(writer)
+                    stored_ledger.add_lines(writer, page.lines)
+                    draft[self._line] = stored_ledger.last_number(writer)
                     draft.update(page.marks | {self._head: page.head})
             if page.head == marks.get(self._head) and page.serial > marks.get(self._serial, 0):
                 newest = page if not newest or page.serial > newest.serial else newest
@@ -98,7 +99,7 @@ class Journal:
         store, ledger = marks.store, read_ledger(marks.store)
         names = ledger.portfolios - kafka_portfolios.fed_by_ingest(store)
         with store.transaction() as writer:
-            portfolio_state.mark(writer, ledger, dict.fromkeys(names, LOOK_AGAIN), "kafka")
+            portfolio_state.mark_changed(writer, ledger, dict.fromkeys(names, LOOK_AGAIN), "kafka")
         return newest
 
     def finish_refill(self, page: Page) -> None:
@@ -108,7 +109,7 @@ class Journal:
         names = ledger.portfolios - kafka_portfolios.fed_by_ingest(store)
         with self._marks.transaction() as (writer, draft):
             if is_level:
-                kafka_portfolios.clear_marks(writer, names)
+                kafka_portfolios.mark_unchanged(writer, names)
                 kafka_portfolios.set_overdue(writer, page.overdue)
             kafka_portfolios.enrol(
                 store, writer, ledger, dict.fromkeys(names, LOOK_AGAIN) | page.pending
@@ -121,7 +122,7 @@ class Journal:
         writer: Writer,
         draft: Draft,
         key: str,
-        lines: ledger_copy.Lines,
+        lines: stored_ledger.Lines,
         marks: dict[str, int],
     ) -> None:
         topics = stored_topics(self._topics)

@@ -10,7 +10,7 @@ from msgspec import structs
 
 from ...state.asset.book import AssetBook
 from ...state.asset.inputs import AssetInput, History, Rename, Withdrawal
-from ...state.asset.strays import are_far
+from ...state.asset.misdated import are_decades_apart
 from ...state.book.base import Output
 from ...state.errors import InputError
 from ...state.events import Alert
@@ -202,7 +202,7 @@ def _runs(inputs: list[QueuedInput], book: AssetBook) -> Iterator[list[QueuedInp
         if run and not (
             isinstance(close, Close)
             and close.date > newest
-            and not are_far(newest, close.date)
+            and not are_decades_apart(newest, close.date)
             and (queued.sent, queued.is_replay) == (run[-1].sent, run[-1].is_replay)
             and queued.is_rate == run[-1].is_rate
         ):

@@ -7,9 +7,9 @@ import sys
 import pandas as pd
 import pytest
 
-from riskmon.app.backtesting import trials as backtesting
+from riskmon.app.backtesting import run as backtesting
 from riskmon.app.cli import main
-from riskmon.state.store.queries.warning import WARNING_COLUMNS
+from riskmon.state.store.queries.early_warning import WARNING_COLUMNS
 from tests.app.running import COMMAND, QUICK, records, riskmon
 
 ROW_HEADER = (

@@ -178,7 +178,7 @@ def test_alerts_and_the_webhook_give_the_cause(tmp_path, monkeypatch):
         with Store(db) as store:
             put(store, *(alert(f"{name}{n}", name) for name in CAUSES for n in range(3)))
             webhook.flush(store, hook.url, None)
-            outbox.take_back_refused(store)
+            outbox.requeue_refused(store)
             webhook.flush(store, hook.url, None)
         digest, resent = (post.body["text"] for post in hook.taken[-2:])
     assert set(SENTENCES) < set(digest.splitlines())

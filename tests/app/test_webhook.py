@@ -192,7 +192,7 @@ def test_a_resent_alert_says_where_its_book_stands_now(hook, store):
     hook.answers = [400]
     put(store, alert(1, zone="yellow"), alert(2, zone="red"))
     webhook.flush(store, hook.url, None)
-    outbox.take_back_refused(store)
+    outbox.requeue_refused(store)
     assert webhook.flush(store, hook.url, None) is None
     assert hook.ids == ["2", "1"]
     assert hook.taken[1].body["text"].endswith("comes late: SPX is now in the red zone.")
@@ -329,6 +329,6 @@ def test_a_resent_breach_says_that_it_has_ended(hook, store):
     hook.answers = [400]
     put(store, of_limit(1, "NY", "breach"), of_limit(2, "NY", "cleared"))
     webhook.flush(store, hook.url, None)
-    outbox.take_back_refused(store)
+    outbox.requeue_refused(store)
     webhook.flush(store, hook.url, None)
     assert hook.taken[1].body["text"].endswith("comes late: NY is now within its limits.")

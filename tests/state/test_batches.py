@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from riskmon.models.tails.base import Tail
 from riskmon.state.asset import engine
+from riskmon.state.asset.batch import Days, Series
 from riskmon.state.asset.book import AssetBook
-from riskmon.state.asset.days import Days, Series
 from riskmon.state.books import restore
 from riskmon.state.settings import BookSettings
-from riskmon.state.store.packing import pack
+from riskmon.state.store.packed_results import pack_results
 from riskmon.stream import wire
 from tests.books import closes_from
 
@@ -66,7 +66,9 @@ def test_any_batches_give_the_same_results_and_the_same_snapshot(seed, monkeypat
     )
     results = whole.apply(closes, "test").results
     some = slice(generator.integers(300, 500), None, generator.integers(1, 3))
-    np.testing.assert_equal(pack(results[some]).columns, pack(expected[some]).columns)
+    np.testing.assert_equal(
+        pack_results(results[some]).columns, pack_results(expected[some]).columns
+    )
     assert list(map(wire.encode, results)) == list(map(wire.encode, expected))
     assert results == expected
     assert whole.save() == daily.save()

@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 from msgspec.structs import replace
 
-from riskmon.app.backtesting.trials import Period, run_trials
+from riskmon.app.backtesting.run import Period, run_backtests
 from riskmon.app.inputs.positions.unstored import ledger_of
 from riskmon.state.portfolio.days import Waiting, WaitPolicy
 from riskmon.state.portfolio.run import PortfolioRun
@@ -173,7 +173,7 @@ def test_ingests_day_by_day_equal_one_backtest_bit_for_bit(name, tmp_path):
     rows = check_evenings_against_one_run(tmp_path, records, closes, BOOKS[name])
     prices, settings = table_of(closes), settings_of(records, BOOKS[name])
     ledger = ledger_of(prices, settings, (), print)
-    trials = run_trials(prices, settings, Period(), keep_rows=True, periods={}, ledger=ledger)
+    trials = run_backtests(prices, settings, Period(), keep_rows=True, periods={}, ledger=ledger)
     (found,) = (trial.rows for trial in trials if trial.symbol == "P")
     assert len(found) >= 2 * 45
     assert sorted(found) == sorted(row[: len(found[0])] for row in rows)

@@ -7,7 +7,7 @@ from scipy import stats
 from riskmon.models.outlook import reach_chances
 from riskmon.state.store import Store
 from riskmon.state.store.queries.books import STATUS
-from riskmon.state.store.queries.warning import WARNING_COLUMNS, WarningBasis, warnings
+from riskmon.state.store.queries.early_warning import WARNING_COLUMNS, WarningBasis, warnings
 from tests.books import QUICK, run, sample_closes
 
 FRIDAY = dt.date(2008, 9, 12)

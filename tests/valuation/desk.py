@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from riskmon.state.asset.actions import with_factor
+from riskmon.state.asset.actions import with_adjustment
 from riskmon.state.portfolio.day_pnl import day_pnl
 from riskmon.state.portfolio.days import Days, WaitPolicy
 from riskmon.state.portfolio.firm import Firm
@@ -38,7 +38,9 @@ def history_of(table, actions=None):
     series = []
     for symbol, column in table.items():
         closes = [
-            with_factor(Close(day.date(), price, **(actions or {}).get((symbol, day.date()), {})))
+            with_adjustment(
+                Close(day.date(), price, **(actions or {}).get((symbol, day.date()), {}))
+            )
             for day, price in column.dropna().items()
         ]
         is_rate = symbol.endswith("IBOR") or (node_of(symbol) and not node_of(symbol).moneyness)

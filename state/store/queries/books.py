@@ -7,9 +7,9 @@ from typing import NamedTuple
 from ... import calendars
 from ...columns import ROW_COLUMNS
 from ..sample import IS_SAMPLE
+from .early_warning import WARNING_COLUMNS, WarningBasis, warnings
 from .records import Batch, Columns, DerivedRecord
 from .registry import USUAL_FILTERS, Computed, Listing, Query
-from .warning import WARNING_COLUMNS, WarningBasis, warnings
 
 _STORED_STATUS: Columns = ROW_COLUMNS | {
     "status": str,

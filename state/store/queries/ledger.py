@@ -98,12 +98,12 @@ def _series(store: Store, selection: Selection) -> Iterator[Batch]:
         odd = cursor.execute(_ODD_CLOSES, given).fetchall()
     actions: dict[int, dict[int, Close]] = {}
     refused: dict[int, list[int]] = {}
-    held: dict[int, list[tuple[int, float]]] = {}
+    quarantined: dict[int, list[tuple[int, float]]] = {}
     for number, is_refused, date, price, factor, readjusted, split, dividend, traded in odd:
         if is_refused:
             refused.setdefault(number, []).append(date.toordinal())
             if price is not None:
-                held.setdefault(number, []).append((date.toordinal(), price))
+                quarantined.setdefault(number, []).append((date.toordinal(), price))
         else:
             more = {"split": split, "dividend": dividend, "traded": traded}
             close = Close(date, price, factor, False, readjusted, **more)
@@ -114,7 +114,7 @@ def _series(store: Store, selection: Selection) -> Iterator[Batch]:
     ):
         if start < end:
             days, moves, closes, traded = (np.asarray(column[start:end]) for column in columns)
-            own = actions.get(number, {}), refused.get(number, ()), held.get(number, ())
+            own = actions.get(number, {}), refused.get(number, ()), quarantined.get(number, ())
             batch.append(
                 (
                     symbols[number],

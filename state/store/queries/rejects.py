@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .records import Columns
 from .registry import Listing, Query
 
-# Every reject, except the held closes that have since been confirmed or corrected.
+# Every reject, except the quarantined closes that have since been confirmed or corrected.
 _OPEN = """(
     WITH runs AS (
         SELECT symbol, date, close, flags,
@@ -34,7 +34,7 @@ class OpenReject(NamedTuple):
     message: str
     payload: str
     recorded_at: dt.datetime
-    run: int | None  # the same for closes that were held one after another
+    run: int | None  # the same for closes that were quarantined one after another
 
 
 REJECTS = Query(

@@ -1,4 +1,4 @@
-"""Books run over history and scored, with nothing stored."""
+"""Run books over history and score them, without storing anything."""
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -27,11 +27,10 @@ from ...state.settings import BookSettings, Settings
 from ...state.settings.timeline import Timeline
 from ...state.store.queries import Batch
 from ...valuation.nodes import node_of, with_nodes
-from .history import book_history
+from .market_data import are_quotes, series_for
 from .periods import Periods
-from .quotes import are_quotes
-from .series import series_for
 from .summary import summarise
+from .track_record import book_history
 
 if TYPE_CHECKING:  # a process of the pool starts sooner without it
     import pandas as pd
@@ -52,7 +51,7 @@ class Period(NamedTuple):
         return prices[dates.between(self.history_from or dt.date.min, self.end or dt.date.max)]
 
 
-class Trial(NamedTuple):
+class BookBacktest(NamedTuple):
     """One book's backtest."""
 
     symbol: str
@@ -67,7 +66,7 @@ class Trial(NamedTuple):
 
 
 class _Portfolio(NamedTuple):
-    """What a portfolio's trial runs on."""
+    """What a portfolio's backtest runs on."""
 
     ledger: Ledger
     series: list[Series]
@@ -88,7 +87,7 @@ class _Task(NamedTuple):
         return 0 if isinstance(self.inputs, _Portfolio) else len(self.inputs)
 
 
-def run_trials(
+def run_backtests(
     prices: "pd.DataFrame",
     settings: Settings,
     period: Period,
@@ -100,8 +99,8 @@ def run_trials(
     write: Callable[[Sequence[Result]], bytes] | None = None,
     parallel: bool = False,
     progress: OnProgress = lambda done, total: None,
-) -> Iterator[Trial]:
-    """A trial for each symbol but those of quotes, in order, judged over each of `periods`.
+) -> Iterator[BookBacktest]:
+    """Backtest each symbol in order, except the quotes, and score it over each of `periods`.
 
     `ledger` has the portfolios, and `rejects` the closes that the reader could not use.
     `write` turns a book's rows into bytes, in the process that made them.
@@ -145,7 +144,11 @@ def run_trials(
 
     affordable = len(kept) * len(settings.book.models) // _ROWS_PER_PROCESS
     processes = min(cores(), len(symbols), affordable) if parallel else 1
-    return _in_pool(tasks(), processes, advance) if processes > 1 else _in_turn(tasks(), advance)
+    return (
+        _in_pool(tasks(), processes, advance)
+        if processes > 1
+        else _in_this_process(tasks(), advance)
+    )
 
 
 def _within(prices: "pd.DataFrame", period: Period) -> "pd.DataFrame":
@@ -163,7 +166,9 @@ def _within(prices: "pd.DataFrame", period: Period) -> "pd.DataFrame":
     return period.closes_of(prices)
 
 
-def _in_turn(tasks: Iterable[_Task], advance: Callable[[float], None]) -> Iterator[Trial]:
+def _in_this_process(
+    tasks: Iterable[_Task], advance: Callable[[float], None]
+) -> Iterator[BookBacktest]:
     done = size = 0
 
     def report(share: float) -> None:
@@ -177,7 +182,7 @@ def _in_turn(tasks: Iterable[_Task], advance: Callable[[float], None]) -> Iterat
 
 def _in_pool(
     tasks: Iterable[_Task], processes: int, advance: Callable[[float], None]
-) -> Iterator[Trial]:
+) -> Iterator[BookBacktest]:
     def compiled_first() -> Iterator[_Task]:
         """Compile the kernels here, once and in view. The processes then find them on disk."""
         must_compile = is_first_run()
@@ -190,12 +195,12 @@ def _in_pool(
 
     done = 0
     with process_pool(_run, processes) as run_all:
-        for task, trial in run_all(compiled_first()):
-            yield trial
+        for task, backtest in run_all(compiled_first()):
+            yield backtest
             advance(done := done + task.closes)
 
 
-def _run(task: _Task, progress: Callable[[float], None] | None = None) -> Trial:
+def _run(task: _Task, progress: Callable[[float], None] | None = None) -> BookBacktest:
     settings, rejects, portfolio, status = task.settings.book.resolved(), list[Reject](), None, None
     if isinstance(task.inputs, _Portfolio):
         results, portfolio, status = _run_portfolio(task, task.inputs)
@@ -215,11 +220,13 @@ def _run(task: _Task, progress: Callable[[float], None] | None = None) -> Trial:
     official = ((one.date, official_row(one.rows)) for one in reversed(results))
     last = next(((date, row.flags) for date, row in official if row), (None, ""))
     written = task.write(results) if task.write else b""
-    return Trial(task.symbol, status, scores, rows, rejects, last, written, settings, portfolio)
+    return BookBacktest(
+        task.symbol, status, scores, rows, rejects, last, written, settings, portfolio
+    )
 
 
 def _run_portfolio(task: _Task, given: _Portfolio) -> tuple[list[Result], Definition, str | None]:
-    """It stops where a member's closes do. Also returns its status, unless all is well."""
+    """Run a portfolio until a member's closes end. Its status is None if all is well."""
     name, firm = task.symbol, Firm(given.ledger, PriceHistory(given.series))
     timeline = Timeline(task.settings.book)
     run = PortfolioRun(firm, name, timeline, first_day=task.first_day, rows_only=True)

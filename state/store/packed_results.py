@@ -1,6 +1,7 @@
 """Results with their rows as NumPy columns, which DuckDB reads many times faster than objects.
 
-Packing needs no store, so the process that made the results can do it.
+Packing needs no store, so the process that made the results can do it. Other records reach DuckDB
+as JSON.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,6 +18,7 @@ from msgspec import structs
 from ..columns import STORED, Column
 from ..records import Result, Row
 from ..row_table import DayRows, RowTable
+from .migrations import sql_type
 
 # Whole numbers and truth values travel as doubles too, so that NaN can stand for NULL.
 NUMBERS = (float, int, bool)
@@ -30,8 +32,8 @@ _BLOCK = 512  # rows whose cells fit in the processor's cache
 
 
 @dataclass(frozen=True)
-class Packed:
-    """`counts` says how many rows each result has. The results themselves no longer hold them.
+class PackedResults:
+    """Results whose rows have moved into `columns`. `counts` says how many rows each one has.
 
     A column that is empty in every row is left out. An empty number is NaN, and other cells None.
     """
@@ -46,7 +48,7 @@ class Packed:
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (msgspec.msgpack.encode(self.results), self.counts, self.columns)
 
-    def take(self, places: Sequence[int]) -> "Packed":
+    def take(self, places: Sequence[int]) -> "PackedResults":
         """The results at these places, which must ascend, with their rows."""
         if len(places) == len(self):
             return self
@@ -54,7 +56,9 @@ class Packed:
         is_taken[places] = True
         rows = np.repeat(is_taken, self.counts)
         columns = {name: column[rows] for name, column in self.columns.items()}
-        return Packed([self.results[place] for place in places], self.counts[is_taken], columns)
+        return PackedResults(
+            [self.results[place] for place in places], self.counts[is_taken], columns
+        )
 
     def whole_rows(self) -> dict[str, np.ndarray]:
         """The columns, with those that a row takes from its result. A date is its ordinal."""
@@ -70,23 +74,23 @@ class Packed:
         return columns
 
 
-def pack(items: Iterable[Result | Packed]) -> Packed:
-    """Join results and packs of them, in order."""
+def pack_results(items: Iterable[Result | PackedResults]) -> PackedResults:
+    """Join plain and packed results, in order."""
     parts: list[Any] = []
-    for is_packed, group in groupby(items, lambda item: isinstance(item, Packed)):
+    for is_packed, group in groupby(items, lambda item: isinstance(item, PackedResults)):
         run = list(group)
         parts += run if is_packed else [_packed(run)]
     if len(parts) < 2:
         return parts[0] if parts else _packed([])
-    return Packed(
+    return PackedResults(
         [result for part in parts for result in part.results],
         np.concatenate([part.counts for part in parts]),
         _joined([(part.columns, int(part.counts.sum())) for part in parts]),
     )
 
 
-def _packed(results: list[Any]) -> Packed:
-    return Packed(
+def _packed(results: list[Any]) -> PackedResults:
+    return PackedResults(
         [structs.replace(result, rows=()) for result in results],
         np.array([len(result.rows) for result in results], int),
         columns_of(result.rows for result in results),
@@ -94,7 +98,7 @@ def _packed(results: list[Any]) -> Packed:
 
 
 def columns_of(days: Iterable[Sequence[Row]]) -> dict[str, np.ndarray]:
-    """The rows of these days, in order, as the columns of a `Packed`."""
+    """The rows of these days, in order, as the columns of a `PackedResults`."""
     parts = []
     for table, group in groupby(days, lambda rows: rows.table if type(rows) is DayRows else None):
         if table:
@@ -158,5 +162,52 @@ def _joined(parts: list[tuple[dict[str, np.ndarray], int]]) -> dict[str, np.ndar
     }
 
 
-def _unpickled(results: bytes, counts: np.ndarray, columns: dict[str, np.ndarray]) -> Packed:
-    return Packed(msgspec.msgpack.decode(results, type=list[Result]), counts, columns)
+def _unpickled(results: bytes, counts: np.ndarray, columns: dict[str, np.ndarray]) -> PackedResults:
+    return PackedResults(msgspec.msgpack.decode(results, type=list[Result]), counts, columns)
+
+
+def sql_shape(kind: msgspec.inspect.Type) -> Any:
+    """A record type as the structure that DuckDB's from_json takes."""
+    types = msgspec.inspect
+    match kind:
+        case types.StructType():
+            return {field.encode_name: sql_shape(field.type) for field in kind.fields}
+        case types.VarTupleType() | types.ListType():
+            return [sql_shape(kind.item_type)]
+        case types.UnionType():
+            return sql_shape(kind.types[0])
+        case types.DictType():
+            return f"MAP(VARCHAR, {sql_shape(kind.value_type)})"
+    names = {types.FloatType: "DOUBLE", types.IntType: "BIGINT", types.BoolType: "BOOLEAN"}
+    return (names | {types.DateType: "DATE"}).get(type(kind), "VARCHAR")
+
+
+def row_columns(packed: PackedResults) -> tuple[Any, str]:
+    """A table of the rows, and the SELECT list that gives them their types. There must be a row.
+
+    The extra column `newest` marks the last day that has rows, for each symbol.
+    """
+    import pandas as pd  # reading a store does without it
+
+    with_rows = sorted(compress(packed.results, packed.counts.tolist()), key=attrgetter("date"))
+    last = {result.symbol: result.date for result in with_rows}
+    newest = np.repeat([one.date == last.get(one.symbol) for one in packed.results], packed.counts)
+    columns = packed.whole_rows() | {"newest": newest}
+    select = ["DATE '0001-01-01' + (date - 1)::INTEGER AS date"]
+    for column in STORED:
+        if column.name != "date":
+            source = f'"{column.name}"' if column.name in columns else "NULL"
+            select.append(f'{source}::{sql_type(column)} AS "{column.name}"')
+    series = {name: pd.Series(one, dtype=one.dtype, copy=False) for name, one in columns.items()}
+    return pd.DataFrame(series, copy=False), ", ".join(select)
+
+
+def json_column(records: Iterable[msgspec.Struct]) -> Any:
+    """A table with each record's JSON in the column `json`.
+
+    DuckDB parses a column ten times as fast as a parameter, which it would fold to a constant.
+    """
+    import pandas as pd
+
+    texts = [text.decode() for text in map(msgspec.json.encode, records)]
+    return pd.DataFrame({"json": pd.Series(texts, dtype=object)})

@@ -8,21 +8,21 @@ from ..records import Close
 YEARS_APART = 20
 _FEW = 20  # so many closes together are a history, however far they lie from the rest
 
-STRAY = (
+MISDATED = (
     f"The date lies over {YEARS_APART} years from the book's other closes. Send the close under "
     "its right date, or if this one is right, with confirmed set to true."
 )
 
 
-def are_far(earlier: dt.date, later: dt.date) -> bool:
+def are_decades_apart(earlier: dt.date, later: dt.date) -> bool:
     return (later - earlier).days > YEARS_APART * 365.25
 
 
-def strays(closes: Sequence[Close]) -> list[Close]:
-    """Those of a small group that lies far from the largest. The closes are in date order."""
+def misdated_closes(closes: Sequence[Close]) -> list[Close]:
+    """Return the closes of any small group far from the largest. They come in date order."""
     groups: list[list[Close]] = []
     for close in closes:
-        if not groups or are_far(groups[-1][-1].date, close.date):
+        if not groups or are_decades_apart(groups[-1][-1].date, close.date):
             groups.append([])
         groups[-1].append(close)
     main = max(reversed(groups), key=len, default=[])
@@ -37,6 +37,6 @@ def strays(closes: Sequence[Close]) -> list[Close]:
 def restated_from(
     closes: Sequence[Close], changed: Collection[dt.date], stored: Collection[dt.date]
 ) -> dt.date | None:
-    """The first date whose rows a history alters. A stray alters none, unless it was in use."""
-    astray = {close.date for close in strays(closes)}
-    return min((set(changed) - astray) | astray.intersection(stored), default=None)
+    """The first date whose rows a history alters. A misdated close counts only if it was in use."""
+    misdated = {close.date for close in misdated_closes(closes)}
+    return min((set(changed) - misdated) | misdated.intersection(stored), default=None)

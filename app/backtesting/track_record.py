@@ -15,7 +15,7 @@ from ...models.backtests.outcome import Floats
 from ...models.roster import name_at
 from ...state.records import Result, Row, loss_sign
 from ...state.settings import BookSettings
-from ...state.store.packing import columns_of
+from ...state.store.packed_results import columns_of
 from ...state.store.queries.rows import StoredRow
 from .summary import Horizon, TrackRecord
 
