@@ -1,4 +1,4 @@
-"""Which column plays which role, and which ETL and outcome go with each VaR."""
+"""This module finds each column's role, and the ETL and outcome that go with each VaR."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The level, signs and units of foreign forecasts: each is given, or detected and said."""
+"""This module takes or detects the level, signs and units of another system's forecasts."""
 
 import math
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class Interpretation:
     doubts: list[str] = field(default_factory=list)
 
 
-class _Sheet(NamedTuple):
+class _VarTable(NamedTuple):
     """One VaR column, with what goes with it."""
 
     source: str
@@ -69,7 +69,7 @@ def interpret(
         roles = {"date": 0} | own | columns.others
         titles = {role: sheet.titles[at] for role, at in roles.items() if at is not None}
         table = table.assign(level=_stated_levels(table, series.level))
-        sheets.append(_Sheet(sheet.source, table, titles, columns.outcome, series.etl_level))
+        sheets.append(_VarTable(sheet.source, table, titles, columns.outcome, series.etl_level))
     if columns.unpaired:
         found.notes.append(
             f"Not used: {', '.join(repr(sheet.titles[at]) for at in columns.unpaired)}."
@@ -100,7 +100,7 @@ def _stated_levels(table: pd.DataFrame, titled: float | None) -> pd.Series | flo
     return levels.where(levels > 0.1, 1 - levels).round(10)
 
 
-def _at_level(sheets: list[_Sheet], level: float | None) -> list[_Sheet]:
+def _at_level(sheets: list[_VarTable], level: float | None) -> list[_VarTable]:
     """The level that is given chooses among several that the file has."""
     stated = {one for sheet in sheets for one in sheet.table["level"].dropna().unique()}
     if level is None or len(stated) < 2:
@@ -114,7 +114,7 @@ def _at_level(sheets: list[_Sheet], level: float | None) -> list[_Sheet]:
     return [one for one in kept if len(one.table)]
 
 
-def _as_losses(sheet: _Sheet, given: Conventions, found: Interpretation) -> pd.DataFrame:
+def _as_losses(sheet: _VarTable, given: Conventions, found: Interpretation) -> pd.DataFrame:
     """Settle the level, and make VaR, ETL and a new column `loss` positive for a loss."""
     table, titles = sheet.table.copy(), sheet.titles
     gaps = table[table["outcome"].isna() | table["var"].isna()]
@@ -160,7 +160,7 @@ def _as_losses(sheet: _Sheet, given: Conventions, found: Interpretation) -> pd.D
 
 
 def _level(
-    sheet: _Sheet, stated: float | None, given: float | None, found: Interpretation
+    sheet: _VarTable, stated: float | None, given: float | None, found: Interpretation
 ) -> float:
     title = sheet.titles.get("level", sheet.titles["var"])
     level = next(one for one in (given, stated, 0.99) if one is not None)
@@ -177,7 +177,7 @@ def _level(
     return float(level)
 
 
-def _risk_sign(sheet: _Sheet, role: str, given: str | None, found: Interpretation) -> int:
+def _risk_sign(sheet: _VarTable, role: str, given: str | None, found: Interpretation) -> int:
     values, title = sheet.table[role].dropna(), sheet.titles[role]
     if not values.any():
         raise InputError(
@@ -204,7 +204,9 @@ def _risk_sign(sheet: _Sheet, role: str, given: str | None, found: Interpretatio
     return _SIGNS[sign]
 
 
-def _sign_of_losses(sheet: _Sheet, given: str | None, var_sign: int, found: Interpretation) -> int:
+def _sign_of_losses(
+    sheet: _VarTable, given: str | None, var_sign: int, found: Interpretation
+) -> int:
     if given:
         return _SIGNS[given]
     title, values = sheet.titles[sheet.outcome], sheet.table["outcome"].dropna()
