@@ -14,6 +14,7 @@ import pandas as pd
 from riskmon.app.inputs.prices import read_prices
 from riskmon.models.registry import ALIASES, COMBINATIONS, known_names
 from riskmon.state.asset.engine import AssetEngine
+from riskmon.state.flags import members_by_flag
 from riskmon.state.ingest import closes_by_symbol
 from riskmon.state.records import Close
 from riskmon.state.settings import DEFAULT_MODELS, BookSettings, ModelSettings, Settings
@@ -82,7 +83,7 @@ def examine(symbol: str, closes: Sequence[Close], book: BookSettings) -> Record:
 
 
 def _fell_back(flags: str) -> bool:
-    return not {"fallback", "stale_fit"}.isdisjoint(flags.split(";"))
+    return not {"fallback", "stale_fit"}.isdisjoint(members_by_flag(flags))
 
 
 def absurd(prices: pd.Series, var: pd.DataFrame, etl: pd.DataFrame) -> pd.DataFrame:

@@ -20,7 +20,7 @@ _DAY, _LONG_GONE = dt.timedelta(1), dt.timedelta(7)
 
 
 class Completion:
-    """`stated` has the calendars by symbol. No more closes are to come up to `end_of_day`."""
+    """How far each book has come. `stated` has calendars, and `end_of_day` ends all waits."""
 
     def __init__(
         self, read: Reader, stated: Mapping[str, str], end_of_day: dt.date | None = None

@@ -45,7 +45,7 @@ class Contribution(NamedTuple):
 
 
 class Morning(NamedTuple):
-    """Each portfolio's figures are of its own last close up to `date`."""
+    """A morning report's figures. Each portfolio's are of its own last close up to `date`."""
 
     date: dt.date
     late: list[str]  # sentences
@@ -61,7 +61,7 @@ class Morning(NamedTuple):
 
     @property
     def to_sign(self) -> list[StoredException]:
-        """The unsigned exceptions of portfolios, which thousands of assets' must not drown."""
+        """The unsigned exceptions of portfolios. Those of assets may be thousands."""
         return [one for one in self.unsigned if one.is_portfolio or not self.lines]
 
     def limits_in(self, state: str) -> list[ShownLimit]:

@@ -12,7 +12,7 @@ RENDERERS = {"html": page.render_page, "xlsx": workbook.render_workbook}
 
 
 def check_destination(out: Path, flag: str) -> None:
-    """Only an earlier morning report is replaced, and never an input such as positions.xlsx."""
+    """Refuse to replace any file but a morning report, so that positions.xlsx is safe."""
     if _format_of(out) not in RENDERERS:
         problem = "its name must end in .html or .xlsx"
     elif not out.resolve().parent.is_dir():

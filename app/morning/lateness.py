@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ...state import calendars
 from ...state.flags import members_by_flag
+from ...state.measures import MEASURE_WORDS
 from ...state.store.queries.firm import FirmLine
 from ...state.store.queries.morning import AssetDay
 from ...state.store.queries.oversight import ShownLimit, StoredStress
@@ -111,7 +112,7 @@ def of_members(
 
 
 def of_curves(completion: Completion, date: dt.date) -> Iterator[str]:
-    """A curve or surface is late only if all its nodes are, as a tenor may have ended."""
+    """Name the late curves. One is late only if all its nodes are, as a tenor may have ended."""
     for curve in completion.curves:
         if calendars.missed_closes(completion.calendar(curve.pattern), curve.date, date + _DAY):
             yield f"No quotes of {short(curve.symbol)} after {curve.date}."
@@ -121,14 +122,14 @@ def of_curves(completion: Completion, date: dt.date) -> Iterator[str]:
 def of_oversight(
     lines: Sequence[FirmLine], limits: Sequence[ShownLimit], stresses: Sequence[StoredStress]
 ) -> Iterator[str]:
-    """On a day that is complete and up to date, only a stress limit can be unmeasured."""
+    """Name the unmeasured limits and the scenarios that have no figure."""
     explained = {line.symbol for line in lines if has_caveat(line)}
-    by_cause: defaultdict[str | None, list[str]] = defaultdict(list)
+    by_cause: defaultdict[tuple[str, str | None], list[str]] = defaultdict(list)
     for one in limits:
         if one.state == "unmeasured" and one.symbol not in explained:
-            by_cause[one.cause].append(one.symbol)
-    for cause, names in by_cause.items():
-        yield f"The stress limit of {some(names)} is not measured. {cause}"
+            by_cause[one.measure, one.cause].append(one.symbol)
+    for (measure, cause), names in by_cause.items():
+        yield f"The {MEASURE_WORDS[measure]} limit of {some(names)} is not measured. {cause}"
     lacking: defaultdict[str, list[StoredStress]] = defaultdict(list)
     for stress in stresses:
         if unknown := members_by_flag(stress.flags).get("unknown_symbol"):

@@ -42,7 +42,7 @@ def render_page(morning: Morning) -> bytes:
 
 
 def _worst_first(morning: Morning, line: FirmLine) -> list[StoredStress]:
-    """The line names its worst scenario, which for a short side is that of the greatest P&L."""
+    """Sort scenarios from the line's worst, which for a short side has the greatest P&L."""
     own = (one for one in morning.stresses if one.symbol == line.symbol and one.pnl is not None)
     return sorted(own, key=lambda one: abs((one.pnl or 0.0) - (line.stress_pnl or 0.0)))
 

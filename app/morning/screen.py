@@ -71,7 +71,7 @@ def _paths(lines: Sequence[FirmLine]) -> dict[str, list[FirmLine]]:
 
 
 def _checks(line: FirmLine, morning: Morning) -> dict[str, bool]:
-    """Each reason to look at a portfolio, the gravest first."""
+    """List each reason to look at a portfolio, the gravest first."""
     return {
         "over a limit": line.limit_state == "breach",
         "incomplete": bool(line.incomplete),

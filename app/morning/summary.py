@@ -53,7 +53,7 @@ def headline(morning: Morning) -> str:
 
 
 def summary_lines(morning: Morning) -> Iterator[str]:
-    """Their number and length are bounded, whatever the size of the firm."""
+    """Write the summary. Its lines are few and short, whatever the size of the firm."""
     yield f"Morning report on the close of {morning.date}. {headline(morning)}"
     yield from (f"Late or missing: {note}" for note in morning.late[:NOTES])
     if (more := len(morning.late) - NOTES) > 0:

@@ -181,7 +181,7 @@ def _shown(field: str, cell: Any) -> Any:
 
 
 def _write(sheet: Any, row: int, column: int, cell: Any, form: Any) -> None:
-    """Each type has its own call, as the general one would take some text for a formula or link."""
+    """Write a cell by its type, as the general call would take some text for a formula."""
     if isinstance(cell, bool):
         sheet.write_boolean(row, column, cell)
     elif isinstance(cell, dt.date):

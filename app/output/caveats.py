@@ -30,13 +30,13 @@ def has_caveat(book: Figures) -> bool:
 
 
 def marks(books: Sequence[Figures]) -> list[str]:
-    """What follows each book's figures in a table. A space keeps the other books' in line."""
+    """Return the mark that follows each book's figures. A space keeps the others in line."""
     blank = " " * any(map(has_caveat, books))
     return [MARK if has_caveat(book) else blank for book in books]
 
 
 def caveats_in_words(books: Iterable[Figures], most: int | None = _CAUSES_SHOWN) -> Iterator[str]:
-    """Books with the same cause share a text. Those beyond the first `most` are only named."""
+    """Give each cause once, with its books. Beyond the first `most`, only name the books."""
     old: defaultdict[str, list[str]] = defaultdict(list)
     incomplete: defaultdict[str, list[str]] = defaultdict(list)
     for book in books:

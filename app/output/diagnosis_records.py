@@ -53,7 +53,7 @@ def records(subject: DiagnosedSeries) -> Batch:
 
 
 def cautions(subject: DiagnosedSeries) -> Iterator[tuple[str, str]]:
-    """The name and the words of each reason that a figure is missing or weak."""
+    """Give the name and the words of each reason that a figure is missing or weak."""
     found, days = subject.found, len(subject.days)
     if isinstance(found, str):
         short = f"A diagnosis needs {FEWEST_RETURNS} returns. Give more closes or wider dates."

@@ -62,7 +62,7 @@ def unchecked_in_words(found: Sequence[UncheckedDays], caveats: Sequence[Caveat]
 def show_exceptions(
     form: str, found: Sequence[StoredException], unchecked: Sequence[str], unsigned: bool
 ) -> None:
-    """`unchecked` says where others may have gone unseen. Only the `unsigned` may be asked for."""
+    """Print exceptions, or only the `unsigned`. `unchecked` says where others may be unseen."""
     if form != "table":
         emit(form, EXCEPTIONS.columns, [found], ())
         show_notes(f"Warning: {plain(text)}" for text in unchecked)

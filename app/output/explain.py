@@ -50,7 +50,7 @@ class Explanation(NamedTuple):
         return list(self.classes.items())
 
     def as_plain(self) -> dict[str, Any]:
-        """As the HTTP API gives it."""
+        """Return the answer as the HTTP API gives it."""
         return {
             "symbol": self.row.symbol,
             "date": self.row.date,

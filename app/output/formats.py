@@ -52,7 +52,7 @@ def csv_header(columns: Columns) -> bytes:
 
 
 def csv_lines(columns: Columns, batch: Tuples) -> bytes:
-    """The same bytes as the csv module writes, made a column at a time."""
+    """Write the same bytes as the csv module would, but a column at a time for speed."""
     lines: list[str] = []
     for start in range(0, len(batch), _BLOCK):
         by_column = zip(*batch[start : start + _BLOCK], strict=True)
@@ -62,7 +62,7 @@ def csv_lines(columns: Columns, batch: Tuples) -> bytes:
 
 
 def column_texts(kind: type, values: Sequence[Any]) -> list[str]:
-    """Each value as a cell of a CSV file."""
+    """Write each value as a cell of a CSV file."""
     types = set(map(type, values)) - {NoneType}
     if not types:
         return [""] * len(values)
@@ -96,7 +96,7 @@ _common_text = lru_cache(maxsize=1 << 14, typed=True)(_text)
 
 
 def json_chunks(columns: Columns, batches: Iterable[Tuples]) -> Iterator[bytes]:
-    """One array, with an object on each line."""
+    """Write one array, with an object on each line."""
     yield b"["
     separator = b"\n"
     for batch in filter(None, batches):

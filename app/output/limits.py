@@ -27,7 +27,7 @@ def coloured(text: str, state: str | None) -> str:
 def show_limits(
     form: str, lines: Sequence[LimitLine], is_range: bool, notes: Sequence[str]
 ) -> None:
-    """The table of a range has each line's date, and any other has the date of `since`."""
+    """Print limits. A range of days has each line's date, and one day has the date of `since`."""
     if form != "table":
         emit(form, STANDINGS.columns, [lines], ())
         show_notes(notes)

@@ -31,7 +31,7 @@ _LEGENDS = {
 
 
 class AsHeld(NamedTuple):
-    """Whose positions a question was asked of, and at which close."""
+    """The portfolio that a question is about, and the close at which it is valued."""
 
     symbol: str
     date: dt.date
@@ -47,7 +47,7 @@ class AsHeld(NamedTuple):
 
 
 class PositionLine(NamedTuple):
-    """Of a member, or of a factor. A figure is None if it is unknown or does not apply."""
+    """The figures of a member or a factor. One that is unknown or does not apply is None."""
 
     member: str
     kind: str
@@ -71,7 +71,7 @@ class Positions(NamedTuple):
     notes: Sequence[str]
 
     def as_plain(self) -> dict[str, Any]:
-        """As the HTTP API gives it."""
+        """Return the answer as the HTTP API gives it."""
         lines = {"members": as_dicts(POSITION_COLUMNS, self.lines)}
         return self.held.as_plain() | lines | {"causes": self.causes, "notes": self.notes}
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function to call with the work done and the work to do."""
+    """Yield a function to call with the work done and the work to do."""
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return

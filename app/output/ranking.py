@@ -174,7 +174,7 @@ def _show_horizon(models: Scored) -> None:
 
 
 def _show_overview(groups: list[Scored]) -> None:
-    """A table for each period and further level, in which a symbol's official model has a line."""
+    """Print a table for each period and level, with a line for each official model."""
     tables: defaultdict[tuple[str, float | None], Scored] = defaultdict(list)
     official = {one["symbol"]: one["model"] for each in groups for one in each if one["official"]}
     for models in groups:

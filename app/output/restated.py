@@ -19,14 +19,14 @@ CHANGE_FIELDS = (
     Field("date", "Date", change_date),
     Field("recorded_at", "Recorded (UTC)", "{:%Y-%m-%d %H:%M}".format),
     Field("superseded_at", "Superseded", "{:%Y-%m-%d %H:%M}".format),
-    Field("description", "Change", plain, is_prose=True),
+    Field("description", "Change", lambda text: plain(text).replace("; ", ";\n"), is_prose=True),
 )
 _BOOKS_SHOWN = _CHANGES_SHOWN = 20
 _PREPOSITIONS = {"withdrawal": "on", "list": "on", "pnl": "on", "rename": "until"}  # else "from"
 
 
 def restated_in_words(books: Sequence[Restatement]) -> str:
-    """Every book whose zone has moved is named, however many there are."""
+    """Describe the restatements. Every book whose zone has moved is named, however many."""
     if not books:
         return "No published row changed."
     ranked = sorted(books, key=lambda one: (one.zone == one.zone_before, not _violations(one)))
@@ -43,7 +43,7 @@ def restated_in_words(books: Sequence[Restatement]) -> str:
 
 
 def changes_in_words(changes: Sequence[LoggedChange]) -> Iterator[str]:
-    """One line for all the books that have had the same change."""
+    """Write one line for all the books that have had the same change."""
     alike: dict[str, list[str]] = {}
     for one in changes:
         alike.setdefault(f"{_when(one)}: {one.description}", []).append(one.symbol)

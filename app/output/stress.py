@@ -29,9 +29,10 @@ _SHORT = "Its side is short, so a P&L above zero counts as the loss."
 
 
 class MemberStress(NamedTuple):
-    """`source` is empty for a member's own history, or else proxy:SYMBOL or stand_in.
+    """A member's result in a scenario.
 
-    It is stand_in:SYMBOL if only a lesser factor has a stand-in, such as an option's volatility.
+    `source` is empty for its own history, or else proxy:SYMBOL or stand_in. It is stand_in:SYMBOL
+    if only a lesser factor has a stand-in, such as an option's volatility.
     """
 
     member: str
@@ -50,8 +51,15 @@ class Stress(NamedTuple):
     unreached: Sequence[str]  # the members whose risk a shock can't reach
     notes: Sequence[str]
 
+    def records(self) -> list[MemberStress]:
+        """Return the members as programs get them, with every stand-in's source as stand_in."""
+        return [
+            one._replace(source="stand_in") if one.source.startswith("stand_in") else one
+            for one in self.members
+        ]
+
     def as_plain(self) -> dict[str, Any]:
-        members = {"members": as_dicts(MEMBER_COLUMNS, self.members)}
+        members = {"members": as_dicts(MEMBER_COLUMNS, self.records())}
         rest = {key: one for key, one in self._asdict().items() if key != "positions"}
         return self.positions.as_plain() | rest | members
 

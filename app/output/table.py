@@ -3,8 +3,8 @@
 import os
 import shutil
 import sys
-import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from textwrap import wrap
 from typing import Any, NamedTuple
 
 import click
@@ -84,9 +84,10 @@ def _line(fields: Sequence[Field], widths: Sequence[int], cells: Sequence[str]) 
     for field, width, cell in zip(fields, widths, cells, strict=True):
         gap = " " * (width - _width(cell))
         padded.append(gap + cell if field.right else cell + gap)
-    if fields[-1].is_prose and sys.stdout.isatty():
-        indent = sum(width + 2 for width in widths[:-1])
-        room = max(shutil.get_terminal_size().columns - indent, _NARROWEST_PROSE)
-        parts = textwrap.wrap(cells[-1], room, break_on_hyphens=False)
+    if fields[-1].is_prose:
+        indent, parts = sum(width + 2 for width in widths[:-1]), cells[-1].split("\n")
+        if sys.stdout.isatty():
+            room = max(shutil.get_terminal_size().columns - indent, _NARROWEST_PROSE)
+            parts = [line for one in parts for line in wrap(one, room, break_on_hyphens=False)]
         padded[-1] = ("\n" + " " * indent).join(parts)
     return "  ".join(padded).rstrip()

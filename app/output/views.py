@@ -100,7 +100,7 @@ _NEAR = 1  # violations from yellow at which a green book gets a warning
 
 
 def show_status(form: str, books: Sequence[BookStatus], curves: Sequence[CurveStatus] = ()) -> None:
-    """Beside CSV or JSON, the curves go to stderr."""
+    """Print the books and the curves. Beside CSV or JSON, the curves go to stderr."""
     if form != "table":
         emit(form, STATUS.columns, [books], _STATUS_FIELDS)
         show_notes(map(curve_in_words, curves))

@@ -72,7 +72,7 @@ class Effect(NamedTuple):
     notes: Sequence[str]
 
     def as_plain(self) -> dict[str, Any]:
-        """As the HTTP API gives it."""
+        """Return the answer as the HTTP API gives it."""
         figures = as_dicts(EFFECT_COLUMNS, self.figures)
         return {
             "symbol": self.row.symbol,
@@ -111,7 +111,7 @@ def show_effect(form: str, effect: Effect, only_limits: bool) -> None:
 
 
 def verdicts(limits: Sequence[LimitChange]) -> Iterator[str]:
-    """A sentence for each limit that is in breach before the trade or after it, or unknown."""
+    """Write a sentence for each limit that is unmeasured, or in breach before or after."""
     for one in limits:
         limit = f"the {MEASURE_WORDS[one.measure]} limit of {one.symbol}"
         if one.state == "unmeasured":

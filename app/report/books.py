@@ -20,8 +20,8 @@ from ...state.store.queries.oversight import StoredLimit
 from ...state.store.queries.rows import StoredRow
 from ...state.store.queries.signoffs import Signoff, StoredException
 from ..backtesting.track_record import column
+from .days import Day, days_of
 from .evidence import judged
-from .figures import Day, days_of
 from .oversight import LimitHistory, ScenarioRecord, Spell, incomplete_spells, limit_history
 
 BOOKS_IN_FULL = 20  # of portfolios, and of assets
@@ -47,7 +47,7 @@ class ReportedBook(NamedTuple):
 
 
 class Brief(NamedTuple):
-    """How a book's official model did. `last` is its last row, if the period has any."""
+    """A summary of how a book's official model did. `last` is its last row in the period."""
 
     subject: ReportedBook
     first_date: dt.date | None = None
@@ -83,7 +83,7 @@ class Brief(NamedTuple):
 
     @property
     def unit(self) -> str:
-        """That of every figure shown: fraction, money, or the code of a currency."""
+        """The unit of every figure shown: fraction, money, or the code of a currency."""
         if self.has_amounts:
             return self.currency or "money"
         return str(self.last.unit) if self.last else "fraction"
@@ -102,21 +102,21 @@ class Brief(NamedTuple):
 
     @property
     def currency(self) -> str | None:
-        """That of the book's amounts. Rows of release 1 name none, but their portfolio may."""
+        """The currency of the book's amounts. If its rows name none, its portfolio may."""
         portfolio = self.subject.portfolio
         stated: str | None = self.last.currency if self.last else None
         return stated or (portfolio.currency if portfolio else None)
 
     @property
     def urgency(self) -> tuple[int, bool, int, str]:
-        """Sorts the worst zone first, then failures, then the higher count."""
+        """A key that sorts the worst zone first, then failures, then more violations."""
         zone = ZONES.index(self.last.zone) if self.last else -1
         count = self.last.violations_250 if self.last else 0
         return -zone, not self.faults, -count, self.subject.symbol
 
     @property
-    def claim(self) -> tuple[bool, bool, tuple[int, bool, int, str]]:
-        """Sorts those that most need a chapter first: a whole firm, then a book with a breach."""
+    def chapter_priority(self) -> tuple[bool, bool, tuple[int, bool, int, str]]:
+        """A key that sorts first those that most need a chapter: a firm, then any breach."""
         portfolio = self.subject.portfolio
         is_firm = bool(portfolio and portfolio.has_desks and not portfolio.parent)
         return not is_firm, not self.limits.breaches, self.urgency
@@ -131,7 +131,7 @@ class FullBook(NamedTuple):
 
 @dataclass
 class Report:
-    """Takes books one at a time, and keeps the rows of only the most urgent.
+    """A report's books. They are added one at a time, and only the most urgent keep their rows.
 
     Rows before `start` are not judged. They tell the early warning which violations are to leave.
     """
@@ -163,11 +163,11 @@ class Report:
         alike = self.portfolios if brief.is_portfolio else self.assets
         alike[:] = [one for one in alike if one.brief.subject.symbol != subject.symbol]
         if brief.last:
-            insort(alike, FullBook(brief, rows), key=attrgetter("brief.claim"))
+            insort(alike, FullBook(brief, rows), key=attrgetter("brief.chapter_priority"))
             del alike[BOOKS_IN_FULL:]
 
     def tree(self) -> list[tuple[int, Brief]]:
-        """Each portfolio with its depth. A parent precedes its desks, which are by name."""
+        """List each portfolio with its depth. A parent precedes its desks, in name order."""
         left = {name: one for name, one in sorted(self.briefs.items()) if one.is_portfolio}
         desks: defaultdict[str | None, list[str]] = defaultdict(list)
         for name, brief in left.items():
@@ -188,7 +188,7 @@ class Report:
 
 
 class _OnDemand(dict[str, Outcome]):
-    """Runs a test only when the verdict asks for it. All would be slow for thousands of books."""
+    """Tests that run only when the verdict asks. Running all is slow for thousands of books."""
 
     def __init__(self, sample: Sample) -> None:
         self._sample = sample

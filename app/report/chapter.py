@@ -24,7 +24,7 @@ from ..output.details import Scored
 from ..output.flags import meaning
 from ..output.formats import as_dicts
 from .books import Brief
-from .figures import Day, days_of
+from .days import Day, days_of
 from .oversight import ScenarioRecord
 
 _EPOCH = dt.date(1970, 1, 1)
@@ -56,7 +56,7 @@ class Chapter:
 
     @cached_property
     def rows(self) -> list[StoredRow]:
-        """Those within the period."""
+        """The rows of every model within the period."""
         return [row for row in self.history if row.date >= self.brief.first_date]
 
     @cached_property
@@ -86,7 +86,7 @@ class Chapter:
 
     @cached_property
     def rankings(self) -> list[Ranking]:
-        """One for each level and period, with those of the main level first."""
+        """A ranking for each level and period, with those of the main level first."""
         found = []
         for further in (None, *self.further_levels):
             history = self._track_record(further or self.official[-1].level)
@@ -105,7 +105,7 @@ class Chapter:
 
     @property
     def flags(self) -> list[Flag]:
-        """Members that have a flag on the same days share its line."""
+        """The period's flags. Members that have one on the same days share its line."""
         found: defaultdict[tuple[str, str], list[StoredRow]] = defaultdict(list)
         parsed = cache(members_by_flag)
         for row in self.rows:
@@ -194,7 +194,7 @@ class Chapter:
 
 
 def _warning(days: Sequence[Day]) -> EarlyWarning:
-    """Its cost is in the unit of the days."""
+    """The early warning, with the cost of a violation in the unit that is shown."""
     rows = [day.row for day in days]
     last = rows[-1]
     window = [row for row in rows if row.var is not None][-basel.BACKTEST_DAYS :][::-1]

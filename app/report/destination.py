@@ -9,7 +9,7 @@ MARK = '<!doctype html>\n<html lang="en" data-riskmon-report>'
 
 
 def check_destination(out: Path, flag: str, taken: Iterable[Path]) -> None:
-    """Only a report is replaced. That also guards inputs that a settings file names."""
+    """Refuse to replace any file but a report. That also guards the files of input."""
     if out.resolve() in {path.resolve() for path in taken}:
         problem = "the report would overwrite a file that this command uses"
     elif not out.resolve().parent.is_dir():

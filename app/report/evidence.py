@@ -27,7 +27,7 @@ def least_days(level: float) -> int:
 
 
 def judged(faults: object, days: int, level: float) -> str:
-    """A failure stands however short the period is, because the tests keep their size."""
+    """Give the verdict. A failure stands on few days too, as the tests keep their size."""
     if faults:
         return "fail"
     return "untested" if not days else "pass" if days >= least_days(level) else "short"
@@ -38,6 +38,6 @@ def _at_least(count: int, days: int, rate: float) -> float:
 
 
 def _days_to_reach(count: int, rate: float) -> int:
-    """The fewest days in which that many violations are as likely as _POWER."""
+    """Find the fewest days in which that many violations are as likely as _POWER."""
     enough = range(int(4 * count / rate))
     return bisect_left(enough, _POWER, key=lambda days: _at_least(count, days, rate))

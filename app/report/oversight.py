@@ -18,7 +18,7 @@ _GRAVEST_LAST = ("ok", "unmeasured", "warning", "breach")
 
 
 class Breach(NamedTuple):
-    """`ended` is the first close that was within the limit again, or had no such limit."""
+    """One breach. `ended` is the first close that was within the limit again, or had none."""
 
     first: StoredLimit
     peak: StoredLimit
@@ -49,7 +49,7 @@ class LimitHistory(NamedTuple):
 
     @property
     def most_used(self) -> StoredLimit | None:
-        """One that is unmeasured comes before any that is ok."""
+        """The most used limit. One that is unmeasured comes before any that is ok."""
         lasts = (one.last for one in self.limits)
         return max(
             lasts, key=lambda use: (_GRAVEST_LAST.index(use.state), _used(use)), default=None
@@ -66,7 +66,7 @@ class ScenarioRecord(NamedTuple):
 def limit_history(
     uses: Sequence[StoredLimit], dates: Sequence[dt.date], start: dt.date, is_out_of_date: bool
 ) -> LimitHistory:
-    """`dates` are all the portfolio's closes. Those before `start` show when a breach began."""
+    """Trace the limits over all of a portfolio's `dates`. Those before `start` date a breach."""
     by_measure: defaultdict[str, dict[dt.date, StoredLimit]] = defaultdict(dict)
     for use in uses:
         by_measure[use.measure][use.date] = use
@@ -83,7 +83,7 @@ def limit_history(
 
 
 def incomplete_spells(rows: Iterable[StoredRow], causes: Mapping[dt.date, str]) -> list[Spell]:
-    """Where the store has no cause, as in a backtest, the official row's flag gives one."""
+    """Find the runs of incomplete days. Without a stored cause, the row's flag gives one."""
 
     def cause(row: StoredRow) -> str | None:
         if "incomplete" not in row.flags:
@@ -102,7 +102,7 @@ def incomplete_spells(rows: Iterable[StoredRow], causes: Mapping[dt.date, str]) 
 def scenario_records(
     stresses: Iterable[StoredStress], last_date: dt.date, side: str
 ) -> list[ScenarioRecord]:
-    """Those that ran at the last close, with the worst loss first."""
+    """List the scenarios that ran at the last close, with the worst loss first."""
 
     def loss(one: StoredStress) -> float:
         return -float("inf") if one.pnl is None else loss_sign(side) * one.pnl
@@ -117,7 +117,7 @@ def scenario_records(
 
 
 def _breaches(uses: dict[dt.date, StoredLimit], dates: Sequence[dt.date]) -> Iterable[Breach]:
-    """As in the engine, a close with no figure neither starts a breach nor ends one."""
+    """Find the breaches. A close with no figure neither starts one nor ends one."""
     run: list[StoredLimit] = []
     for date in dates:
         use = uses.get(date)

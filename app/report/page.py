@@ -80,11 +80,11 @@ def render(report: Report, periods: Periods) -> bytes:
 
 
 def _script() -> str:
-    """Join uPlot, the charts that the page draws too, and the report's look into one script."""
+    """Join uPlot, the page's charts and rules for figures, and the report's look."""
     licence, library = _texts(_VENDOR / "LICENSE", _VENDOR / "uPlot.iife.min.js")
-    plots, look = _texts(_STATIC / "plots.js", _TEMPLATES / "charts.js")
-    plots = re.sub("^export ", "", plots, flags=re.MULTILINE)
-    return f"/* uPlot\n{licence}*/\n{library}\n{plots}\n{look}"
+    modules = _texts(_STATIC / "format.js", _STATIC / "plots.js", _TEMPLATES / "charts.js")
+    rules, plots, look = (re.sub("^export ", "", one, flags=re.MULTILINE) for one in modules)
+    return f"/* uPlot\n{licence}*/\n{library}\n{rules}\n{plots}\n{look}"
 
 
 def _texts(*paths: Path) -> list[str]:

@@ -2,11 +2,14 @@
 
 import datetime as dt
 import shutil
+import sys
 
 import pytest
 
 from riskmon.app.output.restated import CHANGE_FIELDS, changes_in_words
 from riskmon.app.output.table import print_table
+from riskmon.state.settings import BookSettings
+from riskmon.state.settings.scenarios import Scenario
 from riskmon.state.store.queries.changes import LoggedChange
 from tests.app.running import QUICK, riskmon
 
@@ -43,6 +46,30 @@ def test_withdrawing_a_portfolios_only_list_says_just_that(db, tmp_path):
     text = riskmon("withdraw", "DESK", "opening", "--db", copy).stdout
     assert text.startswith("DESK at its opening: the list was withdrawn.")
     assert text.strip().endswith("left.")
+
+
+def test_only_the_scenarios_that_changed_are_described():
+    replays = {name: Scenario(replay="2008-09-12:2008-10-10") for name in ("kept", "old", "new")}
+    before, after = (
+        BookSettings(scenarios={name: replays[name] for name in ("kept", other)})
+        for other in ("old", "new")
+    )
+    assert after.changes_from(before) == [
+        "the scenario new was none and is now (replay from 2008-09-12 to 2008-10-10)",
+        "the scenario old was (replay from 2008-09-12 to 2008-10-10) and is now none",
+    ]
+
+
+def test_a_long_change_wraps_within_its_column_in_a_terminal(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "100")
+    monkeypatch.setenv("NO_COLOR", "1")
+    print_table(CHANGE_FIELDS, [[change("settings", DAY, "word; " + "word " * 39)._asdict()]])
+    heading, *lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) <= 100
+    assert {line.index("word") for line in lines} == {heading.index("Change")}
+    assert lines[0].endswith("  word;")
+    assert " ".join(lines).count("word") == 40
 
 
 def test_a_flood_of_changes_is_counted():

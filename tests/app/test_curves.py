@@ -83,7 +83,7 @@ def test_the_store_remembers_a_curve_and_a_fixing(tmp_path):
     riskmon("change", "--from", LAST, *QUICK)
     assert stored() == quotes_of(curve()) | later | {("ESTR", first): -0.5}
     assert [line.split() for line in riskmon("status").stdout.splitlines()[1:]] == [
-        ["ESTR", str(second), "quote", "1"],
+        ["ESTR", str(second), "rate", "1"],
         ["EUR", LAST, "zero", "curve", "3"],
         ["VOL", str(second), "surface", "1"],
     ]

@@ -75,10 +75,13 @@ def test_one_trade_breaches_one_limit_and_the_suggested_trade_cures_it(first_run
     figures = records(riskmon(*suggested["whatif"], "--format", "csv").stdout)
     assert float(next(one["after"] for one in figures if one["figure"] == "var")) < desk.limit
     assert f"{desk.trades:+,.0f}" in riskmon(*suggested["explain"]).stdout
-    assert (
-        "autumn-2008: a cautious stand-in replaces the missing history of VIX."
-        in riskmon(*suggested["stress"]).stdout
-    )
+    assert "replaces the missing history of VIX." in riskmon(*suggested["stress"]).stdout
+    by_member = riskmon(*suggested["stress"], "--scenario", "autumn-2008").stdout.splitlines()
+    sources = [line.rpartition("  ")[2] for line in by_member if re.search("  .*stand-in", line)]
+    assert "history, with a stand-in for VIX" in sources
+    assert sources.count("a stand-in") == 1  # the VIX's own line, and no option
+    quotes = riskmon("status", "VIX", *suggested["stress"][-2:]).stdout.splitlines()
+    assert quotes[1].split()[::2] == ["VIX", "volatility"]
     held = records(riskmon(*suggested["positions"], "--format", "csv").stdout)
     assert {one["member"][:3] for one in held} == {"JAN", "FEB"}  # the others have expired
 

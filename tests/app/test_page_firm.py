@@ -98,7 +98,7 @@ def test_from_the_breach_to_its_cause_its_cure_and_a_signature(page, own_port, w
         f"FIRM has a 1% chance of losing more than {written(var['FIRM'])} USD "
         f"on the trading day after {LAST}."
     )
-    expect(summary).to_contain_text(f"NY is over its VaR limit, at {var['NY'] / 190_000:.0%}.")
+    expect(summary).to_contain_text(f"NY is over its VaR limit, at {var['NY'] / 190_000:.1%}.")
     expect(summary).to_contain_text("FRA is near its VaR limit")
     expect(summary).to_contain_text("2 violations and 3 breaches await a signature.")
     for desk, currency in firm.DESKS.items():

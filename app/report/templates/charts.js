@@ -1,4 +1,5 @@
-// How the report shows the charts of plots.js, which stands before this file in its script.
+// How the report shows the charts of plots.js, which stands before this file in its script,
+// as does format.js with `CHART_FORMATS`.
 (() => {
   const PAPER_WIDTH = 680;
   const MARKS = { green: "●", yellow: "▲", red: "■" };
@@ -7,10 +8,6 @@
   const colour = (name) =>
     Object.assign(() => getComputedStyle(root).getPropertyValue(`--${name}`), { css: `var(--${name})` });
   const orDash = (format) => (value) => (value == null ? "–" : format(value));
-  const numbers = (options) => orDash(new Intl.NumberFormat("en-US", options).format);
-  const percent = numbers({ style: "percent", maximumFractionDigits: 2 });
-  const amount = numbers({ maximumSignificantDigits: 5 });
-  const shortAmount = numbers({ notation: "compact", maximumSignificantDigits: 4 });
 
   // Each band is named, and starts at a dashed line, for a reader who can't tell its colour.
   function band({ ctx, bbox }, zone, top, bottom) {
@@ -30,7 +27,7 @@
   const look = {
     colour,
     legend: (format) => (_, cell) => orDash(format)(cell),
-    formats: (kind) => (kind === "fraction" ? { value: percent, tick: percent } : { value: amount, tick: shortAmount }),
+    formats: (kind) => CHART_FORMATS[kind],
     options: (figure, lines) => ({
       width: figure.clientWidth,
       padding: [8, 40, 0, 0],

@@ -14,7 +14,7 @@ export const [count, , decimal] = WITH_PLACES;
 export const percent = inPercent(2);
 // For levels, the ticks of charts, and the quantity that a form offers to trade.
 export const shortPercent = numbers({ style: "percent", maximumFractionDigits: 2 });
-export const shortMoney = numbers({ notation: "compact", maximumSignificantDigits: 3 });
+const shortMoney = numbers({ notation: "compact", maximumSignificantDigits: 4 });
 export const quantity = numbers({ maximumSignificantDigits: 15, maximumFractionDigits: 8, roundingPriority: "lessPrecision" });
 
 /** A limit's use, a chance or a part of a total. Rounding never makes it none or all. */
@@ -46,6 +46,13 @@ export const amount = (unit, value, largest) => bare(unit, value, largest) + (va
 
 /** Puts a plus before a rise, unless it rounds to nothing. */
 export const signed = (format, unit, value, largest) => (value > 0 && /[1-9]/.test(bare(unit, value, largest)) ? "+" : "") + format(unit, value, largest);
+
+/** How a chart writes a value in its legend, and a tick on its axis. */
+export const CHART_FORMATS = {
+  fraction: { value: percent, tick: shortPercent },
+  money: { value: (value) => bare("money", value), tick: shortMoney },
+  count: { value: count, tick: count },
+};
 
 /** The unit in which a book is shown: a portfolio's money if it has any. */
 export const unitOf = (book) => (book.exposure == null ? book.unit : (book.currency ?? "money"));

@@ -1,14 +1,8 @@
 // How the page shows the charts of plots.js. They share one cursor and one zoom.
 
 import { h } from "../dom.js";
-import { bare, count, percent, shortMoney, shortPercent } from "../format.js";
+import { CHART_FORMATS } from "../format.js";
 import { plotCharges, plotCounts, plotReturns } from "../plots.js";
-
-const FORMATS = {
-  fraction: { value: percent, tick: shortPercent },
-  money: { value: (value) => bare("money", value), tick: shortMoney },
-  count: { value: count, tick: count },
-};
 
 let charts = [];
 
@@ -33,7 +27,7 @@ function band({ ctx, bbox }, zone, top, bottom) {
 const look = () => ({
   colour,
   legend,
-  formats: (kind) => FORMATS[kind],
+  formats: (kind) => CHART_FORMATS[kind],
   options: () => ({ width: 300, padding: [12, 36, 0, 0], cursor: { y: false, sync: { key: "book" } } }),
   line: () => ({ width: 1.5, points: { show: false } }),
   axis: { font: "12px system-ui, sans-serif", size: 28 },

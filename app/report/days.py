@@ -30,14 +30,14 @@ class Day(NamedTuple):
 
     @property
     def loss(self) -> float | None:
-        """That of the front office's P&L, if that alone broke the VaR."""
+        """The day's loss, or the front office's if that alone broke the VaR."""
         row = self.row
         made = row.actual_pnl if row.actual_violation and not row.violation else self.outcome
         return None if made is None else loss_sign(row.side) * made
 
 
 def days_of(rows: Iterable[StoredRow], in_money: bool) -> Iterator[Day]:
-    """`rows` are in order of date, with one for each."""
+    """Convert rows to days. `rows` are in order of date, with one for each."""
     held = None
     for row in rows:
         if not in_money:
