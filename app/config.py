@@ -324,10 +324,8 @@ def _convert(value: Any, kind: Any, where: str) -> Any:
     shape = inspect.type_info(kind)
     if isinstance(shape, inspect.StructType):
         fields = _checked(_table(value, where), _fields(kind), lambda key: f"{where}.{key}")
-        try:
+        with located(where):
             return kind(**fields)
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
     if hasattr(value, "tolist"):  # from NumPy or pandas
         value = value.tolist()
     readings = [value]

@@ -16,6 +16,7 @@ from ..config import type_in_words
 
 Answer = TypeVar("Answer")
 Request = TypeVar("Request", bound=Struct)
+Mark = TypeVar("Mark")
 
 _PAIR = re.compile(r"(.+?)=([^=]+(?:=X)?)")  # either side may hold one too, as in CL=F=EURUSD=X
 
@@ -59,14 +60,17 @@ def by_symbol(noun: str, form: str, verb: str) -> FromTexts:
 
 def make_request(kind: type[Request], /, **values: object) -> Request:
     """Convert values to the types of their fields. A tuple holds the texts of a repeated flag."""
-    known, converted = {field.name: field for field in fields(kind)}, {}
-    for name, value in values.items():
-        field = known[name]
+    for field in fields(kind):
+        value = values.pop(field.name, None)
         if isinstance(value, tuple) and (texts := marked(field, FromTexts)):
             value = texts.read(value)
-        if value is not None or field.required:
-            converted[name] = _convert(field.encode_name, value, field.type)
-    return kind(**converted)
+        if value is not None:
+            values[field.name] = _convert(field.encode_name, value, field.type)
+        elif field.name == "symbol" and field.required:
+            raise InputError("Name the portfolio, as in ", Argument("symbol", "DESK"), ".")
+        elif field.required:
+            raise InputError(Argument(field.encode_name), " is required. Add it.")
+    return kind(**values)
 
 
 def parameters_of(kind: type[Struct]) -> dict[str, FieldInfo]:
@@ -91,16 +95,11 @@ def parse_query(
             raise InputError(Argument(name), " is given twice. Keep one.")
         else:
             values[field.name] = text
-    if issubclass(kind, Question) and "symbol" not in values:
-        raise InputError("Name the portfolio, as in ", Argument("symbol", "DESK"), ".")
     return make_request(kind, **values)
 
 
 def is_repeatable(field: FieldInfo) -> bool:
     return get_origin(_plain(field.type)) in (tuple, dict)
-
-
-Mark = TypeVar("Mark")
 
 
 def marked(field: FieldInfo, mark: type[Mark]) -> Mark | None:

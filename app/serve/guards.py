@@ -1,4 +1,4 @@
-"""Who may ask what. Every route passes through `Guard.check`, so a new one starts out guarded."""
+"""Access control. Every route passes through `Guard.check`, so a new one starts out guarded."""
 
 import asyncio
 import base64
@@ -93,7 +93,7 @@ class Guard:
             if not hmac.compare_digest(offered, proof(self.secret, "client").encode()):
                 raise web.HTTPNotFound
             return None
-        if self._is_open and not self._is_ours(request.headers.get("Host", "localhost")):
+        if self._is_open and not self._is_own_host(request.headers.get("Host", "localhost")):
             return failure(403, "This host name is not the server's. Add it to allowed_hosts.")
         if request.path not in _PROBES and not self.admits(request):
             message = "Send the token as `Authorization: Bearer TOKEN`, or as the password."
@@ -110,7 +110,7 @@ class Guard:
             return failure(415, "Send the header Content-Type: application/json.")
         return None
 
-    def _is_ours(self, header: str) -> bool:
+    def _is_own_host(self, header: str) -> bool:
         """Tell whether a Host header names this server.
 
         A page can point a name of its own at this server (DNS rebinding), but it can't do so with

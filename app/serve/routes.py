@@ -89,7 +89,7 @@ class Routes:
         return as_json({"ok": True})
 
     async def ready(self, request: web.Request) -> web.Response:
-        """Say whether the server is ready. What leaves reads working is only a warning."""
+        """Say whether the server is ready. A fault that leaves reads working is a warning."""
         failing = self._failures.current()
         warnings = [failing.pop(part, None) for part in ("webhook", "settling")]
         warning = " ".join(filter(None, warnings))

@@ -1,4 +1,4 @@
-"""The life of `serve`: listen, run the sink beside it, and stop both on a signal."""
+"""Runs the HTTP server and the sink beside it, and stops both on a signal."""
 
 import asyncio
 import logging
@@ -68,7 +68,7 @@ async def run_server(
         with announced(store.path, sidecar), library_logs.passed_on(failures):
             ready(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")
             jobs.append(sink.run if sink else threading.Event.wait)
-            await asyncio.gather(*(_follow(job, stop) for job in jobs))
+            await asyncio.gather(*(_run_job(job, stop) for job in jobs))
     finally:
         stop.set()
         await runner.cleanup()
@@ -78,7 +78,7 @@ def local_address(bound: str) -> str:
     return _EVERY_ADDRESS.get(bound, bound)
 
 
-async def _follow(run: Callable[[threading.Event], object], stop: threading.Event) -> None:
+async def _run_job(run: Callable[[threading.Event], object], stop: threading.Event) -> None:
     """Run a job in a thread. If it fails the server stops, rather than show stale figures."""
     try:
         await asyncio.to_thread(run, stop)

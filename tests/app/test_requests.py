@@ -2,15 +2,17 @@
 
 import shutil
 from decimal import Decimal
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 import pytest
 from jsonschema import Draft202012Validator
+from msgspec import Meta
 from openapi_spec_validator import validate
 
 from riskmon.app import InputError, Monitor, backtest, evaluate
-from riskmon.app.questions.requests import parse_query
+from riskmon.app.questions.requests import Question, parse_query
 from riskmon.app.questions.whatif import WhatIfRequest
 from tests.app.running import get, riskmon, serving
 
@@ -117,6 +119,17 @@ def test_symbols_and_rates_may_hold_an_equals_sign():
     query = [("symbol", "P"), ("trade", "CL=F= 5"), ("trade", "JPY=X=-2"), ("fx", "CL=F=EURUSD=X")]
     asked = parse_query(WhatIfRequest, query)
     assert (asked.trade, asked.fx) == ({"CL=F": "5", "JPY=X": "-2"}, {"CL=F": "EURUSD=X"})
+
+
+def test_a_new_question_needs_only_its_fields_to_be_parsed():
+    class Horizon(Question, frozen=True):
+        days: Annotated[int, Meta(ge=1, description="The horizon.")]
+        name: Annotated[str | None, Meta(description="Any text.")] = None
+
+    query = [("symbol", "P"), ("days", "10"), ("name", "null")]
+    assert parse_query(Horizon, query) == Horizon("P", 10, "null")
+    with pytest.raises(InputError, match="days is required"):
+        parse_query(Horizon, query[:1])
 
 
 def test_python_takes_a_change_of_any_type_of_number(firm_db):
