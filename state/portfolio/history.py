@@ -38,6 +38,8 @@ class FactorPast(NamedTuple):
 
 
 class History:
+    """The series of all symbols, with lookups that take many symbols and days at once."""
+
     def __init__(self, series: Iterable[Series]) -> None:
         self.series = [Series("", np.empty(0), np.empty(0), np.empty(0), True, [], []), *series]
         self.numbers = {one.symbol: at for at, one in enumerate(self.series) if at}

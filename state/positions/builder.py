@@ -137,7 +137,7 @@ class Builder:
         return tuple(other for _, other in sorted(earlier, reverse=True))
 
     def _bond_or_swap(self, symbol: str, terms: Terms, currency: str | None) -> Bond | Swap:
-        """It must have all its terms, and a curve or a `currency`."""
+        """Build it from terms that are complete, and have a curve or a `currency`."""
         usual = CONVENTIONS.get(currency or terms.curve or "", Conventions())
         curve = self._curve(terms.curve or currency)
         multiplier = terms.multiplier or 1.0
@@ -168,7 +168,7 @@ class Builder:
     def _forward_or_option(
         self, symbol: str, terms: Terms, currency: str | None, underlying: Stock | Future
     ) -> Forward | Option:
-        """It must have all its required terms. `underlying` is built from its own terms."""
+        """Build it from complete terms. `underlying` is its underlying as an instrument."""
         assert terms.strike
         assert terms.expiry
         price, pair = underlying.price, pair_of(underlying.symbol)
@@ -260,7 +260,7 @@ def _by_chain(stated: Iterator[tuple[str, Terms]]) -> dict[str, set[str]]:
 def _schedule(
     terms: Terms, usual: Conventions, frequency: int, day_count: Any, floats: bool
 ) -> Schedule:
-    """`floats` is for a floating bond and for both legs of a swap, whose periods roll too."""
+    """Build a leg's schedule. `floats` is for a floating bond or a swap, whose periods roll."""
     assert terms.maturity
     roll = terms.roll or "modified_following"
     if not (floats or terms.roll):

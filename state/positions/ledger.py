@@ -26,7 +26,7 @@ _OF_PORTFOLIOS = frozenset(("list", "trade", "parent", "profile", "pnl", "settin
 
 
 class Ledger:
-    """It has an account for each portfolio. Instruments, curves and the like stand apart."""
+    """An account for each portfolio, and the records of instruments, curves and the like."""
 
     def __init__(
         self,

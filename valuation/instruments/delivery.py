@@ -56,7 +56,7 @@ class Deliverable(Instrument, frozen=True):
 
 
 class DeliveryPricer(Pricer):
-    """Its tables are instruments by rows, and a `chunk` selects some of the instruments."""
+    """Values forwards or options, a `chunk` at a time. Tables are instruments by rows."""
 
     _chunk_cells = 16_384  # few enough to stay in the processor's cache
 
