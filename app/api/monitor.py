@@ -2,9 +2,10 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Callable, Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, Self
+from typing import Any, Self
 
 import pandas as pd
 from msgspec.structs import replace
@@ -50,8 +51,6 @@ from .conversions import (
     warn_of_rejects,
 )
 from .questions import PortfolioMethods
-
-_Arguments = ParamSpec("_Arguments")
 
 
 class Monitor(PortfolioMethods):
@@ -195,18 +194,21 @@ class Monitor(PortfolioMethods):
         """
         given = load_settings(settings, Path(config) if config else None, tell=tell)
         given = replace(given, kafka=self._settings.kafka, alerts=self._settings.alerts)
-        outcome = self._amend(change_books, given, settings, date_of(start), names_of(symbols))
+        with self._existing() as db:
+            outcome = change_books(db, given, settings, date_of(start), names_of(symbols))
         self._forget_positions(portfolios_in(given.entries))
         return _restated(outcome)
 
     def withdraw(self, symbol: str, date: str | dt.date) -> pd.DataFrame:
         """Take back a close, or a portfolio's list. An opening list has the date "opening"."""
         day = dt.date.min if date == "opening" else date_of(date)
-        return _restated(self._amend(withdraw, self._settings, symbol, day))
+        with self._existing() as db:
+            return _restated(withdraw(db, self._settings, symbol, day))
 
     def rename(self, old: str, new: str) -> pd.DataFrame:
         """Carry a book on under a new symbol."""
-        return _restated(self._amend(rename_book, self._settings, old, new))
+        with self._existing() as db:
+            return _restated(rename_book(db, self._settings, old, new))
 
     def exceptions(
         self, symbols: Names = (), *, start: Day = None, end: Day = None, unsigned: bool = False
@@ -282,16 +284,12 @@ class Monitor(PortfolioMethods):
         if names is None:
             self._keywords = self._keywords | {"positions": None, "instruments": None}
 
-    def _amend(
-        self,
-        amend: Callable[Concatenate[Path | Store, _Arguments], Outcome],
-        *args: _Arguments.args,
-        **kwargs: _Arguments.kwargs,
-    ) -> Outcome:
-        """Apply a change of the record to the store, which must exist."""
+    @contextmanager
+    def _existing(self) -> Iterator[Path | Store]:
+        """Yield the store for a change of its record. It must exist."""
         with errors_in_keywords():
             require_store(self._db)
-            return amend(self._store or self._db, *args, **kwargs)
+            yield self._store or self._db
 
 
 def _restated(outcome: Outcome) -> pd.DataFrame:

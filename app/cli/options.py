@@ -233,6 +233,7 @@ def desk_options(command: Command) -> Command:
     )
 
 
+symbols_argument = click.argument("symbols", nargs=-1, metavar="[SYMBOL]...")
 db_option = click.option(
     "--db", type=FILE, required=True, envvar="RISKMON_DB", show_envvar=True, help="The store."
 )

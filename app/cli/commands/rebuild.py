@@ -12,11 +12,12 @@ from ..options import (
     flags_given,
     format_option,
     kafka_options,
+    symbols_argument,
 )
 
 
 @click.command()
-@click.argument("symbols", nargs=-1, metavar="[SYMBOL]...")
+@symbols_argument
 @db_option
 @format_option("table")
 @kafka_options

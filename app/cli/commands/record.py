@@ -14,11 +14,12 @@ from ..options import (
     format_option,
     kafka_options,
     limits_option,
+    symbols_argument,
 )
 
 
 @click.command()
-@click.argument("symbols", nargs=-1, metavar="[SYMBOL]...")
+@symbols_argument
 @db_option
 @date_option("--from", "start", "The close at which the first new forecast is made.", required=True)
 @format_option("table")
@@ -52,7 +53,7 @@ def change(
 
 
 @click.command()
-@click.argument("symbols", nargs=-1, metavar="[SYMBOL]...")
+@symbols_argument
 @db_option
 @format_option("table")
 def changes(symbols: tuple[str, ...], db: Path, form: str) -> None:

@@ -5,15 +5,14 @@ from pathlib import Path
 
 import click
 
-from ..options import date_option, db_option, format_option
+from ..options import date_option, db_option, format_option, symbols_argument
 
-_symbols = click.argument("symbols", nargs=-1, metavar="[SYMBOL]...")
 _start = date_option("--from", "start", "Only exceptions from this date.")
 _end = date_option("--to", "end", "Only exceptions up to this date.")
 
 
 @click.command()
-@_symbols
+@symbols_argument
 @db_option
 @click.option("--unsigned", is_flag=True, help="Only those that await a signature.")
 @_start
@@ -105,7 +104,7 @@ def signoff(
 
 
 @click.command()
-@_symbols
+@symbols_argument
 @db_option
 @_start
 @_end
