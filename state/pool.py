@@ -69,16 +69,16 @@ def process_pool(
     # Without psutil or pgrep, loky can't look for the children of a process. Ours have none.
     warnings.filterwarnings("ignore", "Failed to kill subprocesses")
     parent, kept_open = multiprocessing.Pipe(duplex=False)
-    with TemporaryDirectory(prefix="riskmon-") as folder, parent, kept_open:
+    with _explaining_full_disk():
+        temporary = TemporaryDirectory(prefix="riskmon-")
+    with temporary as folder, parent, kept_open:
         environment = {"OPENBLAS_NUM_THREADS": "1", "PYTHONSAFEPATH": "1", **os.environ}
         pool = ProcessPoolExecutor(
             size, initializer=_prepare, initargs=(parent, folder, function), env=environment
         )
         try:
             with _ctrl_c_blocked():
-                pool.submit(
-                    int
-                )  # a first job starts them, so they import while the caller works
+                pool.submit(int)  # a first job starts them, so they import while the caller works
             yield run_all
         except BrokenExecutor as error:
             raise RiskmonError(
@@ -117,5 +117,18 @@ def _prepare(parent: Connection, folder: str, _function: object) -> None:
 
 def _run(function: Callable[[Job], Answer], job: Job, path: Path) -> Path:
     """Answer in a file. A process that died halfway through a long message would hang the pool."""
-    path.write_bytes(pickle.dumps(function(job), pickle.HIGHEST_PROTOCOL))
+    answer = pickle.dumps(function(job), pickle.HIGHEST_PROTOCOL)
+    with _explaining_full_disk():
+        path.write_bytes(answer)
     return path
+
+
+@contextmanager
+def _explaining_full_disk() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RiskmonError(
+            f"A temporary file could not be written ({error}). Nothing stored is lost. Check the "
+            "disk's space, or set TMPDIR to another folder, then run the command again."
+        ) from error

@@ -3,6 +3,7 @@
 import datetime as dt
 import multiprocessing
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -116,6 +117,14 @@ def test_a_small_run_starts_no_process(prices, tmp_path, monkeypatch):
 def test_the_error_of_a_job_is_raised_in_the_caller():
     with pool.process_pool(len, 1) as run_all, pytest.raises(TypeError, match="has no len"):
         list(run_all([7]))
+
+
+def test_a_full_temporary_folder_is_explained():
+    def fill(size):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+    with pool.process_pool(fill, 1) as run_all, pytest.raises(RiskmonError, match="TMPDIR"):
+        list(run_all([0]))
 
 
 def test_answers_come_in_order_and_few_jobs_are_read_ahead():
