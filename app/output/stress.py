@@ -8,8 +8,8 @@ import click
 
 from ...state.flags import members_by_flag
 from ...state.store.queries import Columns
-from .figures import in_column
-from .flags import meaning
+from .figures import first_names, in_column
+from .flags import FLAGS, meaning
 from .formats import as_dicts, emit
 from .positions import AsHeld
 from .table import Field, print_table
@@ -171,7 +171,7 @@ def _show_periods(worst: WorstPeriods) -> None:
     show = in_column(positions.unit, (one.pnl for one in periods))
     fields = [Field("from", "From"), Field("to", "To"), Field("pnl", "P&L", show, right=True)]
     if any(one.flags for one in periods):
-        fields.append(Field("flags", "Note", _flags_in_words))
+        fields.append(Field("flags", "Note", _labels, is_prose=True))
     print_table(fields, [as_dicts(PERIOD_COLUMNS, periods)])
     _footing(
         positions,
@@ -225,6 +225,11 @@ def _source_in_words(source: str) -> str:
     if kind == "stand_in":
         return f"history, with a stand-in for {name}" if name else "a stand-in"
     return name and f"its proxy {name}"
+
+
+def _labels(flags: str) -> str:
+    named = ((FLAGS[flag].label, names) for flag, names in members_by_flag(flags).items() if names)
+    return "; ".join(f"{label} ({first_names(names)})" for label, names in named)
 
 
 def _flags_in_words(flags: str) -> str:

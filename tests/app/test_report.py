@@ -73,7 +73,7 @@ def test_tests_are_those_of_the_summary(prices_file, out):
             assert ("–" if statistic is None else f"{statistic:z.2f} (") in cell
         ahead = table(chapter, "<h3>10-day VaR")[0]
         assert (int(ahead[2]), int(ahead[4])) == (one["horizon_violations"], one["sqrt_violations"])
-        contents = {line[0]: line[1] for line in table(text, "<h2>Instruments")}
+        contents = {line[0]: line[1] for line in table(text, "<h2>Assets")}
         assert contents[one["symbol"]].endswith(one["verdict"])
 
 
@@ -90,7 +90,7 @@ def test_books_beyond_the_cap_are_listed_only(db, out, monkeypatch):
     monkeypatch.setattr(books, "BOOKS_IN_FULL", 1)
     text = reported(db, out)
     assert text.count("<article") == 1
-    assert {"SPX", "WTI"} <= {line[0] for line in table(text, "<h2>Instruments")}
+    assert {"SPX", "WTI"} <= {line[0] for line in table(text, "<h2>Assets")}
     assert "the first 1 of these 2" in text
 
 
