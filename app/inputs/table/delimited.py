@@ -6,7 +6,7 @@ Its parsers take text from `one_record_a_line`, so that each row keeps the numbe
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 import duckdb
 import numpy as np
 
+from ....state.errors import RiskmonError
 from . import limits
 from .dates import parse_date
 from .grid import Body, BodyRequest, Column, Ints, text_of
@@ -50,9 +51,16 @@ def as_file(data: bytes, path: Path | None = None) -> Iterator[str]:
     if path and not re.search(r"[*?\[]", str(path.resolve())):
         yield str(path.resolve())
         return
-    with TemporaryDirectory() as folder:
-        Path(folder, "table").write_bytes(data)
-        yield f"{folder}/table"
+    with ExitStack() as stack:
+        try:
+            copy = Path(stack.enter_context(TemporaryDirectory()), "table")
+            copy.write_bytes(data)
+        except OSError as error:
+            raise RiskmonError(
+                f"Reading a table needs a temporary file: {error.strerror}. Free some space on "
+                "the disk, or set TMPDIR to a folder that can be written."
+            ) from None
+        yield str(copy)
 
 
 def one_record_a_line(text: bytes, delimiter: str) -> tuple[bytes, list[int]]:
