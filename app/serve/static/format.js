@@ -37,8 +37,10 @@ export const largestOf = (values) => values.reduce((most, value) => Math.max(mos
 // A `unit` is "fraction", "money" or the code of a currency. `largest` is the largest of the figures
 // that stand together, and sets the decimals of them all.
 
+export const inColumn = (unit, largest) => (unit === "fraction" ? percent : WITH_PLACES[places(largest)]);
+
 /** A figure without its currency, for a table that names it once. */
-export const bare = (unit, value, largest) => (unit === "fraction" ? percent : WITH_PLACES[places(largestOf([value, largest]))])(value);
+export const bare = (unit, value, largest) => inColumn(unit, largestOf([value, largest]))(value);
 
 export const currency = (unit) => (unit === "fraction" || unit === "money" ? "" : unit);
 

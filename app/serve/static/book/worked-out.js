@@ -2,7 +2,7 @@
 
 import { download } from "../csv.js";
 import { button, day, fill, h, note, panel, row, signedBar, slot } from "../dom.js";
-import { bare, inWhat, largestOf, quantity, signed } from "../format.js";
+import { bare, inColumn, inWhat, largestOf, quantity, signed } from "../format.js";
 import { compute, Refusal } from "../server.js";
 import { folded, table } from "../table.js";
 
@@ -47,14 +47,14 @@ function byTenor({ members, unit }) {
 function sensitivities(answer) {
   const { members, unit, causes, notes } = answer;
   const names = Object.keys(FIGURES).filter((name) => members.some((line) => line[name]));
-  const largest = Object.fromEntries(names.map((name) => [name, largestOf(members.map((line) => line[name]))]));
+  const show = Object.fromEntries(names.map((name) => [name, inColumn(unit, largestOf(members.map((line) => line[name])))]));
   const columns = [
     { name: "name", title: "Member", text: true, kind: "name", cell: (line) => [line.member, causes[line.member] && h("small", null, "can't be valued")] },
     { title: "Kind", text: true, cell: (line) => line.kind },
     { title: "Quantity", cell: (line) => quantity(line.quantity) },
-    ...names.map((name) => ({ name, title: FIGURES[name], cell: (line) => bare(unit, line[name], largest[name]) })),
+    ...names.map((name) => ({ name, title: FIGURES[name], cell: (line) => show[name](line[name]) })),
   ];
-  const foot = [{ name: "Total", ...Object.fromEntries(names.map((name) => [name, bare(unit, total(members, name), largest[name])])) }];
+  const foot = [{ name: "Total", ...Object.fromEntries(names.map((name) => [name, show[name](total(members, name))])) }];
   return panel(
     { title: "Values and sensitivities", remark: inWhat(unit), tools: download(answer, "sensitivities", members.map((line) => ({ ...line, unit }))) },
     folded(`sensitivities of ${answer.symbol}`, members, FEW, (shown) => table("Sensitivities", columns, shown, { kind: "cards", foot })),
