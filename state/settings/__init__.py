@@ -9,6 +9,7 @@ from msgspec import Meta, Struct, json, structs
 
 from ...valuation.nodes import node_of
 from ..errors import InputError
+from ..measures import LimitKey
 from ..positions.records import NONE, Entry, FirstSettings, PositionList
 from ..records import Side, Unit, symbol_problem
 from .scenarios import Scenario
@@ -39,7 +40,7 @@ Values = Literal[
     "volatilities",
 ]
 # The most that each measure may be, and the share of a limit at which to warn.
-Limits = dict[Literal["var", "etl", "charge", "stress", "warning"], Annotated[float, Meta(gt=0)]]
+Limits = dict[LimitKey, Annotated[float, Meta(gt=0)]]
 OVERSIGHT_KEYS = ("limits", "scenarios")
 """The settings that only a portfolio has. They change none of its rows."""
 
@@ -93,7 +94,7 @@ class BookSettings(Section, frozen=True):
         return "money" if self.values in ("differences", "pnl") else "fraction"
 
     def resolved(self) -> "BookSettings":
-        """The same settings with nothing left implicit, so that equal meanings compare equal."""
+        """Fill in what is implicit, so that equal meanings compare equal."""
         return structs.replace(self, official=self.official_model)
 
     def as_plain(self) -> dict[str, Any]:
@@ -101,11 +102,14 @@ class BookSettings(Section, frozen=True):
         return fields
 
     def of_rows(self) -> "BookSettings":
-        """Only the settings that shape rows."""
+        """Leave out the settings that change no row."""
         return structs.replace(self, limits={}, scenarios={})
 
     def changes_from(self, old: "BookSettings") -> list[str]:
-        """Each difference from `old`, in words."""
+        """Describe each difference from `old`.
+
+        The store knows a logged change by these words, so new wording needs a migration.
+        """
         before, after = structs.asdict(old.resolved()), structs.asdict(self.resolved())
         return [
             f"{key} was {_shown(before[key])} and is now {_shown(after[key])}"
@@ -248,7 +252,7 @@ class Settings(Section, frozen=True):
         return {one.portfolio for one in lists}
 
     def for_symbol(self, symbol: str) -> BookSettings:
-        """What a new book runs under."""
+        """Return the settings of a new book."""
         stated, node = self.symbols.get(symbol, self.book), node_of(symbol)
         if self.is_on_curve(symbol):
             return RATES
@@ -257,7 +261,7 @@ class Settings(Section, frozen=True):
         return QUOTES.get(stated.values, stated)
 
     def for_book(self, symbol: str, built: BookSettings) -> BookSettings:
-        """What a book that exists is to run under.
+        """Return the settings that an existing book is to run under.
 
         One of quotes stays so, and a name alone makes no surface of one that runs models.
         """
@@ -277,7 +281,7 @@ class Settings(Section, frozen=True):
         return self.tables[name].book if name in self.tables else self.portfolio_book
 
     def first_settings(self) -> list[Entry]:
-        """What portfolios start under, for the ledger: each table's, and the usual ones."""
+        """Make ledger entries of portfolios' first settings: each table's, and the defaults."""
         tables = {"": PortfolioTable(self.portfolio_book, "the settings"), **self.tables}
         return [
             Entry(FirstSettings(name, table.book.as_plain()), table.where)
@@ -298,7 +302,7 @@ def check_curve_name(name: str, where: str) -> None:
 
 
 def declaration(curve: str) -> str:
-    """How a curve is declared, for a message."""
+    """Show how a curve is declared, for an error message."""
     key = curve if re.fullmatch("[A-Za-z0-9_-]+", curve) else f'"{curve}"'
     return f'[curves.{key}] with quotes = "zero" or "par"'
 

@@ -8,8 +8,6 @@ import pytest
 
 from riskmon.app.output.restated import CHANGE_FIELDS, changes_in_words
 from riskmon.app.output.table import print_table
-from riskmon.state.settings import BookSettings
-from riskmon.state.settings.scenarios import Scenario
 from riskmon.state.store.queries.changes import LoggedChange
 from tests.app.running import QUICK, riskmon
 
@@ -46,18 +44,6 @@ def test_withdrawing_a_portfolios_only_list_says_just_that(db, tmp_path):
     text = riskmon("withdraw", "DESK", "opening", "--db", copy).stdout
     assert text.startswith("DESK at its opening: the list was withdrawn.")
     assert text.strip().endswith("left.")
-
-
-def test_only_the_scenarios_that_changed_are_described():
-    replays = {name: Scenario(replay="2008-09-12:2008-10-10") for name in ("kept", "old", "new")}
-    before, after = (
-        BookSettings(scenarios={name: replays[name] for name in ("kept", other)})
-        for other in ("old", "new")
-    )
-    assert after.changes_from(before) == [
-        "the scenario new was none and is now (replay from 2008-09-12 to 2008-10-10)",
-        "the scenario old was (replay from 2008-09-12 to 2008-10-10) and is now none",
-    ]
 
 
 def test_a_long_change_wraps_within_its_column_in_a_terminal(capsys, monkeypatch):

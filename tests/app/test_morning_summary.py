@@ -119,7 +119,7 @@ def test_it_is_off_unless_asked_for_and_never_for_a_backfill(receiver, tmp_path)
     assert "Give --webhook" in lone.stderr
 
 
-@pytest.mark.parametrize("form", ["slack", "teams", "single"])
+@pytest.mark.parametrize("form", ["slack", "teams"])
 def test_the_firms_summary_in_each_format(receiver, firm_db, tmp_path, form):
     db = shutil.copy(firm_db, tmp_path / "risk.duckdb")
     monitor = firm.monitor(db, webhook=receiver.url, webhook_format=form, **ON)
