@@ -13,14 +13,14 @@ from pathlib import Path
 
 from arch.data import sp500
 
-from riskmon import app, models, state, stream
+from riskmon import app, models, state, stream, valuation
 
 CLOSES = 1500
 
 
 def install_read_only(folder: Path) -> None:
     """A file named `__pycache__` keeps the cache out even for root, whom permissions don't stop."""
-    for package in (app, models, state, stream):
+    for package in (app, models, state, stream, valuation):
         source = Path(package.__path__[0])
         shutil.copytree(source, folder / source.name, ignore=shutil.ignore_patterns("__pycache__"))
     (folder / "__init__.py").touch()
