@@ -205,7 +205,7 @@ def test_any_failure_of_the_sink_means_status_1(error):
         raise error
 
     with pytest.raises(RiskmonError) as caught:
-        asyncio.run(server._follow(run, threading.Event()))
+        asyncio.run(server._run_job(run, threading.Event()))
     assert not isinstance(caught.value, InputError)
 
 
