@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -118,15 +119,14 @@ def _by_dates(
     if set(spans) <= {usual}:
         yield usual, before.positions.quantities
         return
-    by_span: dict[tuple[dt.date, dt.date], Floats] = {}
+    by_span = defaultdict[tuple[dt.date, dt.date], Floats](lambda: np.zeros(len(before.exposures)))
     for number, column, exposure in zip(
         holdings.holder_of.tolist(), holdings.column_of, before.line_exposures, strict=True
     ):
         last_day = before.basket.columns[column].instrument.last_day or dt.date.max
         start, end = spans[number]
         span = start, date if last_day <= date else end
-        quantities = by_span.setdefault(span, before.exposures * 0)
-        quantities[column] += exposure / before.unit_exposures[column]
+        by_span[span][column] += exposure / before.unit_exposures[column]
     yield from by_span.items()
 
 
